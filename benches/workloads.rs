@@ -1,0 +1,108 @@
+//! Times whole fits: `cargo bench --bench workloads -- [DIR] [WORKLOAD...]`.
+//!
+//! A workload's table is `DIR/NAME.csv`, or else a seeded one of the same shape. Each line of the
+//! output is `workload,funigirls,seconds,answer`, for the best of three runs.
+
+mod shapes;
+
+use std::hint::black_box;
+use std::path::Path;
+use std::time::Instant;
+
+use funigirls::Result;
+use funigirls::prelude::*;
+
+/// A name, the table that it reads, how many fits make one run, and the job.
+type Workload = (&'static str, &'static str, u32, fn(&Frame) -> Result<f64>);
+
+const WORKLOADS: &[Workload] = &[
+    ("dense", "dense", 1, |data| finish(Glm::binomial().on(data).fit(&formula!(y ~ .))?)),
+    ("factors", "factors", 1, |data| {
+        finish(Glm::poisson().on(data).fit(&formula!(y ~ . - log_exposure + offset(log_exposure)))?)
+    }),
+    ("gamma", "gamma", 1, |data| {
+        finish(Glm::gamma().link(Link::log()).on(data).fit(&formula!(y ~ .))?)
+    }),
+    ("tiny", "tiny", 2000, |data| finish(Glm::binomial().on(data).fit(&formula!(y ~ .))?)),
+    ("probit", "dense", 1, |data| {
+        finish(Glm::binomial().link(Link::probit()).on(data).fit(&formula!(y ~ .))?)
+    }),
+    ("poisson", "dense", 1, |data| finish(Glm::poisson().on(data).fit(&formula!(y ~ .))?)),
+    ("normal", "dense", 1, |data| finish(Glm::normal().on(data).fit(&formula!(y ~ .))?)),
+    ("weights", "dense", 1, |data| {
+        finish(Glm::quasi_binomial().on(data).weights(term!(abs(x1))).fit(&formula!(y ~ .))?)
+    }),
+    ("interactions", "dense", 1, |data| {
+        finish(
+            Glm::binomial()
+                .on(data)
+                .fit(&formula!(y ~ (x1 + x2 + x3 + x4 + x5 + x6 + x7 + x8 + x9)^2 + x10:x11))?,
+        )
+    }),
+    ("levels", "levels", 1, |data| finish(Glm::poisson().on(data).fit(&formula!(y ~ .))?)),
+];
+
+/// The deviance, once the standard errors are in hand.
+fn finish<R>(fit: Fit<R>) -> Result<f64> {
+    black_box(
+        fit.coefficients().iter().filter_map(|coefficient| coefficient.std_error()).sum::<f64>(),
+    );
+    Ok(fit.deviance())
+}
+
+fn report(name: &str, repeats: u32, job: impl Fn() -> Result<f64>) -> Result<()> {
+    let (mut best, mut answer) = (f64::INFINITY, f64::NAN);
+    for _ in 0..std::env::var("RUNS").map_or(3, |x| x.parse().unwrap()) {
+        let start = Instant::now();
+        for _ in 0..repeats {
+            answer = job()?;
+        }
+        best = best.min(start.elapsed().as_secs_f64() / f64::from(repeats));
+    }
+    println!("{name},funigirls,{best:.6e},{answer:.6}");
+    Ok(())
+}
+
+macro_rules! wide_row {
+    ($($field:ident)*) => {
+        #[derive(Row)]
+        struct Wide {
+            $($field: f64,)*
+        }
+
+        fn wide_rows(data: &Frame) -> Result<Vec<Wide>> {
+            $(let $field = data.column(stringify!($field))?.numbers().unwrap_or_default();)*
+            Ok((0..data.n_rows()).map(|row| Wide { $($field: $field[row],)* }).collect())
+        }
+    };
+}
+wide_row!(
+    x1 x2 x3 x4 x5 x6 x7 x8 x9 x10 x11 x12 x13 x14 x15 x16 x17 x18 x19 x20 x21 x22 x23 x24 x25
+    x26 x27 x28 x29 x30 x31 x32 x33 x34 x35 x36 x37 x38 x39 x40 x41 x42 x43 x44 x45 x46 x47 x48 x49 x50 y
+);
+
+fn main() -> Result<()> {
+    let mut names: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let folder =
+        names.first().is_some_and(|first| Path::new(first).is_dir()).then(|| names.remove(0));
+    let is_wanted = |name: &str| names.is_empty() || names.iter().any(|wanted| wanted == name);
+    let mut tables = std::collections::HashMap::new();
+    let mut table = |name: &'static str| -> Result<Frame> {
+        let file = folder
+            .as_ref()
+            .map(|folder| Path::new(folder).join(name).with_extension("csv"))
+            .filter(|file| file.exists());
+        let read = || file.map_or_else(|| Ok(shapes::simulate(name, 1.0)), Frame::read_csv);
+        tables.entry(name).or_insert_with(read).clone()
+    };
+    for &(name, source, repeats, job) in WORKLOADS.iter().filter(|workload| is_wanted(workload.0)) {
+        let data = table(source)?;
+        report(name, repeats, || job(&data))?;
+    }
+    if is_wanted("struct") {
+        let rows = wide_rows(&table("dense")?)?;
+        report("struct", 1, || finish(Glm::binomial().on(&rows).fit(&formula!(Wide: y ~ .))?))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,30 @@
+//! Results as JSON. What is aliased or undefined is `null`.
+
+use funigirls::{Estimate, Fitted};
+use serde_json::{Value, json};
+
+fn estimates(rows: &[Estimate]) -> Value {
+    let row = |row: &Estimate| json!({"name": row.name(), "estimate": row.value(), "std_error": row.std_error(), "p_value": row.p_value()});
+    rows.iter().map(row).collect()
+}
+
+pub fn fit(fit: &impl Fitted, null_deviance: Option<f64>) -> Value {
+    json!({
+        "formula": fit.formula().to_string(),
+        "coefficients": estimates(fit.coefficients()),
+        "parameters": estimates(fit.parameters()),
+        "deviance": fit.deviance(),
+        "null_deviance": null_deviance,
+        "df_residual": fit.df_residual(),
+        "n_obs": fit.n_obs(),
+        "dispersion": fit.dispersion(),
+        "log_likelihood": fit.log_likelihood(),
+        "aic": fit.aic(),
+        "converged": fit.converged(),
+        "warnings": Vec::from_iter(fit.warnings().iter().map(ToString::to_string)),
+    })
+}
+
+pub fn error(error: &impl ToString) -> Value {
+    json!({"error": error.to_string()})
+}

@@ -1,0 +1,96 @@
+//! Named columns of one length.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::{Column, Name};
+use crate::{Error, Result};
+
+/// A table whose columns are known only at run time. It is immutable and cheap to clone.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Frame {
+    columns: Arc<IndexMap<Name, Column>>,
+    rows: usize,
+}
+
+impl Frame {
+    /// Starts a frame with no columns.
+    pub fn builder() -> FrameBuilder {
+        FrameBuilder::default()
+    }
+
+    /// Starts a frame that shares this one's columns, to add more.
+    pub fn to_builder(&self) -> FrameBuilder {
+        let columns = self.columns.iter().map(|(name, column)| (name.clone(), column.clone()));
+        FrameBuilder { columns: columns.collect() }
+    }
+
+    /// The number of rows.
+    pub fn n_rows(&self) -> usize {
+        self.rows
+    }
+
+    /// The names of the columns, in order.
+    pub fn column_names(&self) -> Vec<&str> {
+        self.columns.keys().map(|name| &**name).collect()
+    }
+
+    /// The column of this name. The error suggests the nearest name.
+    pub fn column(&self, name: &str) -> Result<&Column> {
+        self.get(name).ok_or_else(|| Error::unknown("column", name, self.column_names()))
+    }
+
+    /// The rows at these positions (counted from 0), in this order and with any repeats.
+    pub fn take(&self, rows: &[usize]) -> Result<Self> {
+        if let Some(row) = rows.iter().find(|&&row| row >= self.rows) {
+            return Err(Error::Argument(format!("index {row} is past the {} rows", self.rows)));
+        }
+        let columns = self.columns.iter().map(|(name, column)| (name.clone(), column.take(rows)));
+        Ok(Self { columns: Arc::new(columns.collect()), rows: rows.len() })
+    }
+
+    pub(crate) fn without_columns(rows: usize) -> Self {
+        Self { rows, ..Self::default() }
+    }
+
+    pub(crate) fn get(&self, name: &str) -> Option<&Column> {
+        self.columns.get(name)
+    }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = &Name> {
+        self.columns.keys()
+    }
+
+    /// Adds a column, unless the same one is there already.
+    pub(crate) fn with(mut self, name: &Name, column: Column) -> Result<Self> {
+        Error::check_length(name, column.len(), self.rows)?;
+        match self.get(name) {
+            Some(present) if *present == column => {}
+            Some(_) => return Err(Error::term(name, "is the name of two different columns")),
+            None => _ = Arc::make_mut(&mut self.columns).insert(name.clone(), column),
+        }
+        Ok(self)
+    }
+}
+
+/// Collects the columns of a [`Frame`].
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct FrameBuilder {
+    columns: Vec<(Name, Column)>,
+}
+
+impl FrameBuilder {
+    /// Adds a column.
+    pub fn column(mut self, name: impl AsRef<str>, values: impl Into<Column>) -> Self {
+        self.columns.push((name.as_ref().into(), values.into()));
+        self
+    }
+
+    /// Fails if the columns differ in length, or two different ones share a name.
+    pub fn build(self) -> Result<Frame> {
+        let empty = Frame::without_columns(self.columns.first().map_or(0, |first| first.1.len()));
+        self.columns.into_iter().try_fold(empty, |frame, (name, column)| frame.with(&name, column))
+    }
+}

@@ -1,0 +1,19 @@
+//! Columns, frames, and the ways to read them from rows of a struct.
+
+mod column;
+#[cfg(feature = "csv")]
+mod csv;
+mod frame;
+mod numbers;
+mod rows;
+mod value;
+
+pub use column::Column;
+pub(crate) use column::{Categories, MISSING, Storage};
+pub use frame::{Frame, FrameBuilder};
+pub(crate) use numbers::Numbers;
+pub use rows::{Data, Field, Row, Source};
+pub use value::{Cell, Kind, Numeric, Operand, Value};
+
+/// The name of a column, level or coefficient.
+pub(crate) type Name = std::sync::Arc<str>;

@@ -1,0 +1,222 @@
+//! Data as rows of a struct, and how their fields become columns.
+
+use std::fmt;
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use super::{Column, Frame, Kind, Name, Numbers, Value};
+use crate::{Result, parallel};
+
+/// A struct that lists its fields, for `.` and for formulas parsed at run time. Derive it.
+#[diagnostic::on_unimplemented(
+    message = "the fields of `{Self}` are not listed, so `.` and formulas in text cannot find them",
+    label = "needs the list of fields",
+    note = "put `#[derive(Row)]` on `{Self}`"
+)]
+pub trait Row: Sized {
+    /// The fields that a formula may name, in order.
+    #[doc(hidden)]
+    fn fields() -> Vec<Field<Self>>;
+}
+
+#[diagnostic::do_not_recommend]
+impl Row for Frame {
+    fn fields() -> Vec<Field<Self>> {
+        Vec::new()
+    }
+}
+
+/// Data that a `Formula<R>` can read: a slice, array or vector of `R`, or a [`Frame`].
+#[diagnostic::on_unimplemented(
+    message = "this model reads rows of `{R}`, but these data are `{Self}`",
+    label = "not rows of `{R}`",
+    note = "data are a slice, array or vector of the formula's row type, or a `Frame` for a formula without one"
+)]
+pub trait Data<R> {
+    /// Borrows the rows or columns.
+    #[doc(hidden)]
+    fn source(&self) -> Source<'_, R>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<R> Data<R> for [R] {
+    fn source(&self) -> Source<'_, R> {
+        Source::Rows(self)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<R> Data<R> for Vec<R> {
+    fn source(&self) -> Source<'_, R> {
+        Source::Rows(self)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<R, const N: usize> Data<R> for [R; N] {
+    fn source(&self) -> Source<'_, R> {
+        Source::Rows(self)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl Data<Frame> for Frame {
+    fn source(&self) -> Source<'_, Frame> {
+        Source::Columns(self.clone())
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<R, D: Data<R> + ?Sized> Data<R> for &D {
+    fn source(&self) -> Source<'_, R> {
+        D::source(self)
+    }
+}
+
+type FillNumbers<R> = dyn Fn(&[R], &mut [f64]) + Send + Sync;
+type MakeColumn<R> = dyn Fn(&[R]) -> Column + Send + Sync;
+
+enum Reader<R> {
+    Numbers(Arc<FillNumbers<R>>),
+    Factor(Arc<MakeColumn<R>>),
+    Given(Column),
+}
+
+/// A named way to get a column from rows of `R`.
+#[doc(hidden)]
+pub struct Field<R> {
+    name: Name,
+    reader: Arc<Reader<R>>,
+    /// Fields of the struct itself are the same whenever their names are; closures may differ.
+    declared: bool,
+}
+
+impl<R> Field<R> {
+    /// A field of the struct.
+    pub fn new<T: Value + ?Sized>(
+        name: &str,
+        get: impl Fn(&R) -> &T + Send + Sync + 'static,
+    ) -> Self {
+        let reader = if T::KIND == Kind::Number {
+            Self::numbers(move |row| get(row).cell().number())
+        } else {
+            Reader::Factor(Arc::new(move |rows| {
+                Column::from_cells(T::KIND, rows.iter().map(|row| get(row).cell()))
+            }))
+        };
+        Self { name: name.into(), reader: Arc::new(reader), declared: true }
+    }
+
+    pub(crate) fn computed<T: Value>(
+        name: &str,
+        compute: impl Fn(&R) -> T + Send + Sync + 'static,
+    ) -> Self {
+        let reader = if T::KIND == Kind::Number {
+            Self::numbers(move |row| compute(row).cell().number())
+        } else {
+            Reader::Factor(Arc::new(move |rows| rows.iter().map(&compute).collect()))
+        };
+        Self { name: name.into(), reader: Arc::new(reader), declared: false }
+    }
+
+    pub(crate) fn given(name: &str, column: Column) -> Self {
+        Self { name: name.into(), reader: Arc::new(Reader::Given(column)), declared: false }
+    }
+
+    fn numbers(get: impl Fn(&R) -> f64 + Send + Sync + 'static) -> Reader<R> {
+        Reader::Numbers(Arc::new(move |rows, out| {
+            out.iter_mut().zip(rows).for_each(|(out, row)| *out = get(row));
+        }))
+    }
+
+    pub(crate) fn name(&self) -> &Name {
+        &self.name
+    }
+
+    /// Equal for two fields only if they must read the same column.
+    pub(crate) fn identity(&self) -> (Name, usize) {
+        (self.name.clone(), if self.declared { 0 } else { Arc::as_ptr(&self.reader).addr() })
+    }
+}
+
+impl<R> Clone for Field<R> {
+    fn clone(&self) -> Self {
+        Self { name: self.name.clone(), reader: self.reader.clone(), declared: self.declared }
+    }
+}
+
+impl<R> fmt::Debug for Field<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.name.fmt(f)
+    }
+}
+
+/// Borrowed data of either shape.
+#[doc(hidden)]
+pub enum Source<'a, R> {
+    /// Rows of a struct.
+    Rows(&'a [R]),
+    /// Named columns.
+    Columns(Frame),
+}
+
+impl<R> Clone for Source<'_, R> {
+    fn clone(&self) -> Self {
+        match self {
+            Self::Rows(rows) => Self::Rows(rows),
+            Self::Columns(frame) => Self::Columns(frame.clone()),
+        }
+    }
+}
+
+impl<R: Sync> Source<'_, R> {
+    /// A frame that has these fields, and the columns that the data have of their own.
+    pub(crate) fn read(&self, fields: &[&Field<R>]) -> Result<Frame> {
+        let fields = fields.iter().unique_by(|field| field.identity()).collect_vec();
+        let (mut frame, rows) = match self {
+            Self::Rows(rows) => (Frame::without_columns(rows.len()), Some(*rows)),
+            Self::Columns(frame) => (frame.clone(), None),
+        };
+        let fills = fields.iter().filter_map(|field| match &*field.reader {
+            Reader::Numbers(fill) => Some(&**fill),
+            _ => None,
+        });
+        let mut numbers = read_numbers(rows.unwrap_or_default(), &fills.collect_vec()).into_iter();
+        for field in fields {
+            let column = match &*field.reader {
+                Reader::Numbers(_) => rows.and(numbers.next()).map(Column::from),
+                Reader::Factor(make) => rows.map(|rows| make(rows)),
+                Reader::Given(column) => Some(column.clone()),
+            };
+            if let Some(column) = column {
+                frame = frame.with(&field.name, column)?;
+            }
+        }
+        Ok(frame)
+    }
+}
+
+/// Reads all the fields of a few rows before moving on, so that each row leaves memory once.
+fn read_numbers<R: Sync>(rows: &[R], fills: &[&FillNumbers<R>]) -> Vec<Numbers> {
+    const THREAD_ROWS: usize = 1 << 16;
+    const CACHED_ROWS: usize = 256;
+    let mut columns = fills.iter().map(|_| vec![0.0; rows.len()]).collect_vec();
+    let mut pieces = columns.iter_mut().map(|column| column.chunks_mut(THREAD_ROWS)).collect_vec();
+    let jobs = rows
+        .chunks(THREAD_ROWS)
+        .map(|rows| (rows, pieces.iter_mut().filter_map(Iterator::next).collect_vec()));
+    let finite = parallel::map(jobs.collect(), |(rows, mut outs)| {
+        let mut finite = vec![true; fills.len()];
+        for (block, rows) in rows.chunks(CACHED_ROWS).enumerate() {
+            for ((fill, out), finite) in fills.iter().zip(&mut outs).zip(&mut finite) {
+                let out = &mut out[block * CACHED_ROWS..][..rows.len()];
+                fill(rows, out);
+                *finite &= Numbers::all_finite(out);
+            }
+        }
+        finite
+    });
+    let finish = |(j, values)| Numbers::checked(values, finite.iter().all(|job| job[j]));
+    columns.into_iter().enumerate().map(finish).collect()
+}

@@ -1,0 +1,121 @@
+//! A design matrix that keeps factors as codes and shares numeric columns with the data.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use faer::Mat;
+
+use crate::data::Numbers;
+
+/// A column that is worked out a block at a time: a product of shared columns and, for a factor of
+/// a few levels, of a value looked up by level. With neither it is all ones.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Dense {
+    pub factors: Vec<Numbers>,
+    pub lookup: Option<(Arc<Vec<u32>>, Vec<f64>)>,
+}
+
+/// Columns that each row has at most one of: a factor's cells, perhaps times a number.
+#[derive(Clone, Debug)]
+pub(crate) struct Coded {
+    pub codes: Arc<Vec<u32>>,
+    pub cells: usize,
+    pub multiplier: Option<Numbers>,
+}
+
+/// Where one column of the design is stored.
+#[derive(Clone, Debug)]
+pub(crate) enum Place {
+    Dense(usize),
+    /// A weighted sum of the cells of one coded block.
+    Cells(usize, Arc<[(usize, f64)]>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Matrix {
+    pub rows: usize,
+    pub dense: Vec<Dense>,
+    pub coded: Vec<Coded>,
+    pub columns: Vec<Place>,
+    /// Whether the first column is all ones.
+    pub intercept: bool,
+}
+
+impl Dense {
+    #[inline(always)]
+    pub fn fill(&self, rows: Range<usize>, out: &mut [f64]) {
+        match &self.lookup {
+            Some((codes, values)) => {
+                out.iter_mut()
+                    .zip(&codes[rows.clone()])
+                    .for_each(|(out, &code)| *out = values[code as usize]);
+            }
+            None => out.fill(1.0),
+        }
+        for factor in &self.factors {
+            for (out, value) in out.iter_mut().zip(&factor[rows.clone()]) {
+                *out *= value;
+            }
+        }
+    }
+}
+
+impl Matrix {
+    pub fn empty(rows: usize) -> Self {
+        Self { rows, ..Self::default() }
+    }
+
+    pub fn ones(rows: usize) -> Self {
+        let mut matrix = Self { intercept: true, ..Self::empty(rows) };
+        matrix.push_dense(Dense::default());
+        matrix
+    }
+
+    pub fn width(&self) -> usize {
+        self.columns.len()
+    }
+
+    pub fn push_dense(&mut self, column: Dense) {
+        self.columns.push(Place::Dense(self.dense.len()));
+        self.dense.push(column);
+    }
+
+    pub fn append(&mut self, other: &Self) {
+        self.columns.extend(other.columns.iter().map(|place| match place {
+            Place::Dense(index) => Place::Dense(self.dense.len() + index),
+            Place::Cells(block, cells) => Place::Cells(self.coded.len() + block, cells.clone()),
+        }));
+        self.dense.extend_from_slice(&other.dense);
+        self.coded.extend_from_slice(&other.coded);
+    }
+
+    /// Writes these rows of one column.
+    pub fn fill(&self, column: usize, rows: Range<usize>, out: &mut [f64]) {
+        match &self.columns[column] {
+            Place::Dense(index) => self.dense[*index].fill(rows, out),
+            Place::Cells(block, cells) => {
+                let Coded { codes, multiplier, .. } = &self.coded[*block];
+                for (out, row) in out.iter_mut().zip(rows) {
+                    let found = cells.binary_search_by_key(&(codes[row] as usize), |cell| cell.0);
+                    *out = found.map_or(0.0, |at| {
+                        cells[at].1 * multiplier.as_ref().map_or(1.0, |m| m[row])
+                    });
+                }
+            }
+        }
+    }
+
+    pub fn column(&self, column: usize) -> Vec<f64> {
+        let mut values = vec![0.0; self.rows];
+        self.fill(column, 0..self.rows, &mut values);
+        values
+    }
+
+    pub fn to_dense(&self) -> Mat<f64> {
+        let mut dense = Mat::zeros(self.rows, self.width());
+        for column in 0..self.width() {
+            self.fill(column, 0..self.rows, dense.col_as_slice_mut(column));
+        }
+        dense
+    }
+}

@@ -1,0 +1,20 @@
+//! From a formula and data to a response, an offset, weights and a structured matrix.
+
+mod assemble;
+mod coding;
+mod dataset;
+mod evaluate;
+mod matrix;
+mod polynomial;
+mod response;
+mod sample;
+mod spline;
+mod typed;
+mod variable;
+
+pub(crate) use assemble::{Encoded, NewRows};
+pub(crate) use dataset::Dataset;
+pub(crate) use matrix::{Coded, Dense, Matrix, Place};
+pub(crate) use response::{Response, ResponseForm};
+pub(crate) use sample::{Rows, Sample};
+pub use typed::{Design, design_from_locals};

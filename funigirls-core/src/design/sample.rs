@@ -1,0 +1,292 @@
+//! Which rows a fit uses, with what weights, and the encodings that fits of those rows share.
+
+use std::collections::HashMap;
+use std::hash::Hash;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use itertools::Itertools;
+
+use super::coding::{TermKey, TermMatrix};
+use super::evaluate::Evaluator;
+use super::response::Response;
+use super::variable::Variable;
+use crate::data::{Column, Frame, Numbers, Storage};
+use crate::formula::{Expansion, Expr};
+use crate::{Error, Result};
+
+/// Some of a table's rows, in order.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Rows {
+    pub total: usize,
+    /// `None` for all of them.
+    kept: Option<Arc<[usize]>>,
+}
+
+impl Rows {
+    pub fn all(total: usize) -> Self {
+        Self { total, kept: None }
+    }
+
+    pub fn without(&self, mut unwanted: Vec<usize>) -> Self {
+        if unwanted.is_empty() {
+            return self.clone();
+        }
+        unwanted.sort_unstable();
+        let kept: Arc<[usize]> =
+            self.iter().filter(|row| unwanted.binary_search(row).is_err()).collect();
+        Self { total: self.total, kept: (kept.len() < self.total).then_some(kept) }
+    }
+
+    /// Those of these rows that have a value in every column that `exprs` read.
+    pub fn complete<'a>(
+        &self,
+        table: &Frame,
+        exprs: impl IntoIterator<Item = &'a Expr>,
+    ) -> Result<Self> {
+        let mut missing = Vec::new();
+        for name in exprs.into_iter().flat_map(Expr::columns).sorted_unstable().dedup() {
+            missing.extend(table.column(name)?.missing_rows());
+        }
+        Ok(self.without(missing))
+    }
+
+    pub fn len(&self) -> usize {
+        self.kept.as_ref().map_or(self.total, |kept| kept.len())
+    }
+
+    /// The position in the table of the kept row at `index`.
+    pub fn original(&self, index: usize) -> usize {
+        self.kept.as_ref().map_or(index, |kept| kept[index])
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = usize> {
+        (0..self.len()).map(|index| self.original(index))
+    }
+
+    pub fn take(&self, column: Column) -> Column {
+        self.kept.as_ref().map_or(column.clone(), |kept| column.take(kept))
+    }
+
+    /// The kept rows of `numbers`, which must all be finite there.
+    pub fn take_finite(&self, numbers: &Numbers, expr: &Expr) -> Result<Numbers> {
+        let kept = if self.kept.is_some() {
+            self.iter().map(|row| numbers[row]).collect()
+        } else {
+            numbers.clone()
+        };
+        match (!kept.is_finite()).then(|| kept.iter().position(|x| !x.is_finite())).flatten() {
+            Some(index) => Err(Error::value(
+                expr.label(),
+                self.original(index),
+                kept[index],
+                "a model needs finite values",
+            )),
+            None => Ok(kept),
+        }
+    }
+
+    /// An infinite value is refused even where a transform would hide it.
+    pub fn check_inputs(&self, table: &Frame, expr: &Expr) -> Result<()> {
+        for name in expr.columns().into_iter().filter(|_| !matches!(expr, Expr::Column(_))) {
+            if let Storage::Numbers(numbers) = &table.column(name)?.0
+                && !numbers.is_finite()
+            {
+                self.take_finite(numbers, &Expr::Column(name.clone()))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// One value for each row of the table, with `gap` in the rows that are not kept.
+    pub fn spread<T: Clone>(&self, values: Vec<T>, gap: T) -> Vec<T> {
+        let Some(kept) = &self.kept else { return values };
+        let mut spread = vec![gap; self.total];
+        kept.iter().zip(values).for_each(|(&row, value)| spread[row] = value);
+        spread
+    }
+}
+
+/// How often each row of the table counts when a transform learns from a variable.
+///
+/// As in R, a row counts even if another variable is missing in it. A deleted row does not.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Lesson {
+    counts: Option<Vec<f64>>,
+}
+
+impl Lesson {
+    /// Each finite value with its count.
+    pub fn values<'a>(&'a self, values: &'a [f64]) -> impl Iterator<Item = (f64, f64)> + 'a {
+        let count = |row: usize| self.counts.as_ref().map_or(1.0, |counts| counts[row]);
+        let counted = values.iter().enumerate().map(move |(row, &value)| (value, count(row)));
+        counted.filter(|&(value, count)| value.is_finite() && count > 0.0)
+    }
+
+    pub fn sum(&self, values: &[f64], f: impl Fn(f64) -> f64) -> f64 {
+        self.values(values).map(|(value, count)| count * f(value)).sum()
+    }
+}
+
+/// Results by key, each computed once however many threads ask.
+#[derive(Debug)]
+pub(super) struct Cache<K, V>(Mutex<HashMap<K, Slot<V>>>);
+
+type Slot<V> = Arc<OnceLock<Result<Arc<V>>>>;
+
+impl<K: Clone + Eq + Hash, V> Cache<K, V> {
+    fn new() -> Self {
+        Self(Mutex::default())
+    }
+
+    fn get(&self, key: &K, compute: impl FnOnce() -> Result<V>) -> Result<Arc<V>> {
+        let mut slots = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let slot = slots.entry(key.clone()).or_default().clone();
+        drop(slots);
+        slot.get_or_init(|| compute().map(Arc::new)).clone()
+    }
+}
+
+/// What to weigh rows by, and which to leave out, before any formula is seen.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Weighting {
+    pub prior: Option<Expr>,
+    pub frequency: Option<Expr>,
+    /// Other variables that must be present in a row, such as those of a second formula.
+    pub required: Vec<Expr>,
+    pub deleted: Vec<usize>,
+}
+
+/// The rows that one or more formulas are fitted to.
+#[derive(Debug)]
+pub(crate) struct Sample {
+    pub table: Frame,
+    pub weighting: Weighting,
+    pub rows: Rows,
+    pub lesson: Lesson,
+    pub prior: Option<Numbers>,
+    pub frequency: Option<Numbers>,
+    /// The rows, each counted as often as its frequency.
+    pub n_obs: usize,
+    /// The rows lost to missing values, apart from those that would have been deleted anyway.
+    pub n_missing: usize,
+    responses: Cache<Expr, Response>,
+    variables: Cache<Expr, Variable>,
+    terms: Cache<TermKey, TermMatrix>,
+}
+
+impl Sample {
+    /// The rows of `table` that are complete for all of `formulas`.
+    pub fn new(table: Frame, weighting: Weighting, formulas: &[&Expansion]) -> Result<Self> {
+        let prior =
+            weighting.prior.as_ref().map(|expr| weights(&table, expr, false)).transpose()?;
+        let frequency =
+            weighting.frequency.as_ref().map(|expr| weights(&table, expr, true)).transpose()?;
+        let mut deleted = weighting.deleted.clone();
+        for weights in prior.iter().chain(&frequency) {
+            deleted.extend(weights.iter().positions(|&weight| weight == 0.0));
+        }
+        let responses = formulas.iter().filter_map(|formula| formula.response.as_ref()).dedup();
+        for response in responses.clone() {
+            deleted.extend(Response::rows_without_trials(&table, response));
+        }
+        let present = Rows::all(table.n_rows()).without(deleted.clone());
+        let predictors = formulas.iter().flat_map(|formula| &formula.variables);
+        let others = weighting.prior.iter().chain(&weighting.frequency).chain(&weighting.required);
+        let rows = present.complete(&table, responses.chain(predictors).chain(others))?;
+        if rows.len() == 0 {
+            let reason = match (table.n_rows(), present.len()) {
+                (0, _) => "the data are empty",
+                (_, 0) => "every row has a weight of zero",
+                _ => "every row has a missing value",
+            };
+            return Err(Error::NoRows { reason: reason.into() });
+        }
+
+        let counts = (frequency.is_some() || !deleted.is_empty()).then(|| {
+            let mut counts = frequency.as_deref().map_or(vec![1.0; rows.total], <[f64]>::to_vec);
+            deleted.iter().for_each(|&row| counts[row] = 0.0);
+            counts
+        });
+        let keep = |weights: Option<Numbers>, expr: &Option<Expr>| {
+            weights
+                .zip(expr.as_ref())
+                .map(|(weights, expr)| rows.take_finite(&weights, expr))
+                .transpose()
+        };
+        let (prior, frequency) =
+            (keep(prior, &weighting.prior)?, keep(frequency, &weighting.frequency)?);
+        Ok(Self {
+            n_obs: frequency
+                .as_ref()
+                .map_or(rows.len(), |counts| counts.iter().sum::<f64>() as usize),
+            n_missing: present.len() - rows.len(),
+            lesson: Lesson { counts },
+            responses: Cache::new(),
+            variables: Cache::new(),
+            terms: Cache::new(),
+            table,
+            weighting,
+            rows,
+            prior,
+            frequency,
+        })
+    }
+
+    pub(super) fn response(&self, expr: &Expr) -> Result<Arc<Response>> {
+        self.responses.get(expr, || Response::learn(self, expr))
+    }
+
+    pub(super) fn variable(&self, expr: &Expr) -> Result<Arc<Variable>> {
+        self.variables.get(expr, || Variable::learn(self, expr))
+    }
+
+    pub(super) fn term(&self, key: &TermKey, variables: &[&Variable]) -> Result<Arc<TermMatrix>> {
+        self.terms.get(key, || Ok(TermMatrix::new(key, variables)))
+    }
+
+    /// The value of `expr` in the kept rows.
+    pub fn column(&self, expr: &Expr) -> Result<Column> {
+        expr.check_value()?;
+        let column = self.rows.take(Evaluator::learning(&self.table, &self.lesson).column(expr)?);
+        match column.missing_rows().first() {
+            Some(&index) => Err(Error::value(
+                expr.label(),
+                self.rows.original(index),
+                "missing",
+                "the model needs it",
+            )),
+            None => Ok(column),
+        }
+    }
+
+    /// Whether both have the same rows and weights.
+    pub fn difference(&self, other: &Self) -> Option<&'static str> {
+        if self.rows != other.rows {
+            Some(
+                "they were fitted to different rows; fit them as one list, which uses their common rows",
+            )
+        } else if (&self.prior, &self.frequency) != (&other.prior, &other.frequency) {
+            Some("they have different weights")
+        } else {
+            None
+        }
+    }
+}
+
+/// Beyond this, a sum of counts would no longer be exact.
+const MOST_REPEATS: f64 = 1e15;
+
+fn weights(table: &Frame, expr: &Expr, whole: bool) -> Result<Numbers> {
+    expr.check_value()?;
+    let weights = Evaluator::learning(table, &Lesson::default()).numbers(expr, &"weights")?;
+    for (row, &weight) in weights.iter().enumerate() {
+        if weight < 0.0 {
+            return Err(Error::value(expr.label(), row, weight, "a weight cannot be negative"));
+        }
+        if whole && (weight.fract() > 0.0 || weight > MOST_REPEATS) {
+            let reason = "a frequency weight counts repeats of its row, so it must be whole; other weights are prior weights";
+            return Err(Error::value(expr.label(), row, weight, reason));
+        }
+    }
+    Ok(weights)
+}

@@ -1,0 +1,130 @@
+//! B-spline and natural cubic spline bases, with the knots and columns that R chooses.
+
+use itertools::Itertools;
+
+use super::sample::Lesson;
+use crate::data::Numbers;
+use crate::formula::SplineOptions;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Spline {
+    /// With each boundary knot repeated `degree + 1` times.
+    knots: Vec<f64>,
+    degree: usize,
+    /// Without an intercept, the first B-spline is left out.
+    skipped: usize,
+    /// For a natural spline, two reflections. They turn the basis so that only its first two
+    /// members curve at the boundary, and those are then left out.
+    reflections: Option<[Vec<f64>; 2]>,
+}
+
+impl Spline {
+    pub fn learn(values: &[f64], lesson: &Lesson, options: &SplineOptions) -> Result<Self, String> {
+        let mut sorted = lesson.values(values).sorted_by(|a, b| a.0.total_cmp(&b.0)).collect_vec();
+        let range = sorted.first().zip(sorted.last()).map(|(low, high)| [low.0, high.0]);
+        let Some([low, high]) = options.boundary.or(range).filter(|[low, high]| low < high) else {
+            return Err("needs a variable that is not constant".into());
+        };
+        sorted.retain(|&(x, _)| (low..=high).contains(&x));
+        let count = options.df.map_or(0, |df| df - options.fewest_columns());
+        let at_quantiles =
+            || (1..=count).map(|k| quantile(&sorted, k as f64 / (count + 1) as f64)).collect();
+        let inner: Vec<f64> = options.knots.clone().unwrap_or_else(at_quantiles);
+        if !inner.iter().all(|knot| (low..=high).contains(knot)) {
+            return Err(format!("needs its knots between the boundary knots, {low} and {high}"));
+        }
+        if options.natural && inner.contains(&high) {
+            return Err("has a knot at its upper boundary; lower df, or give the knots".into());
+        }
+        let ends = [low, high].repeat(options.degree + 1);
+        let knots = ends.into_iter().chain(inner).sorted_by(f64::total_cmp).collect();
+        let mut spline = Self {
+            knots,
+            degree: options.degree,
+            skipped: usize::from(!options.intercept),
+            reflections: None,
+        };
+        if options.natural {
+            let [mut first, mut second] = [low, high].map(|end| spline.b_splines(end, 2));
+            make_reflection(&mut first, 0);
+            reflect(&first, &mut second);
+            make_reflection(&mut second, 1);
+            spline.reflections = Some([first, second]);
+        }
+        Ok(spline)
+    }
+
+    pub fn columns(&self, values: &[f64]) -> Vec<Numbers> {
+        let mut columns = vec![Vec::with_capacity(values.len()); self.row(self.knots[0]).len()];
+        for &x in values {
+            columns.iter_mut().zip(self.row(x)).for_each(|(column, value)| column.push(value));
+        }
+        columns.into_iter().map(Numbers::from).collect()
+    }
+
+    fn row(&self, x: f64) -> Vec<f64> {
+        let Some(reflections) = &self.reflections else { return self.b_splines(x, 0) };
+        let inside = x.clamp(self.knots[0], self.knots[self.knots.len() - 1]);
+        let mut row = self.b_splines(inside, 0);
+        if x != inside {
+            row.iter_mut()
+                .zip(self.b_splines(inside, 1))
+                .for_each(|(value, slope)| *value += slope * (x - inside));
+        }
+        reflections.iter().for_each(|reflection| reflect(reflection, &mut row));
+        row.split_off(2)
+    }
+
+    /// A derivative of every B-spline at `x`, by Cox and de Boor's recurrence. Beyond the boundary
+    /// the end pieces continue.
+    fn b_splines(&self, x: f64, derivative: usize) -> Vec<f64> {
+        let t = &self.knots;
+        let (low, high) = (t[0], t[t.len() - 1]);
+        let piece = t.partition_point(|&knot| knot <= x.max(low) && knot < high) - 1;
+        let mut values = vec![0.0; t.len() - self.degree];
+        values[piece] = 1.0;
+        for degree in 1..=self.degree {
+            let differentiate = degree + derivative > self.degree;
+            for i in piece - degree..=piece {
+                let (rise, fall) = if differentiate {
+                    (degree as f64, -(degree as f64))
+                } else {
+                    (x - t[i], t[i + degree + 1] - x)
+                };
+                let part = |value: f64, span: f64| if span > 0.0 { value / span } else { 0.0 };
+                values[i] = part(rise * values[i], t[i + degree] - t[i])
+                    + part(fall * values[i + 1], t[i + degree + 1] - t[i + 1]);
+            }
+        }
+        values.pop();
+        values.split_off(self.skipped)
+    }
+}
+
+/// The quantile that R calls type 7, of sorted values that each stand `count` times.
+fn quantile(sorted: &[(f64, f64)], probability: f64) -> f64 {
+    let position = (sorted.iter().map(|entry| entry.1).sum::<f64>() - 1.0) * probability;
+    let at = |rank: f64| {
+        let mut passed = 0.0;
+        let reached = sorted.iter().find(|entry| {
+            passed += entry.1;
+            passed > rank
+        });
+        reached.or(sorted.last()).map_or(f64::NAN, |entry| entry.0)
+    };
+    let (below, above) = (at(position.floor()), at(position.ceil()));
+    below + position.fract() * (above - below)
+}
+
+/// Turns `vector` into the Householder vector that clears it after `pivot`, with LINPACK's sign.
+fn make_reflection(vector: &mut [f64], pivot: usize) {
+    vector[..pivot].fill(0.0);
+    let norm = vector.iter().map(|x| x * x).sum::<f64>().sqrt();
+    vector[pivot] += if vector[pivot] < 0.0 { -norm } else { norm };
+}
+
+fn reflect(reflection: &[f64], vector: &mut [f64]) {
+    let dot = |other: &[f64]| reflection.iter().zip(other).map(|(a, b)| a * b).sum::<f64>();
+    let amount = 2.0 * dot(vector) / dot(reflection);
+    vector.iter_mut().zip(reflection).for_each(|(value, direction)| *value -= amount * direction);
+}

@@ -1,0 +1,206 @@
+//! The design that users hold.
+
+use std::fmt;
+use std::sync::Arc;
+
+use faer::{Mat, MatRef};
+use itertools::Itertools;
+
+use super::sample::Weighting;
+use super::{Dataset, Encoded, NewRows, Sample};
+use crate::data::{Column, Data, Frame, FrameBuilder, Name};
+use crate::formula::{Expr, Formula, Term};
+use crate::{Error, Result};
+
+/// A formula applied to data: the response, weights, offset and matrix of the usable rows, and the
+/// recipe that encodes new rows alike. It is immutable and cheap to clone.
+///
+/// Rows with a missing value or a weight of zero are left out; [`rows`](Self::rows) says which
+/// remain.
+pub struct Design<R = Frame> {
+    formula: Formula<R>,
+    pub(crate) encoded: Arc<Encoded>,
+}
+
+impl<R: Sync> Design<R> {
+    /// Applies `formula` to `data`.
+    pub fn new<D: Data<R> + ?Sized>(formula: &Formula<R>, data: &D) -> Result<Self> {
+        Dataset::new(data.source()).design(formula)
+    }
+
+    /// The matrix of other rows, with the levels, centres and knots of this design. A row with a
+    /// missing predictor is all NaN.
+    pub fn matrix_for<D: Data<R> + ?Sized>(&self, data: &D) -> Result<Mat<f64>> {
+        let NewRows { rows, matrix, .. } = self.new_rows(data)?;
+        let columns =
+            (0..matrix.width()).map(|j| rows.spread(matrix.column(j), f64::NAN)).collect_vec();
+        Ok(Mat::from_fn(rows.total, columns.len(), |i, j| columns[j][i]))
+    }
+
+    pub(crate) fn new_rows<D: Data<R> + ?Sized>(&self, data: &D) -> Result<NewRows> {
+        let fields =
+            self.formula.fields_of(self.encoded.predictors().map(|variable| &variable.expr))?;
+        self.encoded.encode(&data.source().read(&fields)?)
+    }
+}
+
+impl Design {
+    /// A design with the columns of a matrix of your own, and the response `y`.
+    ///
+    /// A first column of ones is the intercept, and is named `mean`. No other is added.
+    pub fn from_matrix(
+        response: impl Into<Column>,
+        matrix: MatRef<'_, f64>,
+        names: &[impl AsRef<str>],
+    ) -> Result<Self> {
+        if names.len() != matrix.ncols() {
+            return Err(Error::Argument(format!(
+                "{} names were given for {} columns",
+                names.len(),
+                matrix.ncols()
+            )));
+        }
+        if let Some(name) = names.iter().map(AsRef::as_ref).duplicates().next() {
+            return Err(Error::term(name, "is the name of two columns"));
+        }
+        let intercept = matrix.ncols() > 0 && matrix.col(0).iter().all(|&x| x == 1.0);
+        let mut response_name = String::from("y");
+        while names.iter().any(|name| name.as_ref() == response_name) {
+            response_name.push('_');
+        }
+        let mut frame = Frame::builder().column(&response_name, response);
+        let mut terms = Term::mean();
+        for (name, column) in names.iter().zip(matrix.col_iter()).skip(intercept.into()) {
+            frame = frame.column(name, Vec::from_iter(column.iter().copied()));
+            terms = terms + Term::column(name.as_ref());
+        }
+        let terms = if intercept { terms } else { terms - Term::mean() };
+        Self::new(&Formula::new(response_name.as_str(), terms), &frame.build()?)
+    }
+}
+
+/// The end of `design!`.
+#[doc(hidden)]
+pub fn design_from_locals(columns: FrameBuilder, formula: &Formula) -> Result<Design> {
+    Design::new(formula, &columns.build()?)
+}
+
+impl<R> Design<R> {
+    /// `formula` must be bound to the data that `sample` was read from.
+    pub(crate) fn encode(sample: Arc<Sample>, formula: Formula<R>) -> Result<Self> {
+        Ok(Self { encoded: Arc::new(Encoded::new(sample, formula.expansion()?.clone())?), formula })
+    }
+
+    /// This design with prior weights, one for each row of the data.
+    pub fn with_weights(&self, weights: impl Into<Column>) -> Result<Self> {
+        self.reweigh("(weights)", weights.into(), |weighting| &mut weighting.prior)
+    }
+
+    /// This design with each row of the data repeated so many times.
+    pub fn with_frequencies(&self, counts: impl Into<Column>) -> Result<Self> {
+        self.reweigh("(frequencies)", counts.into(), |weighting| &mut weighting.frequency)
+    }
+
+    fn reweigh(
+        &self,
+        name: &str,
+        values: Column,
+        kind: fn(&mut Weighting) -> &mut Option<Expr>,
+    ) -> Result<Self> {
+        let Sample { table, weighting, .. } = &*self.encoded.sample;
+        let (mut name, mut weighting) = (name.to_owned(), weighting.clone());
+        while table.get(&name).is_some() {
+            name.push('\'');
+        }
+        *kind(&mut weighting) = Some(Expr::column(&name));
+        let table = table.clone().with(&Name::from(name), values)?;
+        Self::encode(
+            Arc::new(Sample::new(table, weighting, &[&self.encoded.expansion])?),
+            self.formula.clone(),
+        )
+    }
+
+    /// The formula.
+    pub fn formula(&self) -> &Formula<R> {
+        &self.formula
+    }
+
+    /// The number of rows of the matrix.
+    pub fn n_rows(&self) -> usize {
+        self.encoded.matrix.rows
+    }
+
+    /// The number of observations: the rows, each counted as often as its frequency weight.
+    pub fn n_obs(&self) -> usize {
+        self.encoded.sample.n_obs
+    }
+
+    /// The number of rows of the data that were dropped for a missing value.
+    pub fn n_missing(&self) -> usize {
+        self.encoded.sample.n_missing
+    }
+
+    /// For each row of the matrix, its position in the data, counted from 0.
+    pub fn rows(&self) -> Vec<usize> {
+        self.encoded.sample.rows.iter().collect()
+    }
+
+    /// The names of the columns, such as `mean`, `age` and `age:site[south]`.
+    pub fn column_names(&self) -> Vec<&str> {
+        self.encoded.names.iter().map(|name| &**name).collect()
+    }
+
+    /// The term that each column belongs to.
+    pub fn column_terms(&self) -> Vec<Term<R>> {
+        let Encoded { expansion, matrix, .. } = &*self.encoded;
+        let expr = |column| {
+            self.encoded
+                .term_of(column)
+                .map_or(Expr::Mean, |term| expansion.expr_of(&expansion.terms[term]))
+        };
+        (0..matrix.width()).map(|column| self.formula.term(expr(column))).collect()
+    }
+
+    /// The matrix written out in full. Fits never need this.
+    pub fn matrix(&self) -> Mat<f64> {
+        self.encoded.matrix.to_dense()
+    }
+
+    /// The response. Binomial counts are given as proportions, and a two-level factor as 0 and 1.
+    pub fn response(&self) -> &[f64] {
+        &self.encoded.response.values
+    }
+
+    /// The number of trials in each row, if the response was written as counts.
+    pub fn trials(&self) -> Option<&[f64]> {
+        self.encoded.response.trials()
+    }
+
+    /// What each row's deviance is multiplied by: its prior weight, frequency and trials together.
+    /// `None` stands for all ones.
+    pub fn weights(&self) -> Option<&[f64]> {
+        self.encoded.response.weights.as_deref()
+    }
+
+    /// The sum of the formula's offsets.
+    pub fn offset(&self) -> Option<&[f64]> {
+        self.encoded.offset.as_deref()
+    }
+}
+
+impl<R> Clone for Design<R> {
+    fn clone(&self) -> Self {
+        Self { formula: self.formula.clone(), encoded: self.encoded.clone() }
+    }
+}
+
+impl<R> fmt::Debug for Design<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut design = f.debug_struct("Design");
+        design
+            .field("formula", &self.formula)
+            .field("rows", &self.n_rows())
+            .field("columns", &self.encoded.names)
+            .finish()
+    }
+}

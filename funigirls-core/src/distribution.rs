@@ -1,0 +1,83 @@
+//! Tail probabilities and quantiles, each computed from the tail that it is small in.
+
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2, TAU};
+
+use statrs::function::{beta, erf, gamma};
+
+use crate::{Error, Result};
+
+pub(crate) fn normal_density(z: f64) -> f64 {
+    (-0.5 * z * z).exp() / TAU.sqrt()
+}
+
+/// P(Z > z). statrs gives only ten digits of this, so it comes from libm.
+pub(crate) fn normal_tail(z: f64) -> f64 {
+    0.5 * libm::erfc(z * FRAC_1_SQRT_2)
+}
+
+pub(crate) fn normal_quantile(probability: f64) -> f64 {
+    if !(0.0..=1.0).contains(&probability) {
+        return f64::NAN;
+    }
+    let tail = probability.min(1.0 - probability);
+    let rough = SQRT_2 * erf::erfc_inv(2.0 * tail);
+    let correction = (normal_tail(rough) - tail) / normal_density(rough);
+    (if correction.is_finite() { rough + correction } else { rough }).copysign(probability - 0.5)
+}
+
+/// P(X ≤ x) for a beta variable, given both x and 1 − x.
+pub(crate) fn beta_probability(a: f64, b: f64, x: f64, complement: f64) -> f64 {
+    if x > (a + 1.0) / (a + b + 2.0) {
+        1.0 - beta::checked_beta_reg(b, a, complement).unwrap_or(f64::NAN)
+    } else {
+        beta::checked_beta_reg(a, b, x).unwrap_or(f64::NAN)
+    }
+}
+
+/// P(X > x) for a gamma variable of unit scale.
+pub(crate) fn gamma_tail(shape: f64, x: f64) -> f64 {
+    match x {
+        ..=0.0 => 1.0,
+        f64::INFINITY => 0.0,
+        _ => gamma::checked_gamma_ur(shape, x).unwrap_or(f64::NAN),
+    }
+}
+
+pub(crate) fn chi_squared_tail(statistic: f64, df: f64) -> f64 {
+    gamma_tail(df / 2.0, statistic / 2.0)
+}
+
+pub(crate) fn f_tail(statistic: f64, df: f64, df_residual: f64) -> f64 {
+    let ratio = statistic.max(0.0) * df / df_residual;
+    beta_probability(df_residual / 2.0, df / 2.0, 1.0 / (1.0 + ratio), 1.0 / (1.0 + 1.0 / ratio))
+}
+
+/// P(|T| > |t|), for Student's t or, without degrees of freedom, the normal.
+pub(crate) fn two_sided(statistic: f64, df: Option<f64>) -> f64 {
+    df.map_or_else(
+        || 2.0 * normal_tail(statistic.abs()),
+        |df| f_tail(statistic * statistic, 1.0, df),
+    )
+}
+
+/// The multiple of a standard error that makes an interval of this level.
+pub(crate) fn critical_value(level: f64, df: Option<f64>) -> Result<f64> {
+    if !(level > 0.0 && level < 1.0) {
+        return Err(Error::Argument(format!(
+            "a confidence level lies between 0 and 1, as 0.95 does, but this is {level}"
+        )));
+    }
+    let mut value = -normal_quantile((1.0 - level) / 2.0);
+    let Some(df) = df else { return Ok(value) };
+    // The tail is convex and the normal value too small, so Newton's steps rise to the root.
+    let ln_scale = -0.5 * df.ln() - beta::ln_beta(0.5, df / 2.0);
+    for _ in 0..200 {
+        let density = (ln_scale - (df + 1.0) / 2.0 * (value * value / df).ln_1p()).exp();
+        let step = (two_sided(value, Some(df)) - (1.0 - level)) / (2.0 * density);
+        value += step;
+        if step <= 1e-15 * value {
+            break;
+        }
+    }
+    Ok(value)
+}

@@ -1,0 +1,55 @@
+//! What a model supplies.
+
+use std::sync::Arc;
+
+use crate::linalg::Factor;
+
+/// Which information matrix the engine wants at a point.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Curvature {
+    /// None: an earlier one will do.
+    Reuse,
+    /// The one that standard errors come from.
+    Expected,
+    /// The true second derivatives, for Newton's steps.
+    Observed,
+}
+
+/// A model at one point.
+#[derive(Clone, Debug)]
+pub(crate) struct Evaluation<Extra> {
+    /// Minus twice the log-likelihood, give or take a constant and a scale.
+    pub deviance: f64,
+    /// The gradient of minus half the deviance.
+    pub score: Vec<f64>,
+    /// The information here and its kind, which need not be the kind asked for. `Expected` must be
+    /// given when it is asked for.
+    pub information: Option<(Curvature, Arc<Factor>)>,
+    /// What the deviance would gain if every intermediate value had a relative error of 1.
+    pub sensitivity: f64,
+    pub extra: Extra,
+}
+
+pub(crate) trait Objective {
+    /// Anything else that the model works out along the way, and wants at the final point.
+    type Extra;
+
+    /// `None` where the point is out of bounds.
+    fn evaluate(&mut self, point: &[f64], curvature: Curvature) -> Option<Evaluation<Self::Extra>>;
+
+    /// The cost of an evaluation with information, as a multiple of one without.
+    fn information_cost(&self) -> f64 {
+        1.0
+    }
+
+    /// The deviance that one typical row adds.
+    fn unit(&self) -> f64 {
+        1.0
+    }
+
+    /// Whether a step that gains next to nothing is nonetheless on its way to infinity.
+    fn escapes(&self, point: &[f64], step: &[f64]) -> bool {
+        let _ = (point, step);
+        false
+    }
+}

@@ -1,0 +1,85 @@
+//! Doubts about a fit.
+
+use std::fmt;
+
+use itertools::Itertools;
+
+/// A reason to doubt a fit. Rows count from 1.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// Iteration stopped short of the optimum. The statistics belong to the estimates returned.
+    #[non_exhaustive]
+    NotConverged {
+        /// The steps taken.
+        iterations: usize,
+    },
+    /// Some rows are predicted perfectly, so some estimates are infinite in truth. The deviance and
+    /// the other estimates are at their limits.
+    #[non_exhaustive]
+    Separation {
+        /// The terms whose estimates run off.
+        terms: Vec<String>,
+    },
+    /// The optimum has means on the edge of their range.
+    #[non_exhaustive]
+    Boundary {
+        /// The rows with such means.
+        rows: Vec<usize>,
+    },
+    /// Every row has the same response.
+    #[non_exhaustive]
+    ConstantResponse {
+        /// The response.
+        response: String,
+    },
+    /// A distribution of counts was given counts that are not whole.
+    #[non_exhaustive]
+    FractionalCounts {
+        /// The first row with one.
+        row: usize,
+    },
+    /// No degrees of freedom are left to estimate the dispersion, so there are no standard errors.
+    NoDispersion,
+    /// A doubt raised by a model of your own.
+    Other(String),
+}
+
+/// The first few of a list.
+pub(crate) fn some_of(items: &[impl fmt::Display]) -> String {
+    const SHOWN: usize = 8;
+    let shown = items.iter().take(SHOWN).join(", ");
+    if items.len() > SHOWN { format!("{shown} and {} more", items.len() - SHOWN) } else { shown }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NotConverged { iterations } => {
+                write!(f, "the fit did not converge in {iterations} iterations")
+            }
+            Self::Separation { terms } => write!(
+                f,
+                "separation by {}: some rows are predicted perfectly, so these estimates are infinite and their standard errors mean nothing",
+                some_of(terms)
+            ),
+            Self::Boundary { rows } => write!(
+                f,
+                "the optimum is on the boundary: the mean is at the edge of its range in {} {}, so standard errors are unreliable",
+                if rows.len() == 1 { "row" } else { "rows" },
+                some_of(rows)
+            ),
+            Self::ConstantResponse { response } => {
+                write!(f, "the response `{response}` is constant, so there is nothing to explain")
+            }
+            Self::FractionalCounts { row } => write!(
+                f,
+                "the counts in row {row} are not whole, so the likelihood is in doubt; a quasi family needs none"
+            ),
+            Self::NoDispersion => {
+                write!(f, "no degrees of freedom are left to estimate the dispersion")
+            }
+            Self::Other(doubt) => f.write_str(doubt),
+        }
+    }
+}

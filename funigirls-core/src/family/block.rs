@@ -1,0 +1,207 @@
+//! Any family over a block of rows, for one dynamic call.
+
+use itertools::izip;
+use pulp::Arch;
+
+use super::{FamilyFunctions, Observation};
+use crate::linalg::sum;
+use crate::link::{Mean, Means};
+
+/// A block's responses and their weights.
+#[derive(Clone, Copy)]
+pub(crate) struct Observed<'a> {
+    pub responses: &'a [f64],
+    pub weights: &'a [f64],
+    /// Whether every response is 0 or 1.
+    pub binary: bool,
+}
+
+/// What each row of a block adds to a fit.
+pub(crate) struct Terms<'a> {
+    /// NaN where the mean is out of range.
+    pub deviances: &'a mut [f64],
+    /// The derivative of the quasi-likelihood in η.
+    pub scores: &'a mut [f64],
+    /// The expected information in η.
+    pub information: &'a mut [f64],
+    pub pearson: &'a mut [f64],
+    /// What a relative error of 1 in η and μ would add to the deviance.
+    pub sensitivity: &'a mut [f64],
+}
+
+pub(crate) trait BlockFamily: FamilyFunctions {
+    /// Fills `out`, and gives the totals of the deviance, Pearson's χ² and the sensitivity.
+    fn terms(
+        &self,
+        arch: Arch,
+        observed: Observed,
+        eta: &[f64],
+        means: &Means,
+        out: &mut Terms,
+    ) -> [f64; 3];
+
+    /// Turns expected information into observed, given d²μ/dη².
+    fn observe(&self, arch: Arch, means: &Means, curvatures: &[f64], terms: &mut Terms);
+
+    fn starting_means(&self, observed: Observed, out: &mut [f64]);
+
+    /// The first response that is out of range, and what is needed instead.
+    fn first_objection(&self, responses: &[f64]) -> Option<(usize, &'static str)>;
+
+    fn first_fractional(
+        &self,
+        arch: Arch,
+        responses: &[f64],
+        prior: Option<&[f64]>,
+        trials: Option<&[f64]>,
+    ) -> Option<usize>;
+}
+
+impl Observation {
+    #[inline(always)]
+    pub(crate) fn at(
+        row: usize,
+        responses: &[f64],
+        prior: Option<&[f64]>,
+        trials: Option<&[f64]>,
+    ) -> Self {
+        let trials = trials.map(|trials| trials[row]);
+        Self {
+            response: responses[row],
+            weight: prior.map_or(1.0, |prior| prior[row]) * trials.unwrap_or(1.0),
+            trials,
+        }
+    }
+}
+
+#[inline(always)]
+fn fill_deviances<F: FamilyFunctions, const BINARY: bool>(
+    family: &F,
+    observed: Observed,
+    means: &Means,
+    out: &mut [f64],
+) {
+    for (out, &y, weight, &value, &complement) in
+        izip!(out, observed.responses, observed.weights, &*means.values, &*means.complements)
+    {
+        let mean = Mean::with_complement(value, complement);
+        let deviance =
+            if BINARY { family.binary_deviance(y, mean) } else { family.deviance(y, mean) };
+        // Rounding can take a perfect fit just below zero.
+        let deviance = if deviance < 0.0 { 0.0 } else { deviance };
+        *out = if family.admits(mean) { weight * deviance } else { f64::NAN };
+    }
+}
+
+#[inline(always)]
+fn fill_derivatives(
+    family: &impl FamilyFunctions,
+    observed: Observed,
+    eta: &[f64],
+    means: &Means,
+    out: &mut Terms,
+) {
+    let n = eta.len();
+    let (responses, weights) = (&observed.responses[..n], &observed.weights[..n]);
+    let (values, complements, slopes) =
+        (&means.values[..n], &means.complements[..n], &means.slopes[..n]);
+    let (scores, information) = (&mut out.scores[..n], &mut out.information[..n]);
+    let (pearson, sensitivity) = (&mut out.pearson[..n], &mut out.sensitivity[..n]);
+    for row in 0..n {
+        let (mean, slope) = (Mean::with_complement(values[row], complements[row]), slopes[row]);
+        let (residual, precision) =
+            (family.residual(responses[row], mean), weights[row] / family.variance(mean));
+        let (size, complement) = (values[row].abs(), complements[row].abs());
+        let error = (slope * eta[row]).abs() + if size < complement { size } else { complement };
+        scores[row] = slope * precision * residual;
+        information[row] = slope * precision * slope;
+        pearson[row] = residual * precision * residual;
+        sensitivity[row] = error * precision * error;
+    }
+}
+
+impl<F: FamilyFunctions> BlockFamily for F {
+    fn terms(
+        &self,
+        arch: Arch,
+        observed: Observed,
+        eta: &[f64],
+        means: &Means,
+        out: &mut Terms,
+    ) -> [f64; 3] {
+        arch.dispatch(
+            #[inline(always)]
+            || {
+                if observed.binary {
+                    fill_deviances::<F, true>(self, observed, means, out.deviances);
+                } else {
+                    fill_deviances::<F, false>(self, observed, means, out.deviances);
+                }
+                fill_derivatives(self, observed, eta, means, out);
+                [sum(out.deviances), sum(out.pearson), sum(out.sensitivity)]
+            },
+        )
+    }
+
+    fn observe(&self, arch: Arch, means: &Means, curvatures: &[f64], terms: &mut Terms) {
+        arch.dispatch(
+            #[inline(always)]
+            || {
+                let rows = izip!(
+                    &mut *terms.information,
+                    &*terms.scores,
+                    means.iter(),
+                    &*means.slopes,
+                    curvatures
+                );
+                for (information, score, mean, slope, curvature) in rows {
+                    let change = score
+                        * (curvature / slope
+                            - slope * self.variance_slope(mean) / self.variance(mean));
+                    *information -= if change.is_finite() { change } else { 0.0 };
+                }
+            },
+        );
+    }
+
+    fn starting_means(&self, observed: Observed, out: &mut [f64]) {
+        for (out, &response, &weight) in izip!(out, observed.responses, observed.weights) {
+            *out = self.starting_mean(response, weight);
+        }
+    }
+
+    fn first_objection(&self, responses: &[f64]) -> Option<(usize, &'static str)> {
+        // The first loop has no early exit, and so vectorises.
+        let any =
+            responses.iter().fold(false, |any, &response| any | self.objection(response).is_some());
+        any.then(|| {
+            responses
+                .iter()
+                .enumerate()
+                .find_map(|(row, &response)| Some((row, self.objection(response)?)))
+        })?
+    }
+
+    fn first_fractional(
+        &self,
+        arch: Arch,
+        responses: &[f64],
+        prior: Option<&[f64]>,
+        trials: Option<&[f64]>,
+    ) -> Option<usize> {
+        arch.dispatch(
+            #[inline(always)]
+            || {
+                let mut any = false;
+                for row in 0..responses.len() {
+                    any |= self.is_fractional(Observation::at(row, responses, prior, trials));
+                }
+                any.then(|| {
+                    (0..responses.len()).find(|&row| {
+                        self.is_fractional(Observation::at(row, responses, prior, trials))
+                    })
+                })?
+            },
+        )
+    }
+}

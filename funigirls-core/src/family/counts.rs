@@ -1,0 +1,152 @@
+//! The binomial and Poisson families.
+
+use libm::lgamma;
+
+use super::{FamilyFunctions, Observation};
+use crate::linalg::elementary::{ln, x_ln_y};
+use crate::link::{Link, Mean};
+
+/// R's tolerance, which lets a proportion be rounded in a file.
+#[inline(always)]
+pub(super) fn is_fractional(count: f64) -> bool {
+    (count - count.round_ties_even()).abs() > 1e-3
+}
+
+#[inline(always)]
+pub(super) fn needs_count(response: f64) -> Option<&'static str> {
+    (response < 0.0).then_some("a response that is not negative")
+}
+
+pub(super) struct Binomial;
+
+/// The number of trials: those written, or else the weight of a proportion.
+#[inline(always)]
+fn size(row: Observation) -> f64 {
+    row.trials().unwrap_or(row.weight())
+}
+
+impl FamilyFunctions for Binomial {
+    fn name(&self) -> String {
+        "binomial".into()
+    }
+
+    fn default_link(&self) -> Link {
+        Link::logit()
+    }
+
+    #[inline(always)]
+    fn variance(&self, mean: Mean) -> f64 {
+        mean.value() * mean.complement()
+    }
+
+    #[inline(always)]
+    fn deviance(&self, y: f64, mean: Mean) -> f64 {
+        2.0 * (x_ln_y(y, y / mean.value()) + x_ln_y(1.0 - y, (1.0 - y) / mean.complement()))
+    }
+
+    #[inline(always)]
+    fn binary_deviance(&self, y: f64, mean: Mean) -> f64 {
+        -2.0 * ln(if y == 0.0 { mean.complement() } else { mean.value() })
+    }
+
+    #[inline(always)]
+    fn residual(&self, y: f64, mean: Mean) -> f64 {
+        y * mean.complement() - (1.0 - y) * mean.value()
+    }
+
+    #[inline(always)]
+    fn variance_slope(&self, mean: Mean) -> f64 {
+        mean.complement() - mean.value()
+    }
+
+    #[inline(always)]
+    fn objection(&self, response: f64) -> Option<&'static str> {
+        ((response < 0.0) | (response > 1.0))
+            .then_some("a response from 0 to 1; write counts as cbind(successes, failures)")
+    }
+
+    #[inline(always)]
+    fn starting_mean(&self, response: f64, weight: f64) -> f64 {
+        (weight * response + 0.5) / (weight + 1.0)
+    }
+
+    fn fixed_dispersion(&self) -> Option<f64> {
+        Some(1.0)
+    }
+
+    /// Counts are rounded, as in R.
+    fn log_likelihood(&self, row: Observation, mean: Mean, _: f64) -> Option<f64> {
+        let (trials, successes) =
+            (size(row).round_ties_even(), (size(row) * row.response()).round_ties_even());
+        let failures = trials - successes;
+        let orders = if successes * failures == 0.0 {
+            0.0
+        } else {
+            lgamma(trials + 1.0) - lgamma(successes + 1.0) - lgamma(failures + 1.0)
+        };
+        Some(
+            row.weight() / size(row)
+                * (orders + x_ln_y(successes, mean.value()) + x_ln_y(failures, mean.complement())),
+        )
+    }
+
+    #[inline(always)]
+    fn is_fractional(&self, row: Observation) -> bool {
+        is_fractional(size(row)) | is_fractional(size(row) * row.response())
+    }
+
+    fn takes_proportions(&self) -> bool {
+        true
+    }
+}
+
+pub(super) struct Poisson;
+
+impl FamilyFunctions for Poisson {
+    fn name(&self) -> String {
+        "poisson".into()
+    }
+
+    fn default_link(&self) -> Link {
+        Link::log()
+    }
+
+    #[inline(always)]
+    fn variance(&self, mean: Mean) -> f64 {
+        mean.value()
+    }
+
+    #[inline(always)]
+    fn deviance(&self, y: f64, mean: Mean) -> f64 {
+        2.0 * (x_ln_y(y, y / mean.value()) - (y - mean.value()))
+    }
+
+    fn variance_slope(&self, _: Mean) -> f64 {
+        1.0
+    }
+
+    #[inline(always)]
+    fn objection(&self, response: f64) -> Option<&'static str> {
+        needs_count(response)
+    }
+
+    #[inline(always)]
+    fn starting_mean(&self, response: f64, _: f64) -> f64 {
+        response + 0.1
+    }
+
+    fn fixed_dispersion(&self) -> Option<f64> {
+        Some(1.0)
+    }
+
+    fn log_likelihood(&self, row: Observation, mean: Mean, _: f64) -> Option<f64> {
+        let y = row.response();
+        (!is_fractional(y))
+            .then(|| row.weight() * (x_ln_y(y, mean.value()) - mean.value() - lgamma(y + 1.0)))
+    }
+
+    #[inline(always)]
+    fn is_fractional(&self, row: Observation) -> bool {
+        is_fractional(row.response())
+    }
+}

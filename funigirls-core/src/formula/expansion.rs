@@ -1,0 +1,267 @@
+//! The term algebra: from a formula as written to its list of terms, by R's rules.
+
+use indexmap::IndexSet;
+use itertools::Itertools;
+
+use super::{Expr, Infix, Meaning, Prefix};
+use crate::data::Name;
+use crate::{Error, Result};
+
+/// The most terms that a formula may expand to.
+const MOST_TERMS: usize = 100_000;
+/// The most pairs of terms that expanding a formula may multiply.
+const MOST_PRODUCTS: usize = 5_000_000;
+
+/// One term: increasing positions in a list of variables.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Interaction(pub Vec<usize>);
+
+impl Interaction {
+    fn union(&self, other: &Self) -> Self {
+        Self(self.0.iter().merge(&other.0).dedup().copied().collect())
+    }
+
+    /// Whether every variable of this term is in `other`.
+    pub fn is_within(&self, other: &Self) -> bool {
+        self.0.iter().all(|variable| other.0.contains(variable))
+    }
+
+    pub fn without(&self, variable: usize) -> Self {
+        Self(self.0.iter().copied().filter(|&other| other != variable).collect())
+    }
+}
+
+/// A formula with its operators worked out.
+#[derive(Clone, Debug)]
+pub(crate) struct Expansion {
+    pub response: Option<Expr>,
+    pub intercept: bool,
+    /// In order of first mention, even where that was only to remove them.
+    pub variables: Vec<Expr>,
+    /// Main effects first, then pairs and so on, each in the order written.
+    pub terms: Vec<Interaction>,
+    /// The whole `offset(…)` calls.
+    pub offsets: Vec<Expr>,
+}
+
+impl Expansion {
+    /// `columns` are what `.` stands for, apart from those in the response.
+    pub fn new(response: Option<&Expr>, terms: &Expr, columns: &[Name]) -> Result<Self> {
+        response.map(Expr::check_response).transpose()?;
+        let in_response = response.map(Expr::columns).unwrap_or_default();
+        let mut expander = Expander {
+            dot: columns.iter().filter(|name| !in_response.contains(name)).collect(),
+            variables: IndexSet::new(),
+            intercept: true,
+            removing: false,
+            products: 0,
+        };
+        let expanded = expander.expand(terms)?;
+        let variables = Vec::from_iter(expander.variables);
+        let is_offset = |&v: &usize| matches!(variables[v].meaning(), Ok(Some(Meaning::Offset(_))));
+        let offsets = expanded.iter().flat_map(|term| &term.0).filter(|v| is_offset(v)).unique();
+        let offsets = offsets.map(|&v| variables[v].clone()).collect();
+        let is_response =
+            |term: &Interaction| matches!(term.0[..], [v] if Some(&variables[v]) == response);
+        let terms = expanded
+            .into_iter()
+            .filter(|term| !term.0.iter().any(is_offset) && !is_response(term))
+            .sorted_by_key(|term| term.0.len())
+            .collect();
+        Ok(Self {
+            response: response.cloned(),
+            intercept: expander.intercept,
+            variables,
+            terms,
+            offsets,
+        })
+    }
+
+    pub fn variables_of<'a>(&'a self, term: &'a Interaction) -> impl Iterator<Item = &'a Expr> {
+        term.0.iter().map(|&variable| &self.variables[variable])
+    }
+
+    pub fn expr_of(&self, term: &Interaction) -> Expr {
+        self.variables_of(term)
+            .fold(None, |product: Option<Expr>, variable| match product {
+                Some(product) => Some(product.infix(Infix::Colon, variable.clone())),
+                None => Some(variable.clone()),
+            })
+            .unwrap_or(Expr::Mean)
+    }
+
+    /// Where this formula has a term of `other`, whatever the order of its variables.
+    pub fn position(&self, other: &Self, term: &Interaction) -> Option<usize> {
+        let own = self.translate(other, term)?;
+        self.terms.iter().position(|term| *term == own)
+    }
+
+    fn translate(&self, other: &Self, term: &Interaction) -> Option<Interaction> {
+        let find = |variable| self.variables.iter().position(|own| own == variable);
+        let positions = other.variables_of(term).map(find).collect::<Option<Vec<_>>>()?;
+        Some(Interaction(positions.into_iter().sorted().collect()))
+    }
+
+    /// The right-hand side that has just these terms, with the intercept and offsets.
+    pub fn write<'a>(&self, terms: impl IntoIterator<Item = &'a Interaction>) -> Expr {
+        let first = if self.intercept { Expr::Mean } else { Expr::number(0.0) };
+        let terms = terms.into_iter().map(|term| self.expr_of(term));
+        Expr::sum([first].into_iter().chain(terms).chain(self.offsets.iter().cloned()))
+    }
+
+    /// Whether a factor in the term at `index` is coded by contrasts, as it is when an earlier
+    /// term contains the rest of this one. Otherwise it has a column for every level.
+    pub fn has_margin(&self, index: usize, variable: usize) -> bool {
+        let margin = self.terms[index].without(variable);
+        margin.0.is_empty() || self.terms[..index].iter().any(|earlier| margin.is_within(earlier))
+    }
+}
+
+impl PartialEq for Expansion {
+    fn eq(&self, other: &Self) -> bool {
+        let same = |(own, theirs)| self.translate(other, theirs).as_ref() == Some(own);
+        (&self.response, self.intercept, self.terms.len(), self.offsets.len())
+            == (&other.response, other.intercept, other.terms.len(), other.offsets.len())
+            && self.offsets.iter().all(|offset| other.offsets.contains(offset))
+            && self.terms.iter().zip(&other.terms).all(same)
+    }
+}
+
+type Terms = IndexSet<Interaction>;
+
+struct Expander<'a> {
+    dot: Vec<&'a Name>,
+    variables: IndexSet<Expr>,
+    intercept: bool,
+    /// Inside an odd number of minus signs, where `1` removes the intercept and `0` restores it.
+    removing: bool,
+    products: usize,
+}
+
+impl Expander<'_> {
+    fn expand(&mut self, expr: &Expr) -> Result<Terms> {
+        match expr {
+            Expr::Column(_) | Expr::Call(_) => {
+                expr.check_predictor()?;
+                Ok(Terms::from([self.main_effect(expr.clone())]))
+            }
+            Expr::Dot => {
+                let columns = self.dot.iter().map(|&name| Expr::Column(name.clone())).collect_vec();
+                Ok(columns.into_iter().map(|column| self.main_effect(column)).collect())
+            }
+            Expr::Nothing => Ok(Terms::new()),
+            Expr::Mean => Ok(self.set_intercept(true)),
+            Expr::Number(number) if number.0 == 0.0 || number.0 == 1.0 => {
+                Ok(self.set_intercept(number.0 == 1.0))
+            }
+            Expr::Prefix(Prefix::Minus, operand) => self.remove(Terms::new(), operand),
+            Expr::Chain(chain) => match &chain.rest[..] {
+                [(Infix::Power, exponent)] => self.power(expr, &chain.first, exponent),
+                links => {
+                    let first = self.expand(&chain.first)?;
+                    links.iter().try_fold(first, |left, (operator, right)| {
+                        self.combine(expr, left, *operator, right)
+                    })
+                }
+            },
+            _ => Err(not_a_term(expr)),
+        }
+    }
+
+    fn main_effect(&mut self, variable: Expr) -> Interaction {
+        Interaction(vec![self.variables.insert_full(variable).0])
+    }
+
+    fn set_intercept(&mut self, present: bool) -> Terms {
+        self.intercept = present != self.removing;
+        Terms::new()
+    }
+
+    fn remove(&mut self, mut terms: Terms, unwanted: &Expr) -> Result<Terms> {
+        self.removing = !self.removing;
+        let unwanted = self.expand(unwanted)?;
+        self.removing = !self.removing;
+        terms.retain(|term| !unwanted.contains(term));
+        Ok(terms)
+    }
+
+    fn combine(
+        &mut self,
+        whole: &Expr,
+        mut left: Terms,
+        operator: Infix,
+        right: &Expr,
+    ) -> Result<Terms> {
+        if operator == Infix::Minus {
+            return self.remove(left, right);
+        }
+        let all_of = |terms: &Terms| {
+            Terms::from([terms.iter().fold(Interaction::default(), |all, term| all.union(term))])
+        };
+        let right = self.expand(right)?;
+        let added = match operator {
+            Infix::Plus => right,
+            Infix::Colon => return self.products(&left, &right),
+            Infix::In => return self.products(&left, &all_of(&right)),
+            Infix::Divide => self.products(&all_of(&left), &right)?,
+            Infix::Times => {
+                let products = self.products(&left, &right)?;
+                right.into_iter().chain(products).collect()
+            }
+            _ => return Err(not_a_term(whole)),
+        };
+        left.extend(added);
+        self.check_size(&left)?;
+        Ok(left)
+    }
+
+    fn power(&mut self, whole: &Expr, base: &Expr, exponent: &Expr) -> Result<Terms> {
+        if base.is_variable() {
+            let advice = format!(
+                "is not a power of {base} in a formula; write I({whole}), or poly({base}, {exponent})"
+            );
+            return Err(Error::term(whole, advice));
+        }
+        let Some(order) =
+            exponent.as_number().filter(|&order| order >= 1.0 && order.fract() == 0.0)
+        else {
+            return Err(Error::term(whole, "needs a whole number, 1 or more, after ^"));
+        };
+        let base = self.expand(base)?;
+        let mut terms = base.clone();
+        // Each round adds one more term to every product, so more rounds than terms change nothing.
+        for _ in 1..(order as usize).min(base.len() + 1) {
+            terms = self.products(&base, &terms)?;
+        }
+        Ok(terms)
+    }
+
+    fn products(&mut self, left: &Terms, right: &Terms) -> Result<Terms> {
+        self.products = self.products.saturating_add(left.len().saturating_mul(right.len()));
+        let mut products = Terms::new();
+        for a in left {
+            self.check_size(&products)?;
+            products.extend(right.iter().map(|b| a.union(b)));
+        }
+        self.check_size(&products)?;
+        Ok(products)
+    }
+
+    fn check_size(&self, terms: &Terms) -> Result<()> {
+        let (what, size, limit) = match (terms.len(), self.products) {
+            (terms, _) if terms > MOST_TERMS => {
+                ("the formula's terms number at least", terms, MOST_TERMS)
+            }
+            (_, products) if products > MOST_PRODUCTS => {
+                ("the formula's products of terms number at least", products, MOST_PRODUCTS)
+            }
+            _ => return Ok(()),
+        };
+        let advice = "lower the order of its interactions";
+        Err(Error::TooLarge { what: what.into(), size: size as u128, limit: limit as u128, advice })
+    }
+}
+
+fn not_a_term(expr: &Expr) -> Error {
+    Error::term(expr, "is not a term; arithmetic and comparisons go inside I( )")
+}

@@ -1,0 +1,76 @@
+//! Expressions as text that parses back to them.
+
+use std::fmt::{self, Display, Formatter};
+
+use itertools::Itertools;
+
+use super::{Call, Expr, Infix, Prefix, lexer};
+use crate::data::Name;
+
+impl Expr {
+    /// The name that this variable gives to columns of a design: a column's own, unquoted.
+    pub(crate) fn label(&self) -> Name {
+        match self {
+            Self::Column(name) if &**name != "mean" => name.clone(),
+            _ => self.to_string().into(),
+        }
+    }
+
+    /// Writes this with brackets if it binds more loosely than `precedence`.
+    fn write_operand(&self, f: &mut Formatter<'_>, precedence: u8) -> fmt::Result {
+        let own = match self {
+            Self::Chain(chain) => chain.precedence(),
+            Self::Prefix(operator, _) => operator.precedence(),
+            _ => u8::MAX,
+        };
+        if own < precedence { write!(f, "({self})") } else { write!(f, "{self}") }
+    }
+}
+
+fn write_quoted(f: &mut Formatter<'_>, text: &str, quote: char) -> fmt::Result {
+    let escaped = text.replace('\\', "\\\\").replace(quote, &format!("\\{quote}"));
+    write!(f, "{quote}{escaped}{quote}")
+}
+
+impl Display for Expr {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Column(name) if lexer::is_bare_name(name) => f.write_str(name),
+            Self::Column(name) => write_quoted(f, name, '`'),
+            Self::Text(text) => write_quoted(f, text, '"'),
+            Self::Number(number) if number.0 == 0.0 || (1e-5..1e15).contains(&number.0) => {
+                write!(f, "{}", number.0)
+            }
+            Self::Number(number) => write!(f, "{:e}", number.0),
+            Self::Bool(flag) => write!(f, "{flag}"),
+            Self::Mean => f.write_str("mean"),
+            Self::Dot => f.write_str("."),
+            Self::Nothing => f.write_str("c()"),
+            Self::Prefix(operator, operand) => {
+                f.write_str(if *operator == Prefix::Not { "!" } else { "-" })?;
+                operand.write_operand(f, operator.precedence())
+            }
+            Self::Chain(chain) => {
+                chain.first.write_operand(f, chain.precedence() + 1)?;
+                chain.rest.iter().try_for_each(|(operator, operand)| {
+                    match operator {
+                        Infix::Colon | Infix::Power => f.write_str(operator.symbol())?,
+                        _ => write!(f, " {} ", operator.symbol())?,
+                    }
+                    operand.write_operand(f, chain.precedence() + 1)
+                })
+            }
+            Self::Call(call) => write!(f, "{call}"),
+        }
+    }
+}
+
+impl Display for Call {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let arguments = self.arguments.iter().format_with(", ", |(name, value), emit| match name {
+            Some(name) => emit(&format_args!("{name} = {value}")),
+            None => emit(value),
+        });
+        write!(f, "{}({arguments})", self.function)
+    }
+}

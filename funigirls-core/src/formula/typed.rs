@@ -1,0 +1,229 @@
+//! The formula that users hold.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::ops::{Add, Sub};
+use std::str::FromStr;
+use std::sync::Arc;
+
+use super::term::Fields;
+use super::{Expansion, Expr, Infix, Interaction, Term, parser};
+use crate::data::{Data, Field, Frame, Name, Row, Source};
+use crate::{Error, Result};
+
+/// A response and terms over rows of `R`. It holds no data.
+///
+/// Make one with `formula!`, by parsing text, or from [`Term`]s. It prints as it was written, and
+/// two are equal when they have the same response, intercept and offsets, and the same terms in
+/// the same order. Adding or subtracting a term gives a new formula, as R's `update` does.
+pub struct Formula<R = Frame> {
+    response: Option<Expr>,
+    written: Expr,
+    /// `None` while a `.` waits for a frame's columns. An error is reported at the fit.
+    expansion: Option<Result<Arc<Expansion>>>,
+    fields: Fields<R>,
+}
+
+impl<R> Formula<R> {
+    /// `response ~ terms`.
+    pub fn new(response: impl Into<Term<R>>, terms: impl Into<Term<R>>) -> Self {
+        let (response, terms) = (response.into(), terms.into());
+        Self::from_parts(Some(response.expr), terms.expr, response.fields.merge(&terms.fields))
+    }
+
+    pub(super) fn from_parts(response: Option<Expr>, terms: Expr, fields: Fields<R>) -> Self {
+        let response = response.map(Expr::into_variable);
+        let written = if terms == Expr::Nothing { Expr::Mean } else { terms.into_variable() };
+        let expansion = (fields.listed.is_some() || !written.has_dot()).then(|| {
+            let listed = fields.listed.as_deref().unwrap_or_default();
+            Expansion::new(response.as_ref(), &written, listed).map(Arc::new)
+        });
+        Self { response, written, expansion, fields }
+    }
+
+    /// What stands on the left of `~`, if anything does.
+    pub fn response(&self) -> Option<Term<R>> {
+        self.response.clone().map(|expr| self.term(expr))
+    }
+
+    /// The terms in the order of their columns, without the intercept and the offsets.
+    ///
+    /// This fails if the formula is invalid, or has a `.` that [`resolve`](Self::resolve) has not
+    /// yet replaced with a frame's columns.
+    pub fn terms(&self) -> Result<Vec<Term<R>>> {
+        let expansion = self.expansion()?;
+        Ok(expansion.terms.iter().map(|term| self.term(expansion.expr_of(term))).collect())
+    }
+
+    /// Whether there is an intercept.
+    pub fn has_intercept(&self) -> bool {
+        self.expand_over(&[]).is_ok_and(|expansion| expansion.intercept)
+    }
+
+    /// Whether every term of `terms` is in this formula, in any order of its variables.
+    pub fn contains(&self, terms: impl Into<Term<R>>) -> bool {
+        let terms = terms.into().expr;
+        match (self.expansion(), Expansion::new(None, &terms, &[])) {
+            (Ok(own), _) if terms == Expr::Mean => own.intercept,
+            (Ok(own), Ok(other)) => {
+                other.terms.iter().all(|term| own.position(&other, term).is_some())
+                    && other.offsets.iter().all(|offset| own.offsets.contains(offset))
+            }
+            _ => false,
+        }
+    }
+
+    /// The same terms for another response.
+    #[must_use]
+    pub fn with_response(&self, response: impl Into<Term<R>>) -> Self {
+        Self::new(response, self.term(self.written.clone()))
+    }
+
+    /// This formula with `.` replaced by the columns of `data`, and each term written out.
+    pub fn resolve<D: Data<R> + ?Sized>(&self, data: &D) -> Result<Self> {
+        let resolved = self.bind(&data.source())?;
+        let expansion = resolved.expansion()?;
+        Ok(resolved.with_terms(expansion, &expansion.terms))
+    }
+
+    /// This formula as written, with its `.` standing for the columns of `source`.
+    pub(crate) fn bind(&self, source: &Source<'_, R>) -> Result<Self> {
+        let expansion = match (&self.expansion, source) {
+            (None, Source::Columns(frame)) => {
+                self.expand_over(&Vec::from_iter(frame.names().cloned()))?
+            }
+            _ => self.expansion()?.clone(),
+        };
+        Ok(Self { expansion: Some(Ok(expansion)), ..self.clone() })
+    }
+
+    fn expand_over(&self, columns: &[Name]) -> Result<Arc<Expansion>> {
+        let expand =
+            || Expansion::new(self.response.as_ref(), &self.written, columns).map(Arc::new);
+        self.expansion.clone().unwrap_or_else(expand)
+    }
+
+    pub(crate) fn expansion(&self) -> Result<&Arc<Expansion>> {
+        match &self.expansion {
+            Some(expansion) => expansion.as_ref().map_err(Error::clone),
+            None => Err(Error::term(
+                self,
+                "has a `.`, whose terms are unknown until it is resolved against data",
+            )),
+        }
+    }
+
+    /// A formula with some of the terms of `expansion`, which is this formula's own.
+    pub(crate) fn with_terms<'a>(
+        &self,
+        expansion: &Expansion,
+        terms: impl IntoIterator<Item = &'a Interaction>,
+    ) -> Self {
+        Self::from_parts(self.response.clone(), expansion.write(terms), self.fields.clone())
+    }
+
+    /// The fields that `exprs`, which are parts of this formula, read from a struct.
+    pub(crate) fn fields_of<'a>(
+        &self,
+        exprs: impl IntoIterator<Item = &'a Expr>,
+    ) -> Result<Vec<&Field<R>>> {
+        self.fields.read_by(exprs)
+    }
+
+    pub(crate) fn term(&self, expr: Expr) -> Term<R> {
+        Term { expr, fields: self.fields.clone() }
+    }
+
+    fn update(&self, operator: Infix, terms: Term<R>) -> Self {
+        let current = match self.expansion() {
+            Ok(expansion) => expansion.write(&expansion.terms),
+            Err(_) => self.written.clone(),
+        };
+        let written = current.infix(operator, terms.expr);
+        let updated =
+            Self::from_parts(self.response.clone(), written, self.fields.merge(&terms.fields));
+        match updated.expansion() {
+            Ok(expansion) => updated.with_terms(expansion, &expansion.terms),
+            Err(_) => updated,
+        }
+    }
+}
+
+macro_rules! updates {
+    ($($operator:ident $method:ident $infix:ident for $formula:ty),*) => {$(
+        impl<R, T: Into<Term<R>>> $operator<T> for $formula {
+            type Output = Formula<R>;
+
+            fn $method(self, terms: T) -> Formula<R> {
+                self.update(Infix::$infix, terms.into())
+            }
+        }
+    )*};
+}
+updates!(
+    Add add Plus for Formula<R>, Add add Plus for &Formula<R>,
+    Sub sub Minus for Formula<R>, Sub sub Minus for &Formula<R>
+);
+
+impl<R: Row> FromStr for Formula<R> {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let (response, terms) = parser::formula(text)?;
+        let formula = Self::from_parts(response, terms, Fields::of_row());
+        formula.expand_over(&[])?;
+        formula.fields_of(formula.response.iter().chain([&formula.written]))?;
+        Ok(formula)
+    }
+}
+
+impl<R> Clone for Formula<R> {
+    fn clone(&self) -> Self {
+        Self {
+            response: self.response.clone(),
+            written: self.written.clone(),
+            expansion: self.expansion.clone(),
+            fields: self.fields.clone(),
+        }
+    }
+}
+
+impl<R> PartialEq for Formula<R> {
+    fn eq(&self, other: &Self) -> bool {
+        match (&self.expansion, &other.expansion) {
+            (Some(Ok(own)), Some(Ok(theirs))) => own == theirs,
+            (Some(Ok(_)), _) | (_, Some(Ok(_))) => false,
+            _ => (&self.response, &self.written) == (&other.response, &other.written),
+        }
+    }
+}
+
+impl<R> Eq for Formula<R> {}
+
+impl<R> Hash for Formula<R> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.response.hash(state);
+        if let Some(Ok(expansion)) = &self.expansion {
+            for term in &expansion.terms {
+                let mut labels = Vec::from_iter(expansion.variables_of(term).map(Expr::label));
+                labels.sort();
+                labels.hash(state);
+            }
+        }
+    }
+}
+
+impl<R> fmt::Display for Formula<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.response {
+            Some(response) => f.pad(&format!("{response} ~ {}", self.written)),
+            None => f.pad(&format!("~ {}", self.written)),
+        }
+    }
+}
+
+impl<R> fmt::Debug for Formula<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Formula({self})")
+    }
+}

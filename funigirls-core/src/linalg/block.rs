@@ -1,0 +1,194 @@
+//! One block of rows, and the three products that a model asks of it: Xb, X'v and X'WX.
+
+use std::ops::Range;
+
+use qd::Quad;
+
+use super::View;
+use super::kernels::{self, ExactDot, LANES, PANEL, Packed, Transposed, exact_product};
+use super::view::BLOCK_ROWS;
+use crate::design::Coded;
+
+/// The memory that one task reuses for all its blocks.
+pub(super) struct Scratch {
+    values: Vec<f64>,
+    stride: usize,
+    by_rows: Vec<f64>,
+}
+
+pub(crate) struct Block<'a> {
+    pub view: &'a View<'a>,
+    pub rows: Range<usize>,
+    /// The dense columns, centred.
+    pub(super) packed: Packed<'a>,
+    /// Room for one padded column, and for a panel of them.
+    pub(super) padded: &'a mut [f64],
+    pub(super) panel: &'a mut [f64],
+    pub(super) by_rows: &'a mut Vec<f64>,
+}
+
+impl Scratch {
+    pub fn new(view: &View, work_columns: usize) -> Self {
+        // The extra vector keeps columns from falling into the same cache sets.
+        let stride = view.matrix.rows.min(BLOCK_ROWS).next_multiple_of(LANES) + LANES;
+        let columns = view.matrix.dense.len() + 1 + PANEL + work_columns;
+        Self { values: vec![0.0; columns * stride + LANES], stride, by_rows: Vec::new() }
+    }
+
+    pub fn load<'a, const N: usize>(
+        &'a mut self,
+        view: &'a View,
+        rows: Range<usize>,
+    ) -> (Block<'a>, [&'a mut [f64]; N]) {
+        let (stride, length, dense) = (self.stride, rows.len(), &view.matrix.dense);
+        let padded_length = length.next_multiple_of(LANES);
+        let aligned = self.values.as_ptr().align_offset(LANES * size_of::<f64>()).min(LANES);
+        let (packed, rest) = self.values[aligned..].split_at_mut(dense.len() * stride);
+        let (padded, rest) = rest.split_at_mut(stride);
+        let (panel, work) = rest.split_at_mut(PANEL * stride);
+        view.arch.dispatch(
+            #[inline(always)]
+            || {
+                for ((column, &shift), out) in
+                    dense.iter().zip(&view.dense_shifts).zip(packed.chunks_exact_mut(stride))
+                {
+                    let (out, padding) = out[..padded_length].split_at_mut(length);
+                    if let ([only], None) = (&column.factors[..], &column.lookup) {
+                        out.iter_mut()
+                            .zip(&only[rows.clone()])
+                            .for_each(|(out, x)| *out = x - shift);
+                    } else {
+                        column.fill(rows.clone(), out);
+                        out.iter_mut().for_each(|x| *x -= shift);
+                    }
+                    padding.fill(0.0);
+                }
+            },
+        );
+        let packed = Packed { values: packed, stride, rows: padded_length, columns: dense.len() };
+        let padded = &mut padded[..padded_length];
+        padded[length..].fill(0.0);
+        let mut work = work.chunks_exact_mut(stride).map(|column| &mut column[..length]);
+        let block = Block { view, rows, packed, padded, panel, by_rows: &mut self.by_rows };
+        (block, std::array::from_fn(|_| work.next().unwrap_or_default()))
+    }
+}
+
+/// This block's rows of a coded block.
+#[derive(Clone, Copy)]
+pub(super) struct Codes<'a> {
+    pub codes: &'a [u32],
+    pub multiplier: Option<&'a [f64]>,
+    pub cells: usize,
+    /// Where its cells start in stored coordinates.
+    pub start: usize,
+}
+
+impl Codes<'_> {
+    #[inline(always)]
+    pub fn value(&self, row: usize) -> f64 {
+        self.multiplier.map_or(1.0, |multiplier| multiplier[row])
+    }
+}
+
+impl<'a> Block<'a> {
+    pub(super) fn coded(&self) -> impl Iterator<Item = Codes<'a>> + Clone + use<'a> {
+        let (view, rows) = (self.view, self.rows.clone());
+        view.matrix.coded.iter().zip(&view.starts).map(
+            move |(Coded { codes, cells, multiplier }, &start)| Codes {
+                codes: &codes[rows.clone()],
+                multiplier: multiplier.as_ref().map(|multiplier| &multiplier[rows.clone()]),
+                cells: *cells,
+                start,
+            },
+        )
+    }
+
+    /// This block's part of a column with a value for every row.
+    pub fn of<'v>(&self, column: &'v [f64]) -> &'v [f64] {
+        &column[self.rows.clone()]
+    }
+
+    /// Writes `offset + Xb`, for `b` in stored coordinates.
+    pub fn product(&self, b: &[f64], offset: Option<&[f64]>, out: &mut [f64]) {
+        match offset {
+            Some(offset) => out.copy_from_slice(self.of(offset)),
+            None => out.fill(0.0),
+        }
+        kernels::add_product(self.view.arch, self.packed, &b[..self.packed.columns], out);
+        for coded in self.coded() {
+            let b = &b[coded.start..][..coded.cells];
+            for (row, (out, &code)) in out.iter_mut().zip(coded.codes).enumerate() {
+                *out += b[code as usize] * coded.value(row);
+            }
+        }
+    }
+
+    /// The same in twice the precision: `high` is correctly rounded, and `low` is what it lacks.
+    pub fn exact_product(
+        &self,
+        b: &[f64],
+        offset: Option<&[f64]>,
+        high: &mut [f64],
+        low: &mut [f64],
+    ) {
+        #[inline(always)]
+        fn add(high: &mut f64, low: &mut f64, b: f64, x: f64) {
+            Quad(*high, *low) = Quad(*high, *low).add_accurate(exact_product(b, x));
+        }
+        match offset {
+            Some(offset) => high.copy_from_slice(self.of(offset)),
+            None => high.fill(0.0),
+        }
+        low.fill(0.0);
+        self.view.arch.dispatch(
+            #[inline(always)]
+            || {
+                for (column, &b) in b[..self.packed.columns].iter().enumerate() {
+                    for (high, low, &x) in
+                        itertools::izip!(&mut *high, &mut *low, self.packed.column(column))
+                    {
+                        add(high, low, b, x);
+                    }
+                }
+                for coded in self.coded() {
+                    for (row, &code) in coded.codes.iter().enumerate() {
+                        add(
+                            &mut high[row],
+                            &mut low[row],
+                            b[coded.start + code as usize],
+                            coded.value(row),
+                        );
+                    }
+                }
+            },
+        );
+    }
+
+    /// Adds X'v to `out`, in stored coordinates.
+    pub fn add_transposed(&mut self, v: &[f64], out: &mut [f64]) {
+        self.padded[..v.len()].copy_from_slice(v);
+        self.view.arch.dispatch(Transposed { x: self.packed, v: self.padded, out });
+        for coded in self.coded() {
+            let out = &mut out[coded.start..][..coded.cells];
+            for (row, (v, &code)) in v.iter().zip(coded.codes).enumerate() {
+                out[code as usize] += v * coded.value(row);
+            }
+        }
+    }
+
+    /// The same in twice the precision.
+    pub fn add_exact_transposed(&self, v: &[f64], out: &mut [Quad]) {
+        for (column, out) in out[..self.packed.columns].iter_mut().enumerate() {
+            *out = out.add_accurate(
+                self.view.arch.dispatch(ExactDot(&self.packed.column(column)[..v.len()], v)),
+            );
+        }
+        for coded in self.coded() {
+            for (row, (&v, &code)) in v.iter().zip(coded.codes).enumerate() {
+                let out = &mut out[coded.start + code as usize];
+                *out = out.add_accurate(exact_product(v, coded.value(row)));
+            }
+        }
+    }
+}

@@ -1,0 +1,223 @@
+//! Vector loops over columns whose length is a multiple of [`LANES`].
+
+use pulp::{Arch, Simd, WithSimd};
+use qd::Quad;
+
+/// The widest vector. Packed columns are padded with zeros to a multiple of it.
+pub(super) const LANES: usize = 8;
+/// How many columns are weighted at once, and then kept in the first-level cache.
+pub(super) const PANEL: usize = 4;
+
+/// Columns of one length, a fixed distance apart.
+#[derive(Clone, Copy)]
+pub(super) struct Packed<'a> {
+    pub values: &'a [f64],
+    pub stride: usize,
+    pub rows: usize,
+    pub columns: usize,
+}
+
+impl<'a> Packed<'a> {
+    #[inline(always)]
+    pub fn column(&self, index: usize) -> &'a [f64] {
+        &self.values[index * self.stride..][..self.rows]
+    }
+
+    #[inline(always)]
+    fn vectors<S: Simd, const N: usize>(&self, first: usize) -> [&'a [S::f64s]; N] {
+        let mut columns = [&[][..]; N];
+        for (k, column) in columns.iter_mut().enumerate() {
+            *column = S::as_simd_f64s(self.column(first + k)).0;
+        }
+        columns
+    }
+}
+
+/// A sum in a fixed order that vectorises.
+#[inline(always)]
+pub(crate) fn sum(values: &[f64]) -> f64 {
+    let (chunks, rest) = values.as_chunks::<LANES>();
+    let mut totals = [0.0; LANES];
+    for chunk in chunks {
+        for lane in 0..LANES {
+            totals[lane] += chunk[lane];
+        }
+    }
+    totals.iter().chain(rest).sum()
+}
+
+/// The products of `M` columns with `N` others, all held in registers. With `LOWER`, only those
+/// on and below the diagonal.
+#[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "constant ranges unroll into registers")]
+fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool>(
+    simd: S,
+    left: [&[S::f64s]; M],
+    right: [&[S::f64s]; N],
+    out: &mut [f64],
+    out_stride: usize,
+) {
+    let length = left[0].len();
+    for i in 0..M {
+        assert!(left[i].len() == length);
+    }
+    for j in 0..N {
+        assert!(right[j].len() == length);
+    }
+    let mut totals = [[simd.splat_f64s(0.0); N]; M];
+    for row in 0..length {
+        for j in 0..N {
+            let b = right[j][row];
+            for i in 0..M {
+                if !LOWER || j <= i {
+                    totals[i][j] = simd.mul_add_e_f64s(left[i][row], b, totals[i][j]);
+                }
+            }
+        }
+    }
+    for i in 0..M {
+        for j in 0..N {
+            if !LOWER || j <= i {
+                out[i * out_stride + j] += simd.reduce_sum_f64s(totals[i][j]);
+            }
+        }
+    }
+}
+
+/// Adds X'WX to the lower triangle of `out`, which is square and stored by rows.
+pub(super) struct CrossProducts<'a> {
+    pub x: Packed<'a>,
+    pub weights: &'a [f64],
+    /// Room for [`PANEL`] columns.
+    pub panel: &'a mut [f64],
+    pub out: &'a mut [f64],
+}
+
+impl CrossProducts<'_> {
+    /// Rows `first..first + M` of the triangle.
+    #[inline(always)]
+    fn rows<S: Simd, const M: usize>(&mut self, simd: S, first: usize) {
+        let x = self.x;
+        for (k, weighted) in self.panel.chunks_mut(x.stride).take(M).enumerate() {
+            for ((out, value), weight) in
+                weighted.iter_mut().zip(x.column(first + k)).zip(self.weights)
+            {
+                *out = value * weight;
+            }
+        }
+        let left = Packed { values: self.panel, ..x }.vectors::<S, M>(0);
+        let out = &mut self.out[first * x.columns..];
+        if S::REGISTER_COUNT >= 32 {
+            for j in (0..first).step_by(4) {
+                tile::<S, M, 4, false>(simd, left, x.vectors::<S, 4>(j), &mut out[j..], x.columns);
+            }
+        } else {
+            for j in (0..first).step_by(2) {
+                tile::<S, M, 2, false>(simd, left, x.vectors::<S, 2>(j), &mut out[j..], x.columns);
+            }
+        }
+        tile::<S, M, M, true>(simd, left, x.vectors::<S, M>(first), &mut out[first..], x.columns);
+    }
+}
+
+impl WithSimd for CrossProducts<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        for first in (0..self.x.columns).step_by(PANEL) {
+            match self.x.columns - first {
+                1 => self.rows::<S, 1>(simd, first),
+                2 => self.rows::<S, 2>(simd, first),
+                3 => self.rows::<S, 3>(simd, first),
+                _ => self.rows::<S, PANEL>(simd, first),
+            }
+        }
+    }
+}
+
+/// Adds X'v to `out`.
+pub(super) struct Transposed<'a> {
+    pub x: Packed<'a>,
+    pub v: &'a [f64],
+    pub out: &'a mut [f64],
+}
+
+impl WithSimd for Transposed<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (x, v) = (self.x, [S::as_simd_f64s(self.v).0]);
+        for j in (0..x.columns).step_by(4) {
+            let out = &mut self.out[j..];
+            match x.columns - j {
+                1 => tile::<S, 1, 1, false>(simd, v, x.vectors::<S, 1>(j), out, 0),
+                2 => tile::<S, 1, 2, false>(simd, v, x.vectors::<S, 2>(j), out, 0),
+                3 => tile::<S, 1, 3, false>(simd, v, x.vectors::<S, 3>(j), out, 0),
+                _ => tile::<S, 1, 4, false>(simd, v, x.vectors::<S, 4>(j), out, 0),
+            }
+        }
+    }
+}
+
+/// Adds Xb to `out`.
+pub(super) fn add_product(arch: Arch, x: Packed, b: &[f64], out: &mut [f64]) {
+    arch.dispatch(
+        #[inline(always)]
+        || {
+            let (fours, rest) = b.as_chunks::<4>();
+            for (k, b) in fours.iter().enumerate() {
+                let columns = itertools::izip!(
+                    x.column(4 * k),
+                    x.column(4 * k + 1),
+                    x.column(4 * k + 2),
+                    x.column(4 * k + 3)
+                );
+                for (out, x) in out.iter_mut().zip(columns) {
+                    *out += (b[0] * x.0 + b[1] * x.1) + (b[2] * x.2 + b[3] * x.3);
+                }
+            }
+            for (k, b) in rest.iter().enumerate() {
+                for (out, x) in out.iter_mut().zip(x.column(4 * fours.len() + k)) {
+                    *out += b * x;
+                }
+            }
+        },
+    );
+}
+
+/// A dot product as if in twice the precision (Ogita, Rump and Oishi's Dot2).
+pub(super) struct ExactDot<'a>(pub &'a [f64], pub &'a [f64]);
+
+impl WithSimd for ExactDot<'_> {
+    type Output = Quad;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Quad {
+        let ((a, a_rest), (b, b_rest)) = (S::as_simd_f64s(self.0), S::as_simd_f64s(self.1));
+        let (mut high, mut low) = (simd.splat_f64s(0.0), simd.splat_f64s(0.0));
+        for (&a, &b) in a.iter().zip(b) {
+            let product = simd.mul_f64s(a, b);
+            let lost = simd.mul_add_f64s(a, b, simd.neg_f64s(product));
+            let total = simd.add_f64s(high, product);
+            let part = simd.sub_f64s(total, high);
+            let rounding = simd.add_f64s(
+                simd.sub_f64s(high, simd.sub_f64s(total, part)),
+                simd.sub_f64s(product, part),
+            );
+            low = simd.add_f64s(low, simd.add_f64s(lost, rounding));
+            high = total;
+        }
+        let parts = [high, low];
+        let lanes = bytemuck::cast_slice::<_, f64>(&parts).iter().map(|&lane| Quad::from_f64(lane));
+        let rest = a_rest.iter().zip(b_rest).map(|(&a, &b)| exact_product(a, b));
+        lanes.chain(rest).fold(Quad::ZERO, Quad::add_accurate)
+    }
+}
+
+#[inline(always)]
+pub(super) fn exact_product(a: f64, b: f64) -> Quad {
+    let product = a * b;
+    Quad(product, a.mul_add(b, -product))
+}

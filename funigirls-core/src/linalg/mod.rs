@@ -1,0 +1,35 @@
+//! Linear algebra on the structured matrix, a block of rows at a time.
+
+mod block;
+mod cholesky;
+mod covariance;
+pub(crate) mod elementary;
+mod exact;
+mod gram;
+mod kernels;
+mod view;
+
+pub(crate) use block::Block;
+pub(crate) use cholesky::Factor;
+pub(crate) use covariance::Inverse;
+pub(crate) use gram::{Gram, Precision};
+pub(crate) use kernels::sum;
+pub(crate) use view::{Merge, View};
+
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// `point + length * step`.
+pub(crate) fn advance(point: &[f64], step: &[f64], length: f64) -> Vec<f64> {
+    point.iter().zip(step).map(|(x, dx)| x + length * dx).collect()
+}
+
+/// Every instruction set that this machine can run, the portable one first.
+#[cfg(test)]
+pub(crate) fn instruction_sets() -> Vec<pulp::Arch> {
+    let mut sets = vec![pulp::Arch::Scalar, pulp::Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    sets.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
+    sets
+}

@@ -1,0 +1,130 @@
+//! Links between the mean and the linear predictor.
+
+mod block;
+mod builtin;
+mod function;
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+pub(crate) use block::{BlockLink, Means};
+pub use function::{LinkFunction, Mean, Tail};
+
+use crate::{Error, Result};
+
+/// A link function of any kind, so that links can be listed and mapped over. It is cheap to clone.
+#[derive(Clone)]
+pub struct Link(pub(crate) Arc<dyn BlockLink>);
+
+impl Link {
+    /// A link of your own.
+    pub fn new(function: impl LinkFunction) -> Self {
+        Self(Arc::new(function))
+    }
+
+    /// A link from three closures: η from μ, μ from η, and dμ/dη from η.
+    pub fn from_fns(
+        name: &str,
+        link: impl Fn(f64) -> f64 + Send + Sync + 'static,
+        inverse: impl Fn(f64) -> f64 + Send + Sync + 'static,
+        slope: impl Fn(f64) -> f64 + Send + Sync + 'static,
+    ) -> Self {
+        Self::new(builtin::Closures { name: name.to_owned(), link, inverse, slope })
+    }
+
+    /// η = μ.
+    pub fn identity() -> Self {
+        Self::new(builtin::Identity)
+    }
+
+    /// η = ln μ.
+    pub fn log() -> Self {
+        Self::new(builtin::Log)
+    }
+
+    /// η = ln(μ / (1 − μ)).
+    pub fn logit() -> Self {
+        Self::new(builtin::Logit)
+    }
+
+    /// μ is the normal distribution function of η.
+    pub fn probit() -> Self {
+        Self::new(builtin::Probit)
+    }
+
+    /// η = ln(−ln(1 − μ)).
+    pub fn cloglog() -> Self {
+        Self::new(builtin::Cloglog)
+    }
+
+    /// μ is the Cauchy distribution function of η.
+    pub fn cauchit() -> Self {
+        Self::new(builtin::Cauchit)
+    }
+
+    /// η = √μ.
+    pub fn sqrt() -> Self {
+        Self::new(builtin::Sqrt)
+    }
+
+    /// η = 1/μ.
+    pub fn inverse() -> Self {
+        Self::new(builtin::Inverse)
+    }
+
+    /// η = 1/μ².
+    pub fn inverse_square() -> Self {
+        Self::new(builtin::InverseSquare)
+    }
+
+    /// η = μ to this power, where 0 stands for the log link.
+    pub fn power(exponent: f64) -> Self {
+        match exponent {
+            1.0 => Self::identity(),
+            0.5 => Self::sqrt(),
+            0.0 => Self::log(),
+            -1.0 => Self::inverse(),
+            -2.0 => Self::inverse_square(),
+            _ => Self::new(builtin::Power(exponent)),
+        }
+    }
+
+    /// The functions that define this link.
+    pub fn function(&self) -> &dyn LinkFunction {
+        &*self.0
+    }
+}
+
+/// Reads `identity`, `log`, `logit`, `probit`, `cloglog`, `cauchit`, `sqrt`, `inverse` or
+/// `inverse-square`.
+impl FromStr for Link {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let links = [
+            Self::identity(),
+            Self::log(),
+            Self::logit(),
+            Self::probit(),
+            Self::cloglog(),
+            Self::cauchit(),
+            Self::sqrt(),
+            Self::inverse(),
+            Self::inverse_square(),
+        ];
+        crate::error::find_by_name("link", name, links)
+    }
+}
+
+impl fmt::Display for Link {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0.name())
+    }
+}
+
+impl fmt::Debug for Link {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Link({self})")
+    }
+}

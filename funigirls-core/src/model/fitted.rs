@@ -1,0 +1,109 @@
+//! What every fit reports.
+
+use super::{Estimate, Estimates};
+use crate::design::Design;
+use crate::engine::Warning;
+use crate::formula::Formula;
+
+/// What every fit reports, and all that rankings and searches ask of one.
+///
+/// A fit of your own needs the first four methods.
+pub trait Fitted: Clone + Send + Sync {
+    /// The type of the data's rows.
+    type Row;
+
+    /// The design that was fitted.
+    fn design(&self) -> &Design<Self::Row>;
+
+    /// The coefficients, one for each column of the design.
+    fn coefficients(&self) -> &Estimates;
+
+    /// The measure of misfit: for a GLM, R's residual deviance.
+    fn deviance(&self) -> f64;
+
+    /// The maximised log-likelihood. A quasi-likelihood fit has none.
+    fn log_likelihood(&self) -> Option<f64>;
+
+    /// Shape, link and variance parameters that were estimated beside the coefficients.
+    fn parameters(&self) -> &[Estimate] {
+        &[]
+    }
+
+    /// What the deviance is divided by in tests. `None` if no degrees of freedom are left for it.
+    fn dispersion(&self) -> Option<f64> {
+        Some(1.0)
+    }
+
+    /// Whether the dispersion was estimated, so that tests use t and F.
+    fn estimates_dispersion(&self) -> bool {
+        false
+    }
+
+    /// How many values were estimated, which is what information criteria charge for.
+    fn n_parameters(&self) -> usize {
+        self.rank() + self.parameters().len() + usize::from(self.estimates_dispersion())
+    }
+
+    /// The residual degrees of freedom.
+    fn df_residual(&self) -> usize {
+        self.n_obs().saturating_sub(self.rank())
+    }
+
+    /// Reasons to doubt the fit.
+    fn warnings(&self) -> &[Warning] {
+        &[]
+    }
+
+    /// The kind of model, such as "poisson, log link". Fits of different kinds are not nested.
+    fn description(&self) -> String {
+        String::new()
+    }
+
+    /// Whether iteration reached its end.
+    fn converged(&self) -> bool {
+        !self.warnings().iter().any(|warning| matches!(warning, Warning::NotConverged { .. }))
+    }
+
+    /// The formula that was fitted.
+    fn formula(&self) -> &Formula<Self::Row> {
+        self.design().formula()
+    }
+
+    /// The number of rows used, each counted as often as its frequency weight.
+    fn n_obs(&self) -> usize {
+        self.design().n_obs()
+    }
+
+    /// The number of coefficients that are not aliased.
+    fn rank(&self) -> usize {
+        self.coefficients().iter().filter(|coefficient| coefficient.value().is_some()).count()
+    }
+
+    /// The coefficient of this name, unless it is aliased or there is none.
+    fn estimate(&self, name: &str) -> Option<f64> {
+        self.coefficients().named(name).ok()?.value()
+    }
+
+    /// The standard error of the coefficient of this name.
+    fn std_error(&self, name: &str) -> Option<f64> {
+        self.coefficients().named(name).ok()?.std_error()
+    }
+
+    /// The two-sided p-value of the coefficient of this name.
+    fn p_value(&self, name: &str) -> Option<f64> {
+        self.coefficients().named(name).ok()?.p_value()
+    }
+
+    /// Akaike's information criterion.
+    fn aic(&self) -> Option<f64> {
+        Some(2.0 * self.n_parameters() as f64 - 2.0 * self.log_likelihood()?)
+    }
+
+    /// Schwarz's Bayesian information criterion.
+    fn bic(&self) -> Option<f64> {
+        Some(
+            (self.n_obs() as f64).ln() * self.n_parameters() as f64
+                - 2.0 * self.log_likelihood()?,
+        )
+    }
+}

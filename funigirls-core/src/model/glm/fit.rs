@@ -1,0 +1,280 @@
+//! A fitted GLM.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use faer::Mat;
+use itertools::Itertools;
+
+use super::objective::Problem;
+use super::options::Dispersion;
+use super::rows::RowModel;
+use super::solve::{Solution, Start};
+use super::{Glm, separation};
+use crate::Result;
+use crate::data::Frame;
+use crate::design::{Design, Encoded, Matrix};
+use crate::engine::{Status, Warning};
+use crate::family::Family;
+use crate::linalg::View;
+use crate::link::Link;
+use crate::model::{Estimates, Fitted};
+
+/// A fitted generalised linear model. It is immutable and cheap to clone.
+///
+/// The statistics that all fits share are methods of [`Fitted`]. It shares its columns with the
+/// design, and works out per-row values when they are asked for. Those have one value for each row
+/// of the data, and NaN in the rows that were left out.
+pub struct Fit<R = Frame> {
+    pub(super) design: Design<R>,
+    pub(crate) state: Arc<State>,
+}
+
+#[derive(Debug)]
+pub(crate) struct State {
+    pub glm: Glm,
+    pub solution: Solution,
+    pub has_fractional_counts: bool,
+    coefficients: Estimates,
+    dispersion: Option<f64>,
+    warnings: Vec<Warning>,
+    log_likelihood: OnceLock<Option<f64>>,
+    null_deviance: OnceLock<Option<f64>>,
+}
+
+impl State {
+    fn new(glm: &Glm, design: &Encoded, start: Start) -> Result<Self> {
+        glm.check(design)?;
+        let view = View::new(&design.matrix);
+        let problem = Problem::new(
+            view.clone(),
+            RowModel::new(glm, &design.response),
+            design.offset.as_deref(),
+        );
+        let solution = problem.solve(start, glm.control)?;
+
+        let mut values = view.uncentre(&solution.point).into_iter().map(Some).collect_vec();
+        solution.aliased.iter().for_each(|&column| values[column] = None);
+        let df = design.sample.n_obs.saturating_sub(values.len() - solution.aliased.len()) as f64;
+        let (dispersion, df) = match glm.dispersion {
+            Dispersion::Fixed(known) => (Some(known), None),
+            Dispersion::Estimated => {
+                ((df > 0.0).then(|| solution.pearson / df), (df > 0.0).then_some(df))
+            }
+        };
+        let warnings = warnings(glm, design, &view, &solution)
+            .chain(dispersion.is_none().then_some(Warning::NoDispersion))
+            .collect_vec();
+        Ok(Self {
+            glm: glm.without_start(),
+            coefficients: Estimates::from_information(
+                &design.names,
+                values,
+                solution.inverse.clone(),
+                dispersion,
+                df,
+            ),
+            has_fractional_counts: warnings
+                .iter()
+                .any(|warning| matches!(warning, Warning::FractionalCounts { .. })),
+            solution,
+            dispersion,
+            warnings,
+            log_likelihood: OnceLock::new(),
+            null_deviance: OnceLock::new(),
+        })
+    }
+}
+
+fn warnings(
+    glm: &Glm,
+    design: &Encoded,
+    view: &View,
+    solution: &Solution,
+) -> impl Iterator<Item = Warning> + use<> {
+    let (response, sample) = (&design.response, &design.sample);
+    let row = |index: usize| sample.rows.original(index) + 1;
+    // With an offset, equal counts are still unequal rates.
+    let constant = response.summary().constant
+        && (design.offset.is_none() || matches!(solution.status, Status::Escaped(_)));
+    let status = match &solution.status {
+        Status::Unfinished => Some(Warning::NotConverged { iterations: solution.iterations }),
+        Status::Escaped(step) if !constant => {
+            Some(Warning::Separation { terms: separation::terms(design, view, step) })
+        }
+        _ => None,
+    };
+    let fractional = (!glm.family.quasi).then(|| {
+        glm.family.functions.first_fractional(
+            view.arch,
+            &response.values,
+            sample.prior.as_deref(),
+            response.trials(),
+        )
+    });
+    [
+        constant.then(|| Warning::ConstantResponse { response: response.expr.label().to_string() }),
+        status,
+        (!solution.on_edge.is_empty()).then(|| Warning::Boundary {
+            rows: solution.on_edge.iter().map(|&index| row(index)).collect(),
+        }),
+        fractional.flatten().map(|index| Warning::FractionalCounts { row: row(index) }),
+    ]
+    .into_iter()
+    .flatten()
+}
+
+impl<R> Fit<R> {
+    pub(crate) fn new(glm: &Glm, design: &Design<R>, start: Start) -> Result<Self> {
+        Ok(Self {
+            design: design.clone(),
+            state: Arc::new(State::new(glm, &design.encoded, start)?),
+        })
+    }
+
+    /// The family.
+    pub fn family(&self) -> &Family {
+        &self.state.glm.family
+    }
+
+    /// The link.
+    pub fn link(&self) -> &Link {
+        &self.state.glm.link
+    }
+
+    /// The covariance of the coefficients, from the expected information.
+    pub fn covariance(&self) -> Mat<f64> {
+        self.state.coefficients.covariance()
+    }
+
+    /// The deviance of the model with only the intercept, if there is one, and the offset. `None`
+    /// if that model has means out of range.
+    pub fn null_deviance(&self) -> Option<f64> {
+        *self.state.null_deviance.get_or_init(|| self.compute_null_deviance())
+    }
+
+    /// The residual degrees of freedom of that model.
+    pub fn df_null(&self) -> usize {
+        self.n_obs() - usize::from(self.design.encoded.matrix.intercept)
+    }
+
+    /// Pearson's χ².
+    pub fn pearson_chi_squared(&self) -> f64 {
+        self.state.solution.pearson
+    }
+
+    /// The number of steps taken over all the rows.
+    pub fn iterations(&self) -> usize {
+        self.state.solution.iterations
+    }
+
+    /// The linear predictor, with the offset.
+    pub fn linear_predictor(&self) -> Vec<f64> {
+        self.per_row(self.eta())
+    }
+
+    /// The fitted means.
+    pub fn fitted_values(&self) -> Vec<f64> {
+        self.per_row(self.means(&self.eta()))
+    }
+
+    pub(crate) fn per_row(&self, kept: Vec<f64>) -> Vec<f64> {
+        self.design.encoded.sample.rows.spread(kept, f64::NAN)
+    }
+
+    /// The linear predictor in the kept rows.
+    pub(crate) fn eta(&self) -> Vec<f64> {
+        let design = &self.design.encoded;
+        self.view_of(&design.matrix).product(&self.state.solution.point, design.offset.as_deref())
+    }
+
+    pub(crate) fn means(&self, eta: &[f64]) -> Vec<f64> {
+        eta.iter().map(|&eta| self.link().0.inverse(eta).0.value()).collect()
+    }
+
+    /// A matrix of this design's columns, centred as the fitted one was.
+    pub(crate) fn view_of<'a>(&self, matrix: &'a Matrix) -> View<'a> {
+        View::with_shifts(matrix, self.state.solution.inverse.shifts.clone())
+    }
+
+    /// Starting values for another design: these estimates, moved to where the quadratic
+    /// approximation of the deviance is least once the columns that it lacks are zero.
+    pub(super) fn start_for(&self, other: &Encoded) -> Option<Vec<f64>> {
+        const MOST_REMOVED: usize = 64;
+        let own = &self.design.encoded;
+        if !self.warnings().is_empty()
+            || !self.state.solution.aliased.is_empty()
+            || own.offset != other.offset
+        {
+            return None;
+        }
+        let positions: HashMap<&str, usize> =
+            own.names.iter().map(|name| &**name).zip(0..).collect();
+        let sources = other.names.iter().map(|name| positions.get(&**name).copied()).collect_vec();
+        let mut removed = vec![true; own.names.len()];
+        sources.iter().flatten().for_each(|&column| removed[column] = false);
+        let removed = removed.iter().positions(|&removed| removed).collect_vec();
+        let values = (removed.len() <= MOST_REMOVED).then(|| {
+            self.state
+                .solution
+                .inverse
+                .constrain(self.state.coefficients.values_or_zero(), &removed)
+        })?;
+        Some(sources.iter().map(|source| source.map_or(0.0, |column| values[column])).collect())
+    }
+}
+
+impl<R> Fitted for Fit<R> {
+    type Row = R;
+
+    fn design(&self) -> &Design<R> {
+        &self.design
+    }
+
+    fn coefficients(&self) -> &Estimates {
+        &self.state.coefficients
+    }
+
+    fn deviance(&self) -> f64 {
+        self.state.solution.deviance
+    }
+
+    fn log_likelihood(&self) -> Option<f64> {
+        *self.state.log_likelihood.get_or_init(|| self.compute_log_likelihood())
+    }
+
+    fn dispersion(&self) -> Option<f64> {
+        self.state.dispersion
+    }
+
+    fn estimates_dispersion(&self) -> bool {
+        self.state.glm.dispersion == Dispersion::Estimated
+    }
+
+    fn warnings(&self) -> &[Warning] {
+        &self.state.warnings
+    }
+
+    fn description(&self) -> String {
+        format!("{}, {} link", self.family(), self.link())
+    }
+}
+
+impl<R> Clone for Fit<R> {
+    fn clone(&self) -> Self {
+        Self { design: self.design.clone(), state: self.state.clone() }
+    }
+}
+
+impl<R> fmt::Debug for Fit<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Fit")
+            .field("formula", self.formula())
+            .field("model", &self.description())
+            .field("coefficients", &&self.coefficients()[..])
+            .field("deviance", &self.deviance())
+            .field("warnings", &self.warnings())
+            .finish()
+    }
+}

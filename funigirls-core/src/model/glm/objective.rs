@@ -1,0 +1,261 @@
+//! A GLM as the engine sees it: one fused pass over the rows gives deviance, score and information.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+use qd::Quad;
+
+use super::boundary::Barrier;
+use super::rows::{RowModel, WORK, Work};
+use crate::engine::{Curvature, Evaluation, Objective};
+use crate::linalg::{Block, Factor, Gram, Merge, Precision, View};
+
+/// Double precision keeps about nine digits of the covariance down to this pivot.
+const LEAST_PIVOT: f64 = 1e-7;
+/// A small problem can afford twelve.
+const LEAST_PIVOT_WHEN_SMALL: f64 = 1e-3;
+const SMALL: usize = 100_000;
+
+/// The sums over some rows.
+pub(super) struct Sums {
+    /// The deviance, Pearson's χ² and the sensitivity. `None` once a mean is out of range.
+    totals: Option<[f64; 3]>,
+    score: Vec<f64>,
+    exact_score: Vec<Quad>,
+    pub gram: Option<Gram>,
+    /// Whether every row's information was the same multiple of its weight as was expected.
+    pub steady: bool,
+}
+
+impl Merge for Sums {
+    fn merge(&mut self, later: Self) {
+        self.add_totals(later.totals);
+        self.score.iter_mut().zip(later.score).for_each(|(sum, later)| *sum += later);
+        self.exact_score
+            .iter_mut()
+            .zip(later.exact_score)
+            .for_each(|(sum, later)| *sum = sum.add_accurate(later));
+        if let (Some(gram), Some(later)) = (&mut self.gram, later.gram) {
+            gram.merge(later);
+        }
+        self.steady &= later.steady;
+    }
+}
+
+impl Sums {
+    fn add_totals(&mut self, more: Option<[f64; 3]>) {
+        self.totals = self
+            .totals
+            .zip(more)
+            .map(|(totals, more)| std::array::from_fn(|k| totals[k] + more[k]));
+    }
+
+    pub fn score(&self, view: &View) -> Vec<f64> {
+        if self.exact_score.is_empty() {
+            view.gather(&self.score)
+        } else {
+            view.gather(&self.exact_score.iter().map(|sum| sum.0).collect_vec())
+        }
+    }
+}
+
+/// Information that is the same at every point, as for a gamma model with the log link.
+#[derive(Clone)]
+pub(super) struct Steady {
+    /// Each row's information over its weight.
+    pub ratio: f64,
+    pub factor: Option<Arc<Factor>>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Problem<'a> {
+    pub view: View<'a>,
+    pub rows: RowModel<'a>,
+    pub offset: Option<&'a [f64]>,
+    /// Columns whose coefficients stay as they are, in order.
+    pub held: Vec<usize>,
+    pub(super) precision: Precision,
+    pub(super) steady: Option<Steady>,
+    pub(super) barrier: Option<Barrier>,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(view: View<'a>, rows: RowModel<'a>, offset: Option<&'a [f64]>) -> Self {
+        Self {
+            view,
+            rows,
+            offset,
+            held: Vec::new(),
+            precision: Precision::Double,
+            steady: None,
+            barrier: None,
+        }
+    }
+
+    /// Sums the scores, and perhaps the information, that `fill` leaves in each block's work.
+    pub(super) fn pass(
+        &self,
+        with_gram: bool,
+        fill: impl Fn(&mut Block, &mut Work) -> Option<[f64; 3]> + Sync,
+    ) -> Option<Sums> {
+        let (width, exact) = (self.view.stored_width(), self.precision == Precision::Exact);
+        let empty = || Sums {
+            totals: Some([0.0; 3]),
+            score: vec![0.0; if exact { 0 } else { width }],
+            exact_score: vec![Quad::ZERO; if exact { width } else { 0 }],
+            gram: with_gram.then(|| Gram::new(&self.view, self.precision)),
+            steady: self.steady.is_some(),
+        };
+        let sums = self.view.fold::<_, WORK>(empty, |sums, block, columns| {
+            let mut work = Work::new(columns);
+            let totals = sums.totals.and_then(|_| fill(block, &mut work));
+            sums.add_totals(totals);
+            if totals.is_none() {
+                return;
+            }
+            if exact {
+                block.add_exact_transposed(work.terms.scores, &mut sums.exact_score);
+            } else {
+                block.add_transposed(work.terms.scores, &mut sums.score);
+            }
+            if let Some(gram) = &mut sums.gram {
+                gram.add(block, work.terms.information);
+            }
+            sums.steady = sums.steady && self.is_steady(block, work.terms.information);
+        });
+        (sums.totals.is_some() && sums.gram.as_ref().is_none_or(Gram::is_finite)).then_some(sums)
+    }
+
+    fn is_steady(&self, block: &Block, information: &[f64]) -> bool {
+        let ratio = self.steady.as_ref().map_or(f64::NAN, |steady| steady.ratio);
+        let near = |information: f64, weight: f64| {
+            (information - ratio * weight).abs() <= 8.0 * f64::EPSILON * information
+        };
+        self.view.arch.dispatch(
+            #[inline(always)]
+            || match self.rows.weights {
+                Some(weights) => information
+                    .iter()
+                    .zip(block.of(weights))
+                    .fold(true, |all, (&i, &w)| all & near(i, w)),
+                None => information.iter().fold(true, |all, &i| all & near(i, 1.0)),
+            },
+        )
+    }
+
+    /// The factor, unless the present precision is too low to trust it.
+    pub(super) fn factor(&self, gram: &Gram) -> Option<Factor> {
+        let matrix = self.view.matrix;
+        let is_small = matrix.rows * matrix.width().pow(2) <= SMALL;
+        let least = if is_small { LEAST_PIVOT_WHEN_SMALL } else { LEAST_PIVOT };
+        Factor::new(&self.view, gram, &self.held)
+            .filter(|factor| self.precision == Precision::Exact || factor.least_pivot >= least)
+    }
+
+    /// Goes back to double precision if that is enough for the columns that remain.
+    pub(super) fn relax_precision(&mut self, factor: &Factor) {
+        if factor.least_pivot >= LEAST_PIVOT_WHEN_SMALL {
+            self.precision = Precision::Double;
+        }
+    }
+
+    /// Fills a block's work at these coefficients, which are in stored coordinates.
+    pub fn fill(&self, stored: &[f64], block: &mut Block, work: &mut Work) -> Option<[f64; 3]> {
+        if self.precision == Precision::Double {
+            block.product(stored, self.offset, work.eta);
+            return self.rows.evaluate(self.view.arch, block.rows.clone(), work);
+        }
+        block.exact_product(stored, self.offset, work.eta, work.spare);
+        let totals = self.rows.evaluate(self.view.arch, block.rows.clone(), work)?;
+        // To first order, the score as if η had not been rounded.
+        for (score, information, low) in
+            itertools::izip!(&mut *work.terms.scores, &*work.terms.information, &*work.spare)
+        {
+            *score -= information * low;
+        }
+        Some(totals)
+    }
+
+    fn sums_at(&self, point: &[f64], curvature: Curvature) -> Option<Sums> {
+        let stored = self.view.spread(point);
+        self.pass(curvature != Curvature::Reuse, |block, work| {
+            let mut totals = self.fill(&stored, block, work)?;
+            if curvature == Curvature::Observed {
+                self.rows.observe(self.view.arch, work);
+            }
+            totals[0] += self.barrier.as_ref().map_or(0.0, |barrier| barrier.add(work));
+            Some(totals)
+        })
+    }
+}
+
+impl Objective for Problem<'_> {
+    /// Pearson's χ².
+    type Extra = f64;
+
+    fn evaluate(&mut self, point: &[f64], wanted: Curvature) -> Option<Evaluation<f64>> {
+        let known = self
+            .steady
+            .as_ref()
+            .and_then(|steady| steady.factor.clone())
+            .filter(|_| wanted != Curvature::Observed);
+        let curvature = match wanted {
+            _ if known.is_some() => Curvature::Reuse,
+            // Information that will never change is best formed at once.
+            Curvature::Reuse if self.steady.is_some() => Curvature::Expected,
+            _ => wanted,
+        };
+        let sums = self.sums_at(point, curvature)?;
+        if !sums.steady
+            && curvature != Curvature::Observed
+            && self.steady.take().is_some()
+            && known.is_some()
+        {
+            return self.evaluate(point, wanted);
+        }
+        let information = match sums.gram.as_ref().map(|gram| self.factor(gram)) {
+            None => known.map(|factor| (Curvature::Expected, factor)),
+            Some(Some(factor)) => Some((curvature, Arc::new(factor))),
+            Some(None) if curvature == Curvature::Observed => {
+                return self.evaluate(point, Curvature::Expected);
+            }
+            Some(None) if self.precision == Precision::Exact => return None,
+            Some(None) => {
+                self.precision = Precision::Exact;
+                return self.evaluate(point, wanted);
+            }
+        };
+        if let (Some(steady), Some((Curvature::Expected, factor))) =
+            (&mut self.steady, &information)
+        {
+            steady.factor = Some(factor.clone());
+        }
+        let [deviance, pearson, sensitivity] = sums.totals?;
+        Some(Evaluation {
+            deviance,
+            score: sums.score(&self.view),
+            information,
+            sensitivity,
+            extra: pearson,
+        })
+    }
+
+    fn information_cost(&self) -> f64 {
+        // In rough cycles a row, as measured on the benchmark's workloads.
+        let matrix = self.view.matrix;
+        let (dense, coded) = (matrix.dense.len() as f64, matrix.coded.len() as f64);
+        let without = 16.0 + 1.2 * dense + 4.0 * coded;
+        let factorising = (matrix.width().min(1000) as f64).powi(3) / (24.0 * matrix.rows as f64)
+            + 3000.0 / matrix.rows as f64;
+        let with = dense * dense / 12.0 + coded * (coded + dense / 4.0 + 3.0) + factorising;
+        1.0 + if self.precision == Precision::Exact { 4.0 } else { 1.0 } * with / without
+    }
+
+    fn unit(&self) -> f64 {
+        self.rows.mean_weight
+    }
+
+    fn escapes(&self, point: &[f64], step: &[f64]) -> bool {
+        super::separation::escapes(self, point, step)
+    }
+}

@@ -1,0 +1,184 @@
+//! The model as a user states it.
+
+use std::sync::Arc;
+
+use super::Fit;
+use super::solve::Start;
+use crate::design::{Design, Encoded, ResponseForm};
+use crate::engine::Control;
+use crate::family::Family;
+use crate::link::Link;
+use crate::model::{Model, Optimum};
+use crate::{Error, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Dispersion {
+    Fixed(f64),
+    Estimated,
+}
+
+/// A generalised linear model: a family, a link, and a few options.
+///
+/// [`fit`](Model::fit) takes a design, and [`on`](Model::on) takes data and then formulas.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Glm {
+    pub(crate) family: Family,
+    pub(crate) link: Link,
+    pub(crate) dispersion: Dispersion,
+    pub(crate) control: Control,
+    start: Option<Arc<[f64]>>,
+}
+
+macro_rules! families {
+    ($($(#[$doc:meta])* $family:ident),*) => {$(
+        $(#[$doc])*
+        pub fn $family() -> Self {
+            Self::new(Family::$family())
+        }
+    )*};
+}
+
+impl Glm {
+    /// A model of this family, with its default link.
+    pub fn new(family: Family) -> Self {
+        Self {
+            link: family.functions.default_link(),
+            dispersion: family.fixed_dispersion().map_or(Dispersion::Estimated, Dispersion::Fixed),
+            family,
+            control: Control::default(),
+            start: None,
+        }
+    }
+
+    families!(
+        /// Normal errors and the identity link: least squares.
+        normal,
+        /// Binomial errors and the logit link.
+        binomial,
+        /// Poisson errors and the log link.
+        poisson,
+        /// Gamma errors and the inverse link.
+        gamma,
+        /// Inverse Gaussian errors and the inverse-square link.
+        inverse_gaussian,
+        /// The binomial model with an estimated dispersion.
+        quasi_binomial,
+        /// The Poisson model with an estimated dispersion.
+        quasi_poisson
+    );
+
+    /// Uses this link.
+    pub fn link(self, link: Link) -> Self {
+        Self { link, ..self }
+    }
+
+    /// Takes the dispersion as known, so that tests use z and χ².
+    pub fn dispersion(self, known: f64) -> Self {
+        Self { dispersion: Dispersion::Fixed(known), ..self }
+    }
+
+    /// Estimates the dispersion from Pearson's χ². A family that fixes it becomes a quasi family.
+    pub fn estimate_dispersion(self) -> Self {
+        let quasi = self.family.quasi || self.family.fixed_dispersion().is_some();
+        Self { dispersion: Dispersion::Estimated, family: Family { quasi, ..self.family }, ..self }
+    }
+
+    /// Starts from these coefficients, one for each column. No fit needs them.
+    pub fn start(self, coefficients: &[f64]) -> Self {
+        Self { start: Some(coefficients.into()), ..self }
+    }
+
+    /// Stops after this many steps, with a warning. The default is 200.
+    pub fn max_iterations(mut self, steps: usize) -> Self {
+        self.control.max_iterations = steps;
+        self
+    }
+
+    /// Stops once a step would lower the deviance by less than this share of it, or by no more
+    /// than rounding error. The default, 1e-20, settles about ten digits.
+    pub fn tolerance(mut self, share: f64) -> Self {
+        self.control.tolerance = share;
+        self
+    }
+
+    pub(crate) fn check(&self, design: &Encoded) -> Result<()> {
+        if let Dispersion::Fixed(known) = self.dispersion
+            && !(known > 0.0 && known.is_finite())
+        {
+            return Err(Error::Argument(format!(
+                "a dispersion must be positive, but this is {known}"
+            )));
+        }
+        if !(0.0..1.0).contains(&self.control.tolerance) {
+            return Err(Error::Argument(format!(
+                "a tolerance lies between 0 and 1, but this is {}",
+                self.control.tolerance
+            )));
+        }
+        let (response, family) = (&design.response, &self.family);
+        if response.form != ResponseForm::Numbers && !family.functions.takes_proportions() {
+            let reason = format!(
+                "gives successes and failures, but the {family} family needs a numeric response; use the binomial family"
+            );
+            return Err(Error::term(response.expr.label(), reason));
+        }
+        match family.functions.first_objection(&response.values) {
+            Some((index, needed)) => {
+                let (row, reason) = (
+                    design.sample.rows.original(index),
+                    format!("the {family} family needs {needed}"),
+                );
+                Err(Error::value(response.expr.label(), row, response.values[index], reason))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// This model for other columns than those its starting values were meant for.
+    pub(crate) fn without_start(&self) -> Self {
+        Self { start: None, ..self.clone() }
+    }
+
+    fn own_start(&self, design: &Encoded) -> Result<Start<'_>> {
+        match &self.start {
+            Some(start) if start.len() != design.matrix.width() => Err(Error::Argument(format!(
+                "{} starting values were given for {} columns",
+                start.len(),
+                design.matrix.width()
+            ))),
+            Some(start) => Ok(Start::Given(start)),
+            None => Ok(Start::Cold),
+        }
+    }
+}
+
+impl<R> Model<R> for Glm {
+    type Fit = Fit<R>;
+
+    fn fit(&self, design: &Design<R>) -> Result<Fit<R>> {
+        Fit::new(self, design, self.own_start(&design.encoded)?)
+    }
+
+    fn fit_near(&self, design: &Design<R>, neighbour: &Fit<R>) -> Result<Fit<R>> {
+        match neighbour.start_for(&design.encoded) {
+            Some(start) => Fit::new(self, design, Start::Near(start)),
+            None => Fit::new(self, design, Start::Cold),
+        }
+    }
+
+    fn optimum(&self) -> Optimum {
+        let is_linear = self.family.functions.is_gaussian() && self.link.0.is_identity();
+        if is_linear && !self.family.quasi && self.dispersion == Dispersion::Estimated {
+            Optimum::LeastSquares
+        } else {
+            Optimum::Likelihood
+        }
+    }
+
+    /// The deviance of the new rows.
+    fn loss(&self, fit: &Fit<R>, held_out: &Design<R>) -> Result<f64> {
+        self.check(&held_out.encoded)?;
+        Ok(fit.deviance_of(&held_out.encoded).unwrap_or(f64::INFINITY))
+    }
+}

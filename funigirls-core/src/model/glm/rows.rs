@@ -1,0 +1,185 @@
+//! From a block's linear predictor to what each of its rows adds to the fit.
+
+use std::ops::Range;
+
+use pulp::Arch;
+
+use super::Glm;
+use crate::design::Response;
+use crate::family::{BlockFamily, Observed, Terms};
+use crate::linalg::sum;
+use crate::link::{BlockLink, Mean, Means};
+
+/// How many work columns [`Work`] takes.
+pub(crate) const WORK: usize = 11;
+
+/// A mean nearer than this to 0 or 1 is held here, and the rest of the way is added in logarithms.
+const NEAREST: f64 = 1e-150;
+
+/// The columns that one block is worked in.
+pub(crate) struct Work<'a> {
+    pub eta: &'a mut [f64],
+    pub means: Means<'a>,
+    pub terms: Terms<'a>,
+    pub spare: &'a mut [f64],
+    ones: &'a mut [f64],
+}
+
+impl<'a> Work<'a> {
+    pub fn new(columns: [&'a mut [f64]; WORK]) -> Self {
+        let [
+            eta,
+            values,
+            complements,
+            slopes,
+            deviances,
+            scores,
+            information,
+            pearson,
+            sensitivity,
+            spare,
+            ones,
+        ] = columns;
+        Self {
+            eta,
+            means: Means { values, complements, slopes },
+            terms: Terms { deviances, scores, information, pearson, sensitivity },
+            spare,
+            ones,
+        }
+    }
+}
+
+/// A response under a family and link.
+#[derive(Clone, Copy)]
+pub(crate) struct RowModel<'a> {
+    pub family: &'a dyn BlockFamily,
+    pub link: &'a dyn BlockLink,
+    pub responses: &'a [f64],
+    pub weights: Option<&'a [f64]>,
+    pub binary: bool,
+    pub mean_response: f64,
+    pub mean_weight: f64,
+}
+
+impl<'a> RowModel<'a> {
+    pub fn new(glm: &'a Glm, response: &'a Response) -> Self {
+        let summary = response.summary();
+        Self {
+            family: &*glm.family.functions,
+            link: &*glm.link.0,
+            responses: &response.values,
+            weights: response.weights.as_deref(),
+            binary: summary.binary,
+            mean_response: summary.mean,
+            mean_weight: summary.total_weight / response.values.len() as f64,
+        }
+    }
+
+    pub fn weight(&self, row: usize) -> f64 {
+        self.weights.map_or(1.0, |weights| weights[row])
+    }
+
+    fn observed<'b>(&'b self, rows: Range<usize>, ones: &'b mut [f64]) -> Observed<'b> {
+        if self.weights.is_none() && ones.first() != Some(&1.0) {
+            ones.fill(1.0);
+        }
+        let weights = self.weights.map_or(&*ones, |weights| &weights[rows.clone()]);
+        Observed { responses: &self.responses[rows], weights, binary: self.binary }
+    }
+
+    /// Whether η gives a mean in the family's range.
+    pub fn admits(&self, eta: f64) -> bool {
+        let (mean, slope) = self.link.inverse(eta);
+        eta.is_finite() && mean.value().is_finite() && slope.is_finite() && self.family.admits(mean)
+    }
+
+    /// Fills `work` from its η. Gives the totals of the deviance, Pearson's χ² and the
+    /// sensitivity, unless some mean is out of range.
+    pub fn evaluate(&self, arch: Arch, rows: Range<usize>, work: &mut Work) -> Option<[f64; 3]> {
+        let Work { eta, means, terms, ones, .. } = work;
+        let observed = self.observed(rows, ones);
+        self.link.means(arch, eta, means);
+        let usable = |totals: &[f64; 3]| totals[0].is_finite() && totals[2].is_finite();
+        Some(self.family.terms(arch, observed, eta, means, terms))
+            .filter(usable)
+            .or_else(|| self.evaluate_tails(arch, observed, eta, means, terms).filter(usable))
+    }
+
+    /// Mends the rows whose means underflowed. Out there the deviance is linear in the logarithm
+    /// of the mean's distance from the edge, so nothing is lost by holding the mean at `NEAREST`.
+    #[cold]
+    fn evaluate_tails(
+        &self,
+        arch: Arch,
+        observed: Observed,
+        eta: &[f64],
+        means: &mut Means,
+        terms: &mut Terms,
+    ) -> Option<[f64; 3]> {
+        let mut beyond = Vec::new();
+        for row in (0..eta.len())
+            .filter(|&row| !(terms.deviances[row] + terms.sensitivity[row]).is_finite())
+        {
+            let tail = self.link.tail(eta[row]).filter(|tail| tail.ln_distance < NEAREST.ln())?;
+            (means.values[row], means.complements[row]) =
+                if tail.near_one { (1.0, NEAREST) } else { (NEAREST, 1.0) };
+            means.slopes[row] = NEAREST * tail.relative_slope;
+            beyond.push((row, NEAREST.ln() - tail.ln_distance, tail.relative_slope));
+        }
+        self.family.terms(arch, observed, eta, means, terms);
+        for (row, excess, relative_slope) in beyond {
+            let on_the_edge =
+                self.family.residual(observed.responses[row], means.get(row)).abs() <= NEAREST;
+            if !on_the_edge {
+                terms.deviances[row] += 2.0 * excess * (terms.scores[row] / relative_slope).abs();
+                terms.pearson[row] = (terms.pearson[row].ln() + excess).exp();
+            }
+            (terms.information[row], terms.sensitivity[row]) = (0.0, 0.0);
+            terms.scores[row] = if on_the_edge { 0.0 } else { terms.scores[row] };
+        }
+        Some([sum(terms.deviances), sum(terms.pearson), sum(terms.sensitivity)])
+    }
+
+    /// Turns the expected information in `work` into observed information.
+    pub fn observe(&self, arch: Arch, work: &mut Work) {
+        self.link.curvatures(arch, work.eta, work.spare);
+        self.family.observe(arch, &work.means, work.spare, &mut work.terms);
+    }
+
+    /// An η that is allowed, and near that of the mean response if it can be.
+    pub fn central_eta(&self) -> Option<f64> {
+        let spread =
+            || self.responses.iter().map(|y| y.abs()).sum::<f64>() / self.responses.len() as f64;
+        let allowed = |mean: f64| Some(self.link.link(mean)).filter(|&eta| self.admits(eta));
+        allowed(self.mean_response)
+            .or_else(|| allowed(self.family.starting_mean(self.mean_response, 1.0)))
+            .or_else(|| allowed(spread()))
+            .or_else(|| allowed(0.5))
+    }
+
+    /// Fills `work` at means near the responses themselves, as R starts.
+    pub fn evaluate_at_responses(
+        &self,
+        arch: Arch,
+        rows: Range<usize>,
+        central: f64,
+        work: &mut Work,
+    ) -> Option<[f64; 3]> {
+        self.family.starting_means(self.observed(rows.clone(), work.ones), work.eta);
+        self.link.link_all(arch, work.eta);
+        let finite = crate::data::Numbers::all_finite(work.eta);
+        finite.then(|| self.evaluate(arch, rows.clone(), work)).flatten().or_else(|| {
+            work.eta.iter_mut().filter(|eta| !self.admits(**eta)).for_each(|eta| *eta = central);
+            self.evaluate(arch, rows, work)
+        })
+    }
+
+    /// The deviance when every row has the same mean, which may be on the edge of its range.
+    pub fn deviance_at(&self, mean: Mean) -> f64 {
+        let deviance = |(row, &y): (usize, &f64)| {
+            if y == mean.value() { 0.0 } else { self.weight(row) * self.family.deviance(y, mean) }
+        };
+        self.responses.iter().enumerate().map(deviance).sum()
+    }
+}

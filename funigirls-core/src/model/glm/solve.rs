@@ -1,0 +1,123 @@
+//! From a start to the optimum.
+
+use std::sync::Arc;
+
+use super::boundary::Barrier;
+use super::objective::Problem;
+use crate::engine::{Control, Outcome, Status, minimise};
+use crate::linalg::Inverse;
+use crate::{Error, Result};
+
+/// Starting values, for the design's own columns.
+pub(crate) enum Start<'a> {
+    Cold,
+    /// The user's, which must be usable.
+    Given(&'a [f64]),
+    /// A guess from a similar fit, which is given up if it leads anywhere doubtful.
+    Near(Vec<f64>),
+}
+
+/// A GLM's optimum, in centred coordinates.
+#[derive(Clone, Debug)]
+pub(crate) struct Solution {
+    pub point: Vec<f64>,
+    pub inverse: Inverse,
+    pub deviance: f64,
+    pub pearson: f64,
+    pub iterations: usize,
+    pub status: Status,
+    pub aliased: Vec<usize>,
+    /// Zero for rows in the span of the fitted ones. `None` when that is all rows.
+    pub null_direction: Option<Vec<f64>>,
+    /// The rows whose means are on the edge of their range.
+    pub on_edge: Vec<usize>,
+}
+
+impl Problem<'_> {
+    pub fn solve(mut self, start: Start, control: Control) -> Result<Solution> {
+        let unusable = || Error::Fit("no mean is allowed by both the family and the link".into());
+        let central = self.rows.central_eta().ok_or_else(unusable)?;
+        let barrier = Barrier::new(&self.rows, central);
+        let is_obstructed = |problem: &Self, outcome: &Outcome<f64>| {
+            barrier.as_ref().is_some_and(|barrier| barrier.obstructs(problem, outcome))
+        };
+
+        let mut quick = self.clone();
+        let shortcut = match &start {
+            Start::Near(guess) => Some((self.view.centre(guess), None)),
+            Start::Cold => quick
+                .subsample_start(central)
+                .map(|(point, information)| (point, Some(information))),
+            Start::Given(_) => None,
+        };
+        if let Some(outcome) =
+            shortcut.and_then(|(point, guess)| minimise(&mut quick, point, guess, control))
+            && outcome.status == Status::Converged
+            && outcome.information.rank() == self.view.matrix.width()
+            && !is_obstructed(&quick, &outcome)
+        {
+            return Ok(quick.solution(outcome, None, Vec::new()));
+        }
+
+        let overflow = || {
+            Error::Fit(
+                "the sums of squares overflow; rescale the response or the largest columns".into(),
+            )
+        };
+        let first = self.first_regression(central).ok_or_else(overflow)?;
+        let null_direction =
+            (!self.held.is_empty()).then(|| first.factor.null_direction(&self.view, &first.gram));
+        let infeasible = || {
+            Error::Fit("no coefficients keep every mean in the family's range with this link; try another link".into())
+        };
+        let outcome = if let Start::Given(given) = start {
+            let mut given = given.to_vec();
+            self.held.iter().for_each(|&column| given[column] = 0.0);
+            let given = self.view.centre(&given);
+            let out_of_range = || {
+                Error::Argument(
+                    "the starting values put some mean out of the family's range; leave them out"
+                        .into(),
+                )
+            };
+            minimise(&mut self, given, None, control).ok_or_else(out_of_range)?
+        } else {
+            let direct = minimise(&mut self, first.coefficients, None, control);
+            direct
+                .or_else(|| {
+                    self.feasible_start(central)
+                        .and_then(|start| minimise(&mut self, start, None, control))
+                })
+                .ok_or_else(infeasible)?
+        };
+
+        let followed =
+            barrier.as_ref().filter(|_| is_obstructed(&self, &outcome)).and_then(|barrier| {
+                let scale = outcome.evaluation.deviance.max(f64::MIN_POSITIVE)
+                    / self.view.matrix.rows as f64;
+                let start = self.feasible_start(central)?;
+                barrier.follow(&mut self, start, scale, control)
+            });
+        let (outcome, on_edge) = followed.unwrap_or((outcome, Vec::new()));
+        Ok(self.solution(outcome, null_direction, on_edge))
+    }
+
+    fn solution(
+        self,
+        outcome: Outcome<f64>,
+        null_direction: Option<Vec<f64>>,
+        on_edge: Vec<usize>,
+    ) -> Solution {
+        Solution {
+            point: outcome.point,
+            inverse: Inverse { factor: outcome.information, shifts: Arc::clone(&self.view.shifts) },
+            deviance: outcome.evaluation.deviance,
+            pearson: outcome.evaluation.extra,
+            iterations: outcome.iterations,
+            status: outcome.status,
+            aliased: self.held,
+            null_direction,
+            on_edge,
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! Threads, used so that no result depends on how many there are.
+
+use std::ops::Range;
+
+#[cfg(feature = "threads")]
+pub(crate) use rayon::join;
+#[cfg(feature = "threads")]
+use rayon::prelude::*;
+
+#[cfg(not(feature = "threads"))]
+pub(crate) fn join<A, B>(a: impl FnOnce() -> A, b: impl FnOnce() -> B) -> (A, B) {
+    (a(), b())
+}
+
+/// Maps `items` in order.
+pub(crate) fn map<T: Send, U: Send>(items: Vec<T>, f: impl Fn(T) -> U + Sync + Send) -> Vec<U> {
+    #[cfg(feature = "threads")]
+    if items.len() > 1 {
+        return items.into_par_iter().with_max_len(1).map(f).collect();
+    }
+    items.into_iter().map(f).collect()
+}
+
+/// Halves `range` down to pieces of at most `grain`, and merges their results pairwise. The tree
+/// depends on the arguments alone, so rounding does too.
+pub(crate) fn reduce<T: Send>(
+    range: Range<usize>,
+    grain: usize,
+    leaf: &(impl Fn(Range<usize>) -> T + Sync),
+    merge: &(impl Fn(T, T) -> T + Sync),
+) -> T {
+    if range.len() <= grain.max(1) {
+        return leaf(range);
+    }
+    let middle = range.start + range.len() / 2;
+    let (left, right) = join(
+        || reduce(range.start..middle, grain, leaf, merge),
+        || reduce(middle..range.end, grain, leaf, merge),
+    );
+    merge(left, right)
+}

@@ -1,0 +1,4 @@
+//! Results as text.
+
+mod summary;
+mod table;

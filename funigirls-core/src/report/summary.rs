@@ -1,0 +1,116 @@
+//! The summary of a fit, and its parts.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::table::{Table, fixed, number, p_value};
+use crate::model::glm::Fit;
+use crate::model::{Estimate, Estimates, Fitted, Interval};
+
+/// The precision asked for, as in `{fit:.8}`, is the number of significant digits.
+pub(super) fn digits(f: &Formatter<'_>) -> usize {
+    f.precision().unwrap_or(5).clamp(1, 17)
+}
+
+fn table(estimates: &[Estimate], digits: usize) -> Table {
+    let statistic =
+        if estimates.iter().any(|estimate| estimate.df().is_some()) { "t" } else { "z" };
+    let mut table = Table::new(["", "estimate", "std. error", statistic, "p"]);
+    for row in estimates {
+        let name = row.name().to_owned();
+        match row.value() {
+            Some(value) => table.row([
+                name,
+                number(value, digits),
+                number(row.std_error(), digits),
+                fixed(row.statistic(), 2),
+                p_value(row.p_value()),
+            ]),
+            None => table.row([name, "aliased".into()]),
+        }
+    }
+    table
+}
+
+impl Display for Estimates {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        table(self, digits(f)).fmt(f)
+    }
+}
+
+impl Display for Estimate {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{} {} (std. error {})",
+            self.name(),
+            number(self.value(), digits(f)),
+            number(self.std_error(), digits(f))
+        )
+    }
+}
+
+impl Display for Interval {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "[{}, {}]", number(self.lower(), digits(f)), number(self.upper(), digits(f)))
+    }
+}
+
+struct Deviance(f64, usize);
+
+impl Display for Deviance {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "deviance {} on {} df", number(self.0, digits(f)), self.1)
+    }
+}
+
+impl<R> Fit<R> {
+    /// The deviance and its degrees of freedom alone, for printing. For the estimates alone,
+    /// print [`coefficients`](Fitted::coefficients).
+    pub fn display_deviance(&self) -> impl Display + use<R> {
+        Deviance(self.deviance(), self.df_residual())
+    }
+}
+
+/// The summary of any fit. `null` is the deviance of its null model, with the degrees of freedom.
+pub(super) fn summarise(
+    fit: &impl Fitted,
+    null: Option<(f64, usize)>,
+    f: &mut Formatter<'_>,
+) -> fmt::Result {
+    let digits = digits(f);
+    write!(f, "{}\n{}; {} observations", fit.formula(), fit.description(), fit.n_obs())?;
+    match fit.design().n_missing() {
+        0 => {}
+        1 => write!(f, " (1 row dropped for a missing value)")?,
+        rows => write!(f, " ({rows} rows dropped for missing values)")?,
+    }
+    if !fit.coefficients().is_empty() {
+        write!(f, "\n\n{:.digits$}", fit.coefficients())?;
+    }
+    writeln!(f)?;
+    fit.parameters().iter().try_for_each(|parameter| write!(f, "\n{parameter:.digits$}"))?;
+    write!(f, "\n{:.digits$}", Deviance(fit.deviance(), fit.df_residual()))?;
+    if let Some((deviance, df)) = null {
+        write!(f, "; null {:.digits$}", Deviance(deviance, df))?;
+    }
+    match fit.dispersion() {
+        Some(known) if !fit.estimates_dispersion() => write!(f, "\ndispersion {known} (fixed)")?,
+        estimated => write!(f, "\ndispersion {}", number(estimated, digits))?,
+    }
+    if let Some(log_likelihood) = fit.log_likelihood() {
+        write!(
+            f,
+            "; log-likelihood {}; AIC {}",
+            number(log_likelihood, digits),
+            number(fit.aic(), digits)
+        )?;
+    }
+    fit.warnings().iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+}
+
+/// A summary to five significant digits, or as many as `{fit:.8}` asks for.
+impl<R> Display for Fit<R> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        summarise(self, self.null_deviance().map(|deviance| (deviance, self.df_null())), f)
+    }
+}

@@ -1,0 +1,88 @@
+//! Aligned columns of text and numbers.
+
+use std::fmt;
+
+use itertools::Itertools;
+
+/// What stands for a value that does not exist.
+pub(crate) const ABSENT: &str = "-";
+
+/// A number to so many significant digits, with an exponent only when it is very large or small.
+pub(crate) fn significant(value: f64, digits: usize) -> String {
+    if value == 0.0 || !value.is_finite() {
+        return (value + 0.0).to_string();
+    }
+    let scientific = format!("{value:.*e}", digits - 1);
+    let exponent: i32 =
+        scientific.split('e').next_back().and_then(|exponent| exponent.parse().ok()).unwrap_or(0);
+    if (-4..9).contains(&exponent) {
+        format!("{value:.*}", (digits as i32 - 1 - exponent).max(0) as usize)
+    } else {
+        scientific
+    }
+}
+
+pub(crate) fn number(value: impl Into<Option<f64>>, digits: usize) -> String {
+    value.into().map_or(ABSENT.into(), |value| significant(value, digits))
+}
+
+pub(crate) fn fixed(value: impl Into<Option<f64>>, decimals: usize) -> String {
+    match value.into() {
+        Some(value) if value.abs() < 1e9 => format!("{value:.decimals$}"),
+        other => number(other, 4),
+    }
+}
+
+pub(crate) fn p_value(value: Option<f64>) -> String {
+    match value {
+        Some(..1e-300) => "<1e-300".into(),
+        Some(p @ ..1e-4) => format!("{p:.1e}"),
+        other => fixed(other, 4),
+    }
+}
+
+/// A table whose columns are flush right, apart from those that hold text.
+pub(crate) struct Table {
+    rows: Vec<Vec<String>>,
+    text_columns: Vec<usize>,
+}
+
+impl Table {
+    /// The first column holds text.
+    pub fn new(headings: impl IntoIterator<Item = impl ToString>) -> Self {
+        Self {
+            rows: vec![headings.into_iter().map(|heading| heading.to_string()).collect()],
+            text_columns: vec![0],
+        }
+    }
+
+    pub fn row(&mut self, cells: impl IntoIterator<Item = String>) {
+        self.rows.push(cells.into_iter().collect());
+    }
+}
+
+/// No newline follows the last row.
+impl fmt::Display for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let width = |column: usize| {
+            self.rows
+                .iter()
+                .filter_map(|row| row.get(column))
+                .map(|cell| cell.chars().count())
+                .max()
+        };
+        let widths = (0..self.rows[0].len()).filter_map(width).collect_vec();
+        let line = |row: &Vec<String>| {
+            let mut cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
+                let padding = " ".repeat(width - cell.chars().count());
+                if self.text_columns.contains(&column) {
+                    cell.clone() + &padding
+                } else {
+                    padding + cell
+                }
+            });
+            cells.join("  ").trim_end().to_owned()
+        };
+        f.write_str(&self.rows.iter().map(line).join("\n"))
+    }
+}

@@ -1,0 +1,59 @@
+//! The procedural macros of `funigirls`, which re-exports and documents them.
+//!
+//! A macro parses its tokens, validates what can be known without data, and expands to calls that
+//! build the same syntax tree as the run-time parser does. What a formula means is decided there.
+
+mod derive;
+mod expand;
+mod parse;
+mod validate;
+
+use proc_macro::TokenStream;
+use syn::parse::{ParseStream, Parser};
+
+fn run(
+    input: TokenStream,
+    expand: fn(ParseStream) -> syn::Result<proc_macro2::TokenStream>,
+) -> TokenStream {
+    expand.parse(input).unwrap_or_else(syn::Error::into_compile_error).into()
+}
+
+/// Writes a formula over the fields of a struct, or over the columns of a `Frame`.
+#[proc_macro]
+pub fn formula(input: TokenStream) -> TokenStream {
+    run(input, |input| expand::formula(&parse::names(input)?, &parse::last(input, parse::formula)?))
+}
+
+/// Writes a `Vec` of formulas over one row type.
+#[proc_macro]
+pub fn formulas(input: TokenStream) -> TokenStream {
+    run(input, |input| {
+        let names = parse::names(input)?;
+        expand::formulas(&names, input.parse_terminated(parse::formula, syn::Token![,])?)
+    })
+}
+
+/// Writes a `Term`: a part of a formula, or a variable such as weights.
+#[proc_macro]
+pub fn term(input: TokenStream) -> TokenStream {
+    run(input, |input| expand::term(&parse::names(input)?, &parse::last(input, parse::expression)?))
+}
+
+/// Builds a `Result<Design>` from local slices, arrays or vectors.
+#[proc_macro]
+pub fn design(input: TokenStream) -> TokenStream {
+    run(input, |input| expand::design(&parse::last(input, parse::formula)?))
+}
+
+/// Makes an enum a factor, whose levels are its variants in the order declared.
+#[proc_macro_derive(Factor)]
+pub fn derive_factor(input: TokenStream) -> TokenStream {
+    run(input, |input| derive::factor(&input.parse()?))
+}
+
+/// Lists a struct's fields, for `.` and for formulas parsed at run time. `#[row(skip)]` leaves a
+/// field out.
+#[proc_macro_derive(Row, attributes(row))]
+pub fn derive_row(input: TokenStream) -> TokenStream {
+    run(input, |input| derive::row(&input.parse()?))
+}
