@@ -1,0 +1,7 @@
+use funigirls::prelude::*;
+
+
+fn main() {
+    let (falls, site) = ([1, 2], ["a", "b"]);
+    let _ = design!(falls ~ log(site));
+}

@@ -1,0 +1,7 @@
+use funigirls::prelude::*;
+
+
+fn main() {
+    let falls = [1, 2];
+    let _ = design!(falls ~ mean + age);
+}
