@@ -39,6 +39,15 @@ const WORKLOADS: &[Workload] = &[
                 .fit(&formula!(y ~ (x1 + x2 + x3 + x4 + x5 + x6 + x7 + x8 + x9)^2 + x10:x11))?,
         )
     }),
+    ("list", "list", 1, |data| {
+        let formulas = formula!(y ~ .).resolve(data)?.subsets()?.sizes(1..);
+        let fits = Glm::binomial().on(data).fit_all(formulas)?.to_vec()?;
+        fits.into_iter().try_fold(f64::NAN, |_, fit| finish(fit))
+    }),
+    ("subsets", "subsets", 1, |data| {
+        let best = Glm::normal().on(data).best_subsets(&formula!(y ~ .)).best_of_each_size()?;
+        Ok(best.iter().find(|row| row.n_terms() == 15).map_or(f64::NAN, |row| row.fit().deviance()))
+    }),
     ("levels", "levels", 1, |data| finish(Glm::poisson().on(data).fit(&formula!(y ~ .))?)),
 ];
 

@@ -8,13 +8,13 @@ fn estimates(rows: &[Estimate]) -> Value {
     rows.iter().map(row).collect()
 }
 
-pub fn fit(fit: &impl Fitted, null_deviance: Option<f64>) -> Value {
+pub fn fit(fit: &impl Fitted) -> Value {
     json!({
         "formula": fit.formula().to_string(),
         "coefficients": estimates(fit.coefficients()),
         "parameters": estimates(fit.parameters()),
         "deviance": fit.deviance(),
-        "null_deviance": null_deviance,
+        "null_deviance": fit.null_deviance(),
         "df_residual": fit.df_residual(),
         "n_obs": fit.n_obs(),
         "dispersion": fit.dispersion(),

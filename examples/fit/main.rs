@@ -1,59 +1,105 @@
 //! The command-line door to the library: `fit DATA.csv FORMULA... [OPTIONS]`.
 
+mod bar;
 mod json;
+mod options;
 
-use std::path::PathBuf;
+use std::fmt::Display;
 use std::process::ExitCode;
 
 use clap::Parser;
-use funigirls::Result;
 use funigirls::prelude::*;
+use funigirls::{Fitter, Result};
+use options::{Options, Score, Search};
 
-/// Fits generalised linear models to the columns of a CSV file.
-#[derive(Parser)]
-struct Options {
-    /// The table, with the names of its columns in the first row
-    data: PathBuf,
-    /// One or more formulas, such as 'y ~ age + site'
-    #[arg(required = true)]
-    formulas: Vec<String>,
-    /// normal, binomial, poisson, gamma, inverse-gaussian, quasi-binomial or quasi-poisson
-    #[arg(long, default_value = "normal")]
-    family: String,
-    /// identity, log, logit, probit, cloglog, cauchit, sqrt, inverse or inverse-square
-    #[arg(long)]
-    link: Option<String>,
-    /// The column of prior weights
-    #[arg(long, value_name = "COLUMN")]
-    weights: Option<String>,
-    /// Print one JSON object for each formula
-    #[arg(long)]
-    json: bool,
-}
-
-fn run(options: &Options) -> Result<Vec<Result<Fit>>> {
+fn choose_model(options: &Options) -> Result<bool> {
     let mut glm = Glm::new(options.family.parse()?);
     if let Some(link) = &options.link {
         glm = glm.link(link.parse()?);
     }
+    run(&glm, options)
+}
+
+/// Prints every result, and says whether all were fitted.
+fn run<M: Model<Fit: Display>>(model: &M, options: &Options) -> Result<bool> {
     let data = Frame::read_csv(&options.data)?;
-    let mut model = glm.on(&data);
+    let mut model = model.on(&data);
     if let Some(weights) = &options.weights {
         model = model.weights(weights.as_str());
     }
-    Ok(options.formulas.iter().map(|text| model.fit(&text.parse()?)).collect())
+    let criterion = match options.criterion {
+        Score::Aic => Criterion::aic(),
+        Score::Bic => Criterion::bic(),
+    };
+    let formulas: Vec<Result<Formula>> = options.formulas.iter().map(|text| text.parse()).collect();
+    let (results, ranking): (Vec<_>, _) = if let Some(search) = options.select {
+        let choose =
+            |formula: Result<_>| select(&model, &formula?, search, &criterion, options.json);
+        (formulas.into_iter().map(choose).collect(), None)
+    } else {
+        let fits = model.fit_all(formulas.iter().flatten())?;
+        let mut fitted = fits.iter().cloned();
+        let results = formulas
+            .into_iter()
+            .filter_map(|formula| formula.map_or_else(|error| Some(Err(error)), |_| fitted.next()));
+        (results.collect(), (fits.len() > 1 && !options.json).then(|| fits.rank(&criterion)))
+    };
+    for result in &results {
+        match (result, options.json) {
+            (Ok(fit), true) => println!("{}", json::fit(fit)),
+            (Ok(fit), false) => println!("{fit}\n"),
+            (Err(error), json) => complain(error, json),
+        }
+    }
+    match ranking {
+        Some(Ok(ranking)) => println!("{ranking}"),
+        Some(Err(reason)) => println!("no ranking: {reason}"),
+        None => {}
+    }
+    Ok(results.iter().all(Result::is_ok))
+}
+
+fn select<M: Model>(
+    model: &Fitter<M>,
+    formula: &Formula,
+    search: Search,
+    criterion: &Criterion<M::Fit>,
+    quiet: bool,
+) -> Result<M::Fit> {
+    let found = match search {
+        Search::Step => {
+            let path =
+                model.stepwise(formula).criterion(criterion.clone()).progress(bar::draw).run();
+            path.map(|path| (path.best().clone(), path.to_string()))
+        }
+        Search::Subsets => {
+            let ranking = model
+                .best_subsets(formula)
+                .criterion(criterion.clone())
+                .progress(bar::draw)
+                .best(5);
+            ranking.map(|ranking| (ranking.best().clone(), ranking.to_string()))
+        }
+    };
+    bar::replace_line("");
+    let (best, report) = found?;
+    if !quiet {
+        println!("{report}\n");
+    }
+    Ok(best)
+}
+
+fn complain(error: &impl Display, json: bool) {
+    if json { println!("{}", json::error(error)) } else { eprintln!("error: {error}") }
 }
 
 fn main() -> ExitCode {
-    let options = Options::parse();
-    let results = run(&options).unwrap_or_else(|error| vec![Err(error)]);
-    for result in &results {
-        match (result, options.json) {
-            (Ok(fit), true) => println!("{}", json::fit(fit, fit.null_deviance())),
-            (Ok(fit), false) => println!("{fit}\n"),
-            (Err(error), true) => println!("{}", json::error(error)),
-            (Err(error), false) => eprintln!("error: {error}"),
-        }
-    }
-    if results.iter().all(Result::is_ok) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    let json = std::env::args_os().any(|argument| argument == "--json");
+    let outcome = match Options::try_parse() {
+        Ok(options) => choose_model(&options).map_err(|error| error.to_string()),
+        Err(error) if json && error.use_stderr() => Err(error.to_string()),
+        Err(error) => error.exit(),
+    };
+    let succeeded = outcome.inspect_err(|error| complain(error, json)) == Ok(true);
+    if succeeded { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

@@ -104,7 +104,7 @@ pub enum Error {
     #[error("{0}")]
     Read(String),
     /// The caller's progress callback asked to stop.
-    #[error("the search was cancelled")]
+    #[error("the job was cancelled")]
     Cancelled,
 }
 

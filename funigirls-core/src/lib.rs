@@ -6,6 +6,10 @@ mod error;
 
 mod parallel;
 
+mod progress;
+
+mod random;
+
 mod distribution;
 
 mod data;
@@ -24,6 +28,8 @@ mod engine;
 
 mod model;
 
+mod selection;
+
 mod report;
 
 pub use data::{Cell, Column, Data, Frame, FrameBuilder, Kind, Numeric, Operand, Row, Value};
@@ -36,6 +42,13 @@ pub use formula::{Formula, Term};
 pub use link::{Link, LinkFunction, Mean, Tail};
 pub use model::glm::{Fit, Glm, Predictions};
 pub use model::{Estimate, Estimates, Fitted, Fitter, Interval, Model, Optimum};
+
+pub use progress::Progress;
+pub use selection::{
+    Average, BestSubsets, Contingency, Criterion, DevianceRow, DevianceTable, Direction,
+    EdgeSearch, Fits, Folds, Graph, LogLinear, Ranked, Ranking, SearchPath, Step, Stepwise,
+    Subsets, TestKind,
+};
 
 /// What the macros expand to. It is not part of the interface.
 #[doc(hidden)]

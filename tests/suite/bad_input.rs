@@ -6,7 +6,13 @@ use crate::support::*;
 
 #[test]
 fn unusable_data() {
-    let table = frame!(y = [1.0, -2.0, 3.0], x = [1.0, 2.0, f64::INFINITY], z = [1.0, -1.0, 2.0], g = ["a"; 3], h = ["a", "b", "c"]);
+    let table = frame!(
+        y = [1.0, -2.0, 3.0],
+        x = [1.0, 2.0, f64::INFINITY],
+        z = [1.0, -1.0, 2.0],
+        g = ["a"; 3],
+        h = ["a", "b", "c"]
+    );
     let fit = |glm: Glm, text: &str| glm.on(&table).fit(&text.parse()?);
     refused(fit(Glm::poisson(), "y ~ z"), &["`y`", "-2", "row 2", "poisson"]);
     refused(fit(Glm::binomial(), "abs(y) ~ z"), &["row 2", "0 to 1"]);

@@ -12,7 +12,8 @@ fn columns_and_aliasing_are_rs_for_random_formulas() {
     for (text, want) in recorded("designs").0 {
         let design = Design::new(&text.parse().unwrap(), &mixed).unwrap();
         let (matrix, fit) = (design.matrix(), Glm::normal().fit(&design).unwrap());
-        let sums = matrix.col_iter().map(|x| x.iter().zip(1..).map(|(x, i)| x * f64::from(i).sin()).sum());
+        let sums =
+            matrix.col_iter().map(|x| x.iter().zip(1..).map(|(x, i)| x * f64::from(i).sin()).sum());
         let aliased = fit.coefficients().iter().map(|row| f64::from(row.value().is_none()));
         let got: Vec<f64> = sums.chain(aliased).collect();
         let agrees = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-9 * (1.0 + b.abs());
@@ -42,7 +43,14 @@ struct Patient {
 }
 
 fn patients() -> Vec<Patient> {
-    let patient = |outcome, dose, age, site, smokes| Patient { outcome, dose, age, site, smokes, _notes: Vec::new() };
+    let patient = |outcome, dose, age, site, smokes| Patient {
+        outcome,
+        dose,
+        age,
+        site,
+        smokes,
+        _notes: Vec::new(),
+    };
     vec![
         patient(1.0, Dose::High, Some(30), "b", true),
         patient(2.0, Dose::Low, Some(40), "a", false),
@@ -54,7 +62,10 @@ fn patients() -> Vec<Patient> {
 #[test]
 fn levels_run_in_declared_or_code_point_order_and_unused_ones_are_dropped() {
     let design = Design::new(&formula!(Patient: outcome ~ .), &patients()).unwrap();
-    assert_eq!(design.column_names(), ["mean", "dose[High]", "age", "site[a]", "site[b]", "smokes[true]"]);
+    assert_eq!(
+        design.column_names(),
+        ["mean", "dose[High]", "age", "site[a]", "site[b]", "smokes[true]"]
+    );
     assert_eq!((design.rows(), design.n_missing()), (vec![0, 1, 3], 1));
 }
 
@@ -63,7 +74,10 @@ fn columns_know_their_terms() {
     let design = Design::new(&"outcome ~ age * dose".parse().unwrap(), &patients()).unwrap();
     let terms: Vec<String> = design.column_terms().iter().map(ToString::to_string).collect();
     assert_eq!(terms, ["mean", "age", "dose", "age:dose"]);
-    assert_eq!(design.matrix(), mat![[1.0, 30.0, 1.0, 30.0], [1.0, 40.0, 0.0, 0.0], [1.0, 50.0, 1.0, 50.0]]);
+    assert_eq!(
+        design.matrix(),
+        mat![[1.0, 30.0, 1.0, 30.0], [1.0, 40.0, 0.0, 0.0], [1.0, 50.0, 1.0, 50.0]]
+    );
 }
 
 #[test]
@@ -86,7 +100,8 @@ fn a_matrix_of_ones_own_fits_as_its_formula_does() {
 fn every_binomial_response_gives_one_fit() {
     let (x, s, f, n) = ([1.0, 2.0, 3.0], [1, 1, 2], [2, 1, 1], [3, 2, 3]);
     let counts = Glm::binomial().fit(&design!(cbind(s, f) ~ x).unwrap()).unwrap();
-    let (long, flag) = ([1, 1, 1, 2, 2, 3, 3, 3], [true, false, false, true, false, true, true, false]);
+    let (long, flag) =
+        ([1, 1, 1, 2, 2, 3, 3, 3], [true, false, false, true, false, true, true, false]);
     let word = flag.map(|flag| if flag { "yes" } else { "no" });
     let designs = [
         design!(trials(s, n) ~ x),

@@ -10,12 +10,23 @@ fn parse(text: &str) -> Formula {
 
 /// The same random terms as text, and built by ordinary code.
 fn random_terms(random: &mut Random, depth: usize) -> (String, Term) {
-    const ATOMS: [&str; 9] = ["a", "b", "x", "`odd name`", "Sepal.Length", "log(z)", "I(-x^2 / (1 + z))", "poly(x, 2)", r#"I(a != "q\"")"#];
+    const ATOMS: [&str; 9] = [
+        "a",
+        "b",
+        "x",
+        "`odd name`",
+        "Sepal.Length",
+        "log(z)",
+        "I(-x^2 / (1 + z))",
+        "poly(x, 2)",
+        r#"I(a != "q\"")"#,
+    ];
     if depth == 0 || random.below(5) == 0 {
         let atom = ATOMS[random.below(ATOMS.len())];
         return (atom.into(), atom.parse().unwrap());
     }
-    let ((left, a), (right, b)) = (random_terms(random, depth - 1), random_terms(random, depth - 1));
+    let ((left, a), (right, b)) =
+        (random_terms(random, depth - 1), random_terms(random, depth - 1));
     let (symbol, term) = match random.below(8) {
         0 | 1 => ("+", a + b),
         2 => ("-", a - b),
@@ -23,7 +34,7 @@ fn random_terms(random: &mut Random, depth: usize) -> (String, Term) {
         4 => ("/", a / b),
         5 => (":", a.interact(b)),
         6 => ("%in%", a.within(b)),
-        _ => return (format!("({left} + {right})^2"), (a + b).up_to_order(2)),
+        _ => return (format!("(({left}) + ({right}))^2"), (a + b).up_to_order(2)),
     };
     (format!("({left}) {symbol} ({right})"), term)
 }
@@ -45,7 +56,8 @@ fn the_macro_agrees_with_the_parser_on_random_terms() {
     let mut random = Random::new(2);
     for _ in 0..200 {
         let ((left, a), (right, b)) = (random_terms(&mut random, 2), random_terms(&mut random, 2));
-        let text = format!("y ~ ({left}) * x:({right}) / z - ({right}) %in% a + (({left}) + b)^2 - 1");
+        let text =
+            format!("y ~ ({left}) * x:({right}) / z - ({right}) %in% a + (({left}) + b)^2 - 1");
         assert_eq!(formula!(y ~ {a} * x:{b} / z - {b} %in% a + ({a} + b)^2 - 1), parse(&text));
     }
 }

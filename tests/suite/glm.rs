@@ -7,7 +7,8 @@ use crate::support::*;
 
 #[track_caller]
 fn check_statistics(r: &Recorded, name: &str, fit: &Fit) {
-    let table: Vec<Estimate> = fit.coefficients().iter().filter(|row| row.value().is_some()).cloned().collect();
+    let table: Vec<Estimate> =
+        fit.coefficients().iter().filter(|row| row.value().is_some()).cloned().collect();
     let statistics = (
         (values(&table), std_errors(&table)),
         [Some(fit.deviance()), fit.null_deviance(), Some(fit.pearson_chi_squared())],
@@ -28,7 +29,8 @@ fn every_family_and_link_matches_r() {
     let cases: Vec<_> = r.0.iter().filter(|line| line.0.starts_with("case|")).collect();
     assert!(cases.len() > 25);
     for (name, _) in cases {
-        let [_, table, formula, family, link, weights] = name.split('|').collect::<Vec<_>>()[..] else {
+        let [_, table, formula, family, link, weights] = name.split('|').collect::<Vec<_>>()[..]
+        else {
             panic!("{name}")
         };
         let table = data(table);
@@ -53,7 +55,8 @@ fn power_links_and_quasi_likelihood_match_r() {
 #[test]
 fn a_family_and_link_from_closures_match_r() {
     let link = Link::from_fns("own", f64::ln, f64::exp, f64::exp);
-    let family = Family::from_fns("own", |mu| mu.powi(3), |y, mu| (y - mu).powi(2) / (y * mu * mu), link);
+    let family =
+        Family::from_fns("own", |mu| mu.powi(3), |y, mu| (y - mu).powi(2) / (y * mu * mu), link);
     check_statistics(&recorded("glm"), "quasi cube", &trees(Glm::new(family)));
 }
 
@@ -73,7 +76,11 @@ fn new_trees() -> Frame {
 fn predictions_replay_transforms_and_offsets() {
     let formula = formula!(Volume ~ bs(Girth, df = 4) + scale(Height) + offset(log(Height)));
     let fit = Glm::gamma().link(Link::log()).on(&data("trees")).fit(&formula).unwrap();
-    let (r, means, links) = (recorded("glm"), fit.predict(&new_trees()).unwrap(), fit.predict_linear(&new_trees()).unwrap());
+    let (r, means, links) = (
+        recorded("glm"),
+        fit.predict(&new_trees()).unwrap(),
+        fit.predict_linear(&new_trees()).unwrap(),
+    );
     r.check("predicted means", (&means[..], means.std_errors()), 1e-7);
     r.check("predicted links", (&links[..], links.std_errors()), 1e-7);
     r.check("covariance", fit.covariance(), 1e-7);
@@ -82,7 +89,8 @@ fn predictions_replay_transforms_and_offsets() {
 
 #[test]
 fn intervals_match_r() {
-    let fit = Glm::normal().on(&data("trees")).fit(&formula!(Volume ~ poly(Girth, 2) + Height)).unwrap();
+    let fit =
+        Glm::normal().on(&data("trees")).fit(&formula!(Volume ~ poly(Girth, 2) + Height)).unwrap();
     let (r, predictions) = (recorded("glm"), fit.predict(&new_trees()).unwrap());
     r.check("wald", Vec::from_iter(fit.coefficients().iter().map(|row| row.interval(0.9))), 1e-10);
     r.check("mean intervals", predictions.intervals(0.95), 1e-10);
@@ -97,7 +105,8 @@ fn starting_values_are_accepted_and_change_nothing() {
 
 #[test]
 fn the_summary_is_aligned() {
-    let fit = Glm::normal().on(&data("blood_pressure")).fit(&formula!(pressure ~ mean + age)).unwrap();
+    let fit =
+        Glm::normal().on(&data("blood_pressure")).fit(&formula!(pressure ~ mean + age)).unwrap();
     let summary = "\
 pressure ~ mean + age
 normal, identity link; 5 observations
@@ -115,7 +124,17 @@ dispersion 10.533; log-likelihood -11.704; AIC 29.408";
 #[test]
 fn derivatives_of_links_and_families_match_differences() {
     let slope = |f: &dyn Fn(f64) -> f64, x: f64| (f(x + 1e-6) - f(x - 1e-6)) / 2e-6;
-    let names = ["identity", "log", "logit", "probit", "cloglog", "cauchit", "sqrt", "inverse", "inverse-square"];
+    let names = [
+        "identity",
+        "log",
+        "logit",
+        "probit",
+        "cloglog",
+        "cauchit",
+        "sqrt",
+        "inverse",
+        "inverse-square",
+    ];
     for link in names.map(|name| name.parse().unwrap()).into_iter().chain([Link::power(0.3)]) {
         let link = link.function();
         for mean in [0.03, 0.4, 0.9] {
@@ -127,9 +146,17 @@ fn derivatives_of_links_and_families_match_differences() {
         }
     }
     let names = ["normal", "binomial", "poisson", "gamma", "inverse-gaussian"];
-    for family in names.map(|name| name.parse().unwrap()).into_iter().chain([Family::quasi(Variance::Power(1.4))]) {
+    for family in names
+        .map(|name| name.parse().unwrap())
+        .into_iter()
+        .chain([Family::quasi(Variance::Power(1.4))])
+    {
         let (family, mean, at) = (family.functions(), 0.3, funigirls::Mean::new);
         near(family.variance_slope(at(mean)), slope(&|mean| family.variance(at(mean)), mean), 1e-7);
-        near(slope(&|mean| family.deviance(0.8, at(mean)), mean), -2.0 * 0.5 / family.variance(at(mean)), 1e-7);
+        near(
+            slope(&|mean| family.deviance(0.8, at(mean)), mean),
+            -2.0 * 0.5 / family.variance(at(mean)),
+            1e-7,
+        );
     }
 }

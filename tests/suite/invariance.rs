@@ -22,7 +22,14 @@ fn same_fit(a: &Fit, b: &Fit) {
     for (a, b) in a.coefficients().iter().zip(b.coefficients()) {
         within(a.value(), b.value(), 1e-6 * b.std_error().unwrap());
     }
-    let rest = |fit: &Fit| (std_errors(fit.coefficients()), fit.deviance(), [fit.aic(), fit.null_deviance()], fit.df_residual());
+    let rest = |fit: &Fit| {
+        (
+            std_errors(fit.coefficients()),
+            fit.deviance(),
+            [fit.aic(), fit.null_deviance()],
+            fit.df_residual(),
+        )
+    };
     near(rest(a), rest(b), 1e-8);
 }
 
@@ -35,7 +42,10 @@ fn row_order() {
         order.shuffle(&mut random.0);
         let shuffled = table.take(&order).unwrap();
         for (glm, formula) in models("x * g + z") {
-            same_fit(&glm.on(&table).fit(&formula).unwrap(), &glm.on(&shuffled).fit(&formula).unwrap());
+            same_fit(
+                &glm.on(&table).fit(&formula).unwrap(),
+                &glm.on(&shuffled).fit(&formula).unwrap(),
+            );
         }
     }
 }
@@ -44,10 +54,19 @@ fn row_order() {
 fn column_scale_and_origin() {
     for seed in 0..5 {
         let table = Random::new(seed).table(300, 4);
-        for ((glm, plain), (_, moved)) in models("x + z + g").into_iter().zip(models("I(x * 1e-12) + I(z * 1e9 + 1e12) + g")) {
-            let [plain, moved] = [plain, moved].map(|formula| glm.on(&table).fit(&formula).unwrap());
-            let statistics = |fit: &Fit| Vec::from_iter(fit.coefficients()[1..].iter().map(|row| row.statistic()));
-            near((statistics(&moved), moved.deviance()), (statistics(&plain), plain.deviance()), 1e-7);
+        for ((glm, plain), (_, moved)) in
+            models("x + z + g").into_iter().zip(models("I(x * 1e-12) + I(z * 1e9 + 1e12) + g"))
+        {
+            let [plain, moved] =
+                [plain, moved].map(|formula| glm.on(&table).fit(&formula).unwrap());
+            let statistics = |fit: &Fit| {
+                Vec::from_iter(fit.coefficients()[1..].iter().map(|row| row.statistic()))
+            };
+            near(
+                (statistics(&moved), moved.deviance()),
+                (statistics(&plain), plain.deviance()),
+                1e-7,
+            );
         }
     }
 }
@@ -71,7 +90,11 @@ fn a_coded_factor_against_its_matrix() {
     let table = Random::new(7).table(3000, 50);
     for (glm, formula) in models("g + factor(w):x + factor(w * (z > 0))") {
         let design = Design::new(&formula, &table).unwrap();
-        let dense = Design::from_matrix(design.response(), design.matrix().as_ref(), &design.column_names());
+        let dense = Design::from_matrix(
+            design.response(),
+            design.matrix().as_ref(),
+            &design.column_names(),
+        );
         same_fit(&glm.fit(&design).unwrap(), &glm.fit(&dense.unwrap()).unwrap());
     }
 }
@@ -80,7 +103,8 @@ fn a_coded_factor_against_its_matrix() {
 fn the_number_of_threads_changes_no_bit() {
     let table = Random::new(4).table(80_000, 12);
     let bits = |threads| {
-        let fit = |(glm, formula): &(Glm, Formula)| essentials(&glm.on(&table).fit(formula).unwrap());
+        let fit =
+            |(glm, formula): &(Glm, Formula)| essentials(&glm.on(&table).fit(formula).unwrap());
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         pool.install(|| Vec::from_iter(models("x * z + g").iter().flat_map(fit).map(f64::to_bits)))
     };

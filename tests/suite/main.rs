@@ -8,3 +8,4 @@ mod formulas;
 mod glm;
 mod invariance;
 mod pitfalls;
+mod selection;

@@ -54,7 +54,11 @@ fn a_logit_near_750_stays_finite() {
 
 #[test]
 fn a_log_binomial_model_needs_no_start() {
-    let fit = Glm::binomial().link(Link::log()).on(&data("birthwt")).fit(&formula!(low ~ smoke + ht)).unwrap();
+    let fit = Glm::binomial()
+        .link(Link::log())
+        .on(&data("birthwt"))
+        .fit(&formula!(low ~ smoke + ht))
+        .unwrap();
     recorded("glm").check("log-binomial", values(fit.coefficients()), 1e-6);
 }
 
@@ -93,12 +97,22 @@ fn two_rows_and_two_parameters_converge() {
 
 #[test]
 fn collinear_columns_are_aliased_and_predict_as_if_absent() {
-    let table = frame!(y = [1, 3, 2, 6, 4], x = [1, 2, 3, 4, 5], twice = [3, 5, 7, 9, 11], z = [0, 1, 0, 1, 1]);
-    let [aliased, plain] = [formula!(y ~ x + twice + z), formula!(y ~ x + z)].map(|f| Glm::normal().on(&table).fit(&f).unwrap());
+    let table = frame!(
+        y = [1, 3, 2, 6, 4],
+        x = [1, 2, 3, 4, 5],
+        twice = [3, 5, 7, 9, 11],
+        z = [0, 1, 0, 1, 1]
+    );
+    let [aliased, plain] = [formula!(y ~ x + twice + z), formula!(y ~ x + z)]
+        .map(|f| Glm::normal().on(&table).fit(&f).unwrap());
     assert_eq!((aliased.estimate("twice"), aliased.rank()), (None, 3));
     let new = frame!(x = [7, 7], twice = [15, 16], z = [0, 0]);
     let predictions = aliased.predict(&new).unwrap();
-    near(predictions.prediction_intervals(0.9), plain.predict(&new).unwrap().prediction_intervals(0.9), 1e-10);
+    near(
+        predictions.prediction_intervals(0.9),
+        plain.predict(&new).unwrap().prediction_intervals(0.9),
+        1e-10,
+    );
     assert_eq!(predictions.outside_span(), [1]);
 }
 
@@ -106,20 +120,32 @@ fn collinear_columns_are_aliased_and_predict_as_if_absent() {
 fn ill_conditioning_loses_no_column() {
     let table = data("hard");
     let fit = |formula| Glm::poisson().on(&table).fit(&formula).unwrap();
-    let (raw, orthogonal) = (fit(formula!(count ~ poly(x, 10, raw = true))), fit(formula!(count ~ poly(x, 10))));
+    let (raw, orthogonal) =
+        (fit(formula!(count ~ poly(x, 10, raw = true))), fit(formula!(count ~ poly(x, 10))));
     near((raw.rank(), raw.deviance()), (11, orthogonal.deviance()), 1e-9);
-    let (wild, tame) = (fit(formula!(count ~ stamp + tiny + huge)), fit(formula!(count ~ scale(stamp) + scale(tiny) + scale(huge))));
+    let (wild, tame) = (
+        fit(formula!(count ~ stamp + tiny + huge)),
+        fit(formula!(count ~ scale(stamp) + scale(tiny) + scale(huge))),
+    );
     near((wild.rank(), wild.deviance()), (4, tame.deviance()), 1e-10);
 }
 
 #[test]
 fn a_zero_weight_is_a_deleted_row() {
     let table = data("mixed");
-    let kept = Vec::from_iter(numbers(&table, "w").iter().zip(0..).filter(|row| *row.0 > 0.0).map(|row| row.1));
-    let fit = |table: &Frame| Glm::normal().on(table).weights("w").fit(&formula!(y ~ poly(x, 2) + a)).unwrap();
+    let kept = Vec::from_iter(
+        numbers(&table, "w").iter().zip(0..).filter(|row| *row.0 > 0.0).map(|row| row.1),
+    );
+    let fit = |table: &Frame| {
+        Glm::normal().on(table).weights("w").fit(&formula!(y ~ poly(x, 2) + a)).unwrap()
+    };
     let (all, some) = (fit(&table), fit(&table.take(&kept).unwrap()));
     assert!(kept.len() < table.n_rows());
-    near((essentials(&all), all.n_obs(), all.df_residual()), (essentials(&some), kept.len(), some.df_residual()), 1e-11);
+    near(
+        (essentials(&all), all.n_obs(), all.df_residual()),
+        (essentials(&some), kept.len(), some.df_residual()),
+        1e-11,
+    );
 }
 
 #[test]
@@ -128,7 +154,11 @@ fn prior_and_frequency_weights_are_named_kinds() {
     let (model, formula) = (Glm::normal().on(&table), formula!(pressure ~ age));
     let prior = model.clone().weights("group_size").fit(&formula).unwrap();
     let counts = model.frequencies("group_size").fit(&formula).unwrap();
-    near((values(prior.coefficients()), prior.std_error("age"), prior.deviance()), [63.53555, 1.409163, 0.1076017, 341.1754], 1e-6);
+    near(
+        (values(prior.coefficients()), prior.std_error("age"), prior.deviance()),
+        [63.53555, 1.409163, 0.1076017, 341.1754],
+        1e-6,
+    );
     assert_eq!((prior.df_residual(), counts.df_residual()), (3, 56));
 }
 
@@ -138,7 +168,10 @@ fn impossible_weights_are_refused() {
     let design = design!(y ~ x).unwrap();
     refused(design.with_weights([1, -1, 1]), &["row 2", "negative"]);
     refused(design.with_frequencies([0.2, 0.3, 0.1]), &["row 1", "whole"]);
-    refused(Glm::normal().fit(&design.with_frequencies([0, 1, 0]).unwrap()), &["frequency weights sum to 1", "2 columns"]);
+    refused(
+        Glm::normal().fit(&design.with_frequencies([0, 1, 0]).unwrap()),
+        &["frequency weights sum to 1", "2 columns"],
+    );
 }
 
 #[test]
@@ -159,15 +192,20 @@ fn an_unseen_level_is_an_error() {
 #[test]
 fn one_row_is_predicted_with_the_fits_basis() {
     let table = data("mixed");
-    let fit = Glm::normal().on(&table).fit(&formula!(y ~ poly(x, 3) + scale(k) + ns(z, df = 3) + bs(w, df = 3) + a)).unwrap();
+    let fit = Glm::normal()
+        .on(&table)
+        .fit(&formula!(y ~ poly(x, 3) + scale(k) + ns(z, df = 3) + bs(w, df = 3) + a))
+        .unwrap();
     near(fit.predict(&table.take(&[17]).unwrap()).unwrap()[0], fit.fitted_values()[17], 1e-11);
 }
 
 #[test]
 fn missing_values_share_one_mask_and_leave_gaps() {
-    let gap = |row| Vec::from_iter((0..8_i32).map(|i| (i != row).then_some(1 + (i * (i + row)) % 5)));
+    let gap =
+        |row| Vec::from_iter((0..8_i32).map(|i| (i != row).then_some(1 + (i * (i + row)) % 5)));
     let table = frame!(y = gap(0), x = gap(1), w = gap(2), t = gap(3));
-    let fit = Glm::poisson().on(&table).weights("w").fit(&formula!(y ~ x + offset(log(t)))).unwrap();
+    let fit =
+        Glm::poisson().on(&table).weights("w").fit(&formula!(y ~ x + offset(log(t)))).unwrap();
     assert!(fit.to_string().contains("4 observations (4 rows dropped for missing values)"));
     let gaps = |values: &[f64]| Vec::from_iter((0..8).filter(|&row| values[row].is_nan()));
     assert_eq!(gaps(&fit.fitted_values()), [0, 1, 2, 3]);
@@ -196,7 +234,10 @@ fn a_tiny_p_value_comes_from_the_upper_tail() {
 fn a_standard_error_of_zero_keeps_the_estimate() {
     let (y, x) = ([1, 3, 5, 7], [0, 1, 2, 3]);
     let fit = fit(Glm::normal(), design!(y ~ x));
-    assert_eq!([fit.estimate("x"), fit.std_error("x"), fit.p_value("x")], [Some(2.0), Some(0.0), None]);
+    assert_eq!(
+        [fit.estimate("x"), fit.std_error("x"), fit.p_value("x")],
+        [Some(2.0), Some(0.0), None]
+    );
 }
 
 #[test]
@@ -206,7 +247,10 @@ fn statistics_belong_to_the_estimates_when_iteration_stops_early() {
     assert!(matches!(fit.warnings(), [Warning::NotConverged { iterations: 1, .. }]));
     let means = x.map(|x| (fit.estimate("mean").unwrap() + fit.estimate("x").unwrap() * x).exp());
     let sum = |f: &dyn Fn(usize) -> f64| (0..5).map(f).sum::<f64>();
-    let deviance = sum(&|i| 2.0 * (if y[i] > 0.0 { y[i] * (y[i] / means[i]).ln() } else { 0.0 } - y[i] + means[i]));
-    let information = sum(&|i| means[i] * x[i] * x[i]) - sum(&|i| means[i] * x[i]).powi(2) / sum(&|i| means[i]);
+    let deviance = sum(&|i| {
+        2.0 * (if y[i] > 0.0 { y[i] * (y[i] / means[i]).ln() } else { 0.0 } - y[i] + means[i])
+    });
+    let information =
+        sum(&|i| means[i] * x[i] * x[i]) - sum(&|i| means[i] * x[i]).powi(2) / sum(&|i| means[i]);
     near((fit.deviance(), fit.std_error("x")), [deviance, information.powf(-0.5)], 1e-10);
 }

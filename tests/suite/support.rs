@@ -163,7 +163,8 @@ impl Random {
     pub fn table(&mut self, rows: usize, levels: usize) -> Frame {
         let (x, z, effects) = (self.normals(rows), self.normals(rows), self.normals(levels));
         let g: Vec<usize> = (0..rows).map(|_| self.below(levels)).collect();
-        let eta: Vec<f64> = (0..rows).map(|i| 0.5 * x[i] - 0.3 * z[i] + 0.3 * effects[g[i]]).collect();
+        let eta: Vec<f64> =
+            (0..rows).map(|i| 0.5 * x[i] - 0.3 * z[i] + 0.3 * effects[g[i]]).collect();
         frame!(
             x = x,
             z = z,
@@ -171,7 +172,9 @@ impl Random {
             w = Vec::from_iter((0..rows).map(|_| 1 + self.below(3))),
             binary = Vec::from_iter(eta.iter().map(|&eta| self.binary(eta))),
             count = Vec::from_iter(eta.iter().map(|eta| self.count((1.0 + eta).exp()))),
-            amount = Vec::from_iter(eta.iter().zip(self.normals(rows)).map(|(eta, e)| (eta + 0.4 * e).exp())),
+            amount = Vec::from_iter(
+                eta.iter().zip(self.normals(rows)).map(|(eta, e)| (eta + 0.4 * e).exp())
+            ),
         )
     }
 }

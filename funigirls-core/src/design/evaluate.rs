@@ -213,3 +213,9 @@ fn compare_levels(
         _ => None,
     })
 }
+
+/// The value of `expr` in every row of `table`.
+pub(crate) fn evaluate(table: &Frame, expr: &Expr) -> Result<Column> {
+    expr.check_value()?;
+    Evaluator::learning(table, &Lesson::default()).column(expr)
+}

@@ -176,7 +176,7 @@ pub(crate) struct Sample {
 
 impl Sample {
     /// The rows of `table` that are complete for all of `formulas`.
-    pub fn new(table: Frame, weighting: Weighting, formulas: &[&Expansion]) -> Result<Self> {
+    pub fn new(table: Frame, mut weighting: Weighting, formulas: &[&Expansion]) -> Result<Self> {
         let prior =
             weighting.prior.as_ref().map(|expr| weights(&table, expr, false)).transpose()?;
         let frequency =
@@ -202,6 +202,12 @@ impl Sample {
             return Err(Error::NoRows { reason: reason.into() });
         }
 
+        if rows.len() < present.len() {
+            // A sample made from this one, for just one of the formulas, must lack the same rows.
+            let mentioned = formulas.iter().flat_map(|formula| formula.mentioned());
+            weighting.required =
+                weighting.required.iter().chain(mentioned).unique().cloned().collect();
+        }
         let counts = (frequency.is_some() || !deleted.is_empty()).then(|| {
             let mut counts = frequency.as_deref().map_or(vec![1.0; rows.total], <[f64]>::to_vec);
             deleted.iter().for_each(|&row| counts[row] = 0.0);

@@ -91,6 +91,27 @@ impl<R> Design<R> {
         Ok(Self { encoded: Arc::new(Encoded::new(sample, formula.expansion()?.clone())?), formula })
     }
 
+    pub(crate) fn from_parts(formula: Formula<R>, encoded: Arc<Encoded>) -> Self {
+        Self { formula, encoded }
+    }
+
+    /// This design's sample, less some rows of the data.
+    pub(crate) fn sample_without(&self, rows: &[usize]) -> Result<Arc<Sample>> {
+        let Sample { table, weighting, .. } = &*self.encoded.sample;
+        let weighting =
+            Weighting { deleted: [&weighting.deleted, rows].concat(), ..weighting.clone() };
+        Sample::new(table.clone(), weighting, &[&self.encoded.expansion]).map(Arc::new)
+    }
+
+    /// This design without some rows of the data, counted from 0. Its transforms learn afresh.
+    pub fn without_rows(&self, rows: &[usize]) -> Result<Self> {
+        let total = self.encoded.sample.rows.total;
+        if let Some(row) = rows.iter().find(|&&row| row >= total) {
+            return Err(Error::Argument(format!("index {row} is past the {total} rows")));
+        }
+        Self::encode(self.sample_without(rows)?, self.formula.clone())
+    }
+
     /// This design with prior weights, one for each row of the data.
     pub fn with_weights(&self, weights: impl Into<Column>) -> Result<Self> {
         self.reweigh("(weights)", weights.into(), |weighting| &mut weighting.prior)

@@ -185,7 +185,11 @@ fn search<O: Objective>(
     wanted: Curvature,
 ) -> Option<(Vec<f64>, Evaluation<O::Extra>)> {
     let mut length = 1.0;
-    for _ in 0..MOST_SHORTENINGS {
+    for attempt in 0..MOST_SHORTENINGS {
+        // Information that has all but vanished promises a fall far beyond the whole deviance.
+        if attempt == 3 {
+            length = ((here.deviance.abs() + objective.unit()) / decrement).min(length);
+        }
         let trial = advance(point, step, length);
         let Some(there) = objective.evaluate(&trial, wanted) else {
             length *= 0.5;

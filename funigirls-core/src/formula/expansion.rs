@@ -204,6 +204,8 @@ impl Expander<'_> {
             Infix::Colon => return self.products(&left, &right),
             Infix::In => return self.products(&left, &all_of(&right)),
             Infix::Divide => self.products(&all_of(&left), &right)?,
+            // In R, `1 * a` has no terms.
+            Infix::Times if left.is_empty() => Terms::new(),
             Infix::Times => {
                 let products = self.products(&left, &right)?;
                 right.into_iter().chain(products).collect()

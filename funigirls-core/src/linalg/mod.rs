@@ -25,6 +25,19 @@ pub(crate) fn advance(point: &[f64], step: &[f64], length: f64) -> Vec<f64> {
     point.iter().zip(step).map(|(x, dx)| x + length * dx).collect()
 }
 
+/// The number of columns that are not aliased.
+pub(crate) fn rank(matrix: &crate::design::Matrix) -> usize {
+    let view = View::new(matrix);
+    let gram = view.fold(
+        || Gram::new(&view, Precision::Exact),
+        |gram, block, [ones]| {
+            ones.fill(1.0);
+            gram.add(block, ones);
+        },
+    );
+    Factor::new(&view, &gram, &[]).map_or(0, |factor| factor.rank())
+}
+
 /// Every instruction set that this machine can run, the portable one first.
 #[cfg(test)]
 pub(crate) fn instruction_sets() -> Vec<pulp::Arch> {

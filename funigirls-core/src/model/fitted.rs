@@ -24,6 +24,17 @@ pub trait Fitted: Clone + Send + Sync {
     /// The maximised log-likelihood. A quasi-likelihood fit has none.
     fn log_likelihood(&self) -> Option<f64>;
 
+    /// What likelihood-ratio tests take differences of, and then divide by the dispersion. It is
+    /// the deviance, unless that depends on an estimated shape.
+    fn misfit(&self) -> f64 {
+        self.deviance()
+    }
+
+    /// Whether the deviance is the residual sum of squares of a normal likelihood.
+    fn has_normal_errors(&self) -> bool {
+        false
+    }
+
     /// Shape, link and variance parameters that were estimated beside the coefficients.
     fn parameters(&self) -> &[Estimate] {
         &[]
@@ -47,6 +58,17 @@ pub trait Fitted: Clone + Send + Sync {
     /// The residual degrees of freedom.
     fn df_residual(&self) -> usize {
         self.n_obs().saturating_sub(self.rank())
+    }
+
+    /// The deviance of the model with only the intercept, if there is one, and the offset. `None`
+    /// if that model has means out of range, or this kind of fit has no such figure.
+    fn null_deviance(&self) -> Option<f64> {
+        None
+    }
+
+    /// The residual degrees of freedom of that model.
+    fn df_null(&self) -> usize {
+        self.n_obs() - usize::from(self.design().encoded.matrix.intercept)
     }
 
     /// Reasons to doubt the fit.

@@ -15,7 +15,8 @@ pub enum Optimum {
     /// Nothing is promised, so every candidate is fitted.
     #[default]
     Other,
-    /// The likelihood or quasi-likelihood, so removing a term never improves the fit.
+    /// The likelihood or quasi-likelihood, so removing a term never improves the fit, and saves
+    /// just one parameter for each of its columns.
     Likelihood,
     /// A normal likelihood of unknown variance whose mean is the linear predictor.
     LeastSquares,

@@ -1,4 +1,5 @@
 //! Results as text.
 
+mod selection;
 mod summary;
 mod table;

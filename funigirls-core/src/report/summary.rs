@@ -71,12 +71,8 @@ impl<R> Fit<R> {
     }
 }
 
-/// The summary of any fit. `null` is the deviance of its null model, with the degrees of freedom.
-pub(super) fn summarise(
-    fit: &impl Fitted,
-    null: Option<(f64, usize)>,
-    f: &mut Formatter<'_>,
-) -> fmt::Result {
+/// The summary of any fit.
+fn summarise(fit: &impl Fitted, f: &mut Formatter<'_>) -> fmt::Result {
     let digits = digits(f);
     write!(f, "{}\n{}; {} observations", fit.formula(), fit.description(), fit.n_obs())?;
     match fit.design().n_missing() {
@@ -90,8 +86,8 @@ pub(super) fn summarise(
     writeln!(f)?;
     fit.parameters().iter().try_for_each(|parameter| write!(f, "\n{parameter:.digits$}"))?;
     write!(f, "\n{:.digits$}", Deviance(fit.deviance(), fit.df_residual()))?;
-    if let Some((deviance, df)) = null {
-        write!(f, "; null {:.digits$}", Deviance(deviance, df))?;
+    if let Some(deviance) = fit.null_deviance() {
+        write!(f, "; null {:.digits$}", Deviance(deviance, fit.df_null()))?;
     }
     match fit.dispersion() {
         Some(known) if !fit.estimates_dispersion() => write!(f, "\ndispersion {known} (fixed)")?,
@@ -108,9 +104,14 @@ pub(super) fn summarise(
     fit.warnings().iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
 }
 
-/// A summary to five significant digits, or as many as `{fit:.8}` asks for.
-impl<R> Display for Fit<R> {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        summarise(self, self.null_deviance().map(|deviance| (deviance, self.df_null())), f)
-    }
+macro_rules! summaries {
+    ($($fit:ident),*) => {$(
+        /// A summary to five significant digits, or as many as `{fit:.8}` asks for.
+        impl<R> Display for crate::$fit<R> {
+            fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+                summarise(self, f)
+            }
+        }
+    )*};
 }
+summaries!(Fit);

@@ -148,17 +148,6 @@ impl<R> Fit<R> {
         self.state.coefficients.covariance()
     }
 
-    /// The deviance of the model with only the intercept, if there is one, and the offset. `None`
-    /// if that model has means out of range.
-    pub fn null_deviance(&self) -> Option<f64> {
-        *self.state.null_deviance.get_or_init(|| self.compute_null_deviance())
-    }
-
-    /// The residual degrees of freedom of that model.
-    pub fn df_null(&self) -> usize {
-        self.n_obs() - usize::from(self.design.encoded.matrix.intercept)
-    }
-
     /// Pearson's χ².
     pub fn pearson_chi_squared(&self) -> f64 {
         self.state.solution.pearson
@@ -242,6 +231,14 @@ impl<R> Fitted for Fit<R> {
 
     fn log_likelihood(&self) -> Option<f64> {
         *self.state.log_likelihood.get_or_init(|| self.compute_log_likelihood())
+    }
+
+    fn null_deviance(&self) -> Option<f64> {
+        *self.state.null_deviance.get_or_init(|| self.compute_null_deviance())
+    }
+
+    fn has_normal_errors(&self) -> bool {
+        self.family().functions.is_gaussian() && !self.family().quasi
     }
 
     fn dispersion(&self) -> Option<f64> {

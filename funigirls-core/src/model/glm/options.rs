@@ -116,6 +116,12 @@ impl Glm {
                 self.control.tolerance
             )));
         }
+        let (total, columns) = (design.sample.n_obs, design.matrix.width());
+        if design.sample.frequency.is_some() && total < columns {
+            return Err(Error::Argument(format!(
+                "the frequency weights sum to {total}, which is too few rows for {columns} columns"
+            )));
+        }
         let (response, family) = (&design.response, &self.family);
         if response.form != ResponseForm::Numbers && !family.functions.takes_proportions() {
             let reason = format!(

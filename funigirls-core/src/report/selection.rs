@@ -1,0 +1,89 @@
+//! Rankings, search paths and analyses of deviance as text.
+
+use std::fmt::{self, Display, Formatter};
+
+use itertools::Itertools;
+
+use super::summary::digits;
+use super::table::{Table, fixed, number, p_value};
+use crate::model::Fitted;
+use crate::selection::{DevianceTable, Ranking, SearchPath, TestKind};
+
+impl<F: Fitted> Display for Ranking<F> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let kinds_differ = !self.iter().map(|row| row.fit().description()).all_equal();
+        let mut table = Table::new(["model", "k", "deviance", self.criterion(), "delta", "weight"]);
+        let mut notes = Vec::new();
+        for row in self {
+            let fit = row.fit();
+            let mut label = fit.formula().to_string();
+            if kinds_differ {
+                label += &format!(" ({})", fit.description());
+            }
+            if let Some(warning) = fit.warnings().first() {
+                notes.push(format!("warning: {label}: {warning}"));
+            }
+            table.row([
+                label,
+                fit.n_parameters().to_string(),
+                number(fit.deviance(), digits(f)),
+                fixed(row.score(), 2),
+                fixed(row.difference(), 2),
+                fixed(row.weight(), 3),
+            ]);
+        }
+        write!(f, "{table}\n{} observations", self.best().n_obs())?;
+        if self.n_lost > 0 {
+            write!(f, "; using common rows cost up to {}", self.n_lost)?;
+        }
+        if self.n_failed() > 0 {
+            write!(f, "; {} of the candidates failed", self.n_failed())?;
+        }
+        notes.iter().try_for_each(|note| write!(f, "\n{note}"))
+    }
+}
+
+impl<F: Fitted> Display for SearchPath<F> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let mut table = Table::new(["step", "resid. df", "deviance", self.criterion()]);
+        for step in self.iter() {
+            table.row([
+                step.change().into(),
+                step.fit().df_residual().to_string(),
+                number(step.fit().deviance(), digits(f)),
+                if self.criterion() == "p" {
+                    p_value(step.score())
+                } else {
+                    fixed(step.score(), 2)
+                },
+            ]);
+        }
+        write!(f, "{table}\nchosen: {}", self.best().formula())
+    }
+}
+
+impl Display for DevianceTable {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let statistic = if self.test() == TestKind::F { "F" } else { "chi-sq." };
+        let mut table =
+            Table::new(["", "resid. df", "deviance", "AIC", "df", "change", statistic, "p"]);
+        for row in self.iter() {
+            let model = [
+                row.label().into(),
+                row.df_residual().to_string(),
+                number(row.deviance(), digits(f)),
+                fixed(row.aic(), 2),
+            ];
+            let test = row.df().map(|df| {
+                [
+                    df.to_string(),
+                    number(row.change(), digits(f)),
+                    fixed(row.statistic(), 2),
+                    p_value(row.p_value()),
+                ]
+            });
+            table.row(model.into_iter().chain(test.into_iter().flatten()));
+        }
+        table.fmt(f)
+    }
+}

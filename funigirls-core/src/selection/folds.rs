@@ -1,0 +1,114 @@
+//! Seeded k-fold cross-validation.
+
+use std::fmt;
+use std::sync::Arc;
+
+use itertools::Itertools;
+use rand::seq::SliceRandom;
+
+use super::Criterion;
+use crate::data::Frame;
+use crate::design::{Dataset, Design};
+use crate::formula::Term;
+use crate::model::{Fitted, Fitter, Model};
+use crate::{Error, Result, parallel};
+
+/// How rows are dealt into folds. The same seed and data give the same folds.
+#[must_use]
+pub struct Folds<R = Frame> {
+    count: usize,
+    seed: u64,
+    strata: Option<Term<R>>,
+    groups: Option<Term<R>>,
+}
+
+impl<R: Sync> Folds<R> {
+    /// So many folds, whose sizes differ by at most one.
+    pub fn new(count: usize, seed: u64) -> Self {
+        Self { count, seed, strata: None, groups: None }
+    }
+
+    /// Spreads each level of this variable evenly over the folds.
+    pub fn strata(self, variable: impl Into<Term<R>>) -> Self {
+        Self { strata: Some(variable.into()), ..self }
+    }
+
+    /// Keeps the rows of each level of this variable in one fold. With strata too, a group belongs
+    /// to the stratum of its first row.
+    pub fn groups(self, variable: impl Into<Term<R>>) -> Self {
+        Self { groups: Some(variable.into()), ..self }
+    }
+
+    /// The fold of each row of the data, counted from 0.
+    pub fn assign<D: crate::Data<R> + ?Sized>(&self, data: &D) -> Result<Vec<usize>> {
+        self.deal(Dataset::new(data.source()))
+    }
+
+    fn deal(&self, mut data: Dataset<R>) -> Result<Vec<usize>> {
+        data.required = self.strata.iter().chain(&self.groups).cloned().collect();
+        let table = data.table(&[])?;
+        let codes = |term: &Option<Term<R>>| {
+            let column = term.as_ref().map(|term| crate::design::evaluate(&table, &term.expr));
+            Ok::<_, Error>(column.transpose()?.map(|column| column.to_factor().codes))
+        };
+        let (strata, groups) = (codes(&self.strata)?, codes(&self.groups)?);
+        let by_group = (0..table.n_rows())
+            .into_group_map_by(|&row| groups.as_ref().map_or(row, |codes| codes[row] as usize));
+        let mut units = by_group.into_values().sorted().collect_vec();
+        if !(2..=units.len()).contains(&self.count) {
+            let kind = if groups.is_some() { "groups" } else { "rows" };
+            return Err(Error::Argument(format!(
+                "{} folds were asked for, but there must be from 2 to the {} {kind}",
+                self.count,
+                units.len()
+            )));
+        }
+        units.shuffle(&mut crate::random::stream(self.seed, 0));
+        units.sort_by_key(|rows| strata.as_ref().map(|codes| codes[rows[0]]));
+        let mut folds = vec![0; table.n_rows()];
+        for (turn, rows) in units.iter().enumerate() {
+            rows.iter().for_each(|&row| folds[row] = turn % self.count);
+        }
+        Ok(folds)
+    }
+}
+
+impl<M: Model<R> + Send + 'static, R: Sync> Fitter<'_, M, R> {
+    /// The criterion that refits a model without each fold in turn, and adds up its
+    /// [`loss`](Model::loss) on the rows left out: for a GLM, their deviance.
+    ///
+    /// Centres, bases and knots are learnt from the other folds alone. A level that only one fold
+    /// has is an error.
+    pub fn cross_validation(&self, folds: &Folds<R>) -> Result<Criterion<M::Fit>> {
+        let (model, count, assigned) =
+            (self.model.clone(), folds.count, folds.deal(self.data.clone())?);
+        let mut criterion = Criterion::fallible("CV", move |fit: &M::Fit| {
+            let design = fit.design();
+            Error::check_length("folds", assigned.len(), design.encoded.sample.rows.total)?;
+            let losses = parallel::map((0..count).collect(), |fold| {
+                let (held_out, training): (Vec<_>, Vec<_>) =
+                    design.rows().into_iter().partition(|&row| assigned[row] == fold);
+                if held_out.is_empty() {
+                    return Ok(0.0);
+                }
+                let others = assigned.iter().positions(|&own| own == fold).collect_vec();
+                let trained = design.without_rows(&others)?;
+                let replayed = trained.encoded.replay(design.sample_without(&training)?)?;
+                let unseen = Design::from_parts(design.formula().clone(), Arc::new(replayed));
+                model.loss(&model.fit(&trained)?, &unseen)
+            });
+            losses.into_iter().sum()
+        });
+        criterion.has_weights = false;
+        Ok(criterion)
+    }
+}
+
+impl<R> fmt::Debug for Folds<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Folds")
+            .field("count", &self.count)
+            .field("seed", &self.seed)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,197 @@
+//! Many formulas fitted at once, to their common rows.
+
+use std::borrow::Borrow;
+use std::collections::HashMap;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+use itertools::Itertools;
+
+use super::{Criterion, Ranking};
+use crate::design::{Design, Sample};
+use crate::formula::Formula;
+use crate::model::{Fitted, Fitter, Model};
+use crate::{Error, Result, parallel};
+
+/// The results of a list, in its order. It dereferences to a slice of them.
+#[derive(Clone, Debug)]
+pub struct Fits<F> {
+    results: Arc<[Result<F>]>,
+    n_lost: usize,
+}
+
+impl<F: Fitted> Fits<F> {
+    /// What using common rows cost: the most rows that any candidate would have gained alone.
+    pub fn n_lost(&self) -> usize {
+        self.n_lost
+    }
+
+    /// All the fits, or the first failure.
+    pub fn to_vec(&self) -> Result<Vec<F>> {
+        self.results.iter().cloned().collect()
+    }
+
+    /// Ranks the candidates that were fitted. It fails if none was.
+    pub fn rank(&self, criterion: &Criterion<F>) -> Result<Ranking<F>> {
+        let fits = self.results.iter().flatten().collect_vec();
+        if let (None, Some(Err(error))) = (fits.first(), self.results.first()) {
+            return Err(error.clone());
+        }
+        let n_failed = self.results.len() - fits.len();
+        Ok(Ranking { n_failed, n_lost: self.n_lost, ..Ranking::new(fits, criterion)? })
+    }
+}
+
+impl<F> Deref for Fits<F> {
+    type Target = [Result<F>];
+
+    fn deref(&self) -> &[Result<F>] {
+        &self.results
+    }
+}
+
+impl<'a, F> IntoIterator for &'a Fits<F> {
+    type Item = &'a Result<F>;
+    type IntoIter = std::slice::Iter<'a, Result<F>>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.results.iter()
+    }
+}
+
+impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
+    /// Fits a list of formulas in parallel, all to the rows that are complete for every one.
+    ///
+    /// Each distinct term is encoded once, and the same list always gives the same bits. A
+    /// candidate that fails is an `Err` in its place. The whole call fails only if the weights are
+    /// faulty or no row is common to all.
+    pub fn fit_all(
+        &self,
+        formulas: impl IntoIterator<Item = impl Borrow<Formula<R>>>,
+    ) -> Result<Fits<M::Fit>> {
+        let bind = |formula: &Formula<R>| {
+            let bound = formula.bind(&self.data.source)?;
+            bound.fields_of(bound.expansion()?.mentioned())?;
+            Ok(bound)
+        };
+        let mut formulas: Vec<Result<_>> =
+            formulas.into_iter().map(|formula| bind(formula.borrow())).collect();
+        let table = self.data.table(&formulas.iter().flatten().collect_vec())?;
+        let weighted = self.data.sample(table.clone(), &[])?;
+        let mut most_rows = 0;
+        for entry in &mut formulas {
+            let Ok(formula) = entry else { continue };
+            match weighted
+                .rows
+                .complete(&table, formula.expansion()?.mentioned())
+                .map(|rows| rows.len())
+            {
+                Ok(0) => {
+                    *entry = Err(Error::NoRows { reason: "every row has a missing value".into() })
+                }
+                Ok(rows) => most_rows = most_rows.max(rows),
+                Err(error) => *entry = Err(error),
+            }
+        }
+        let expansions: Vec<_> = formulas
+            .iter()
+            .flatten()
+            .map(|formula| formula.expansion().map(Deref::deref))
+            .try_collect()?;
+        let pool = Pool { model: &self.model, sample: self.data.sample(table, &expansions)? };
+        let n_lost = most_rows.saturating_sub(pool.sample.rows.len());
+        Ok(Fits { results: pool.fit_all(&formulas).into(), n_lost })
+    }
+
+    /// Fits one formula with each of a list of models, such as one for every link, in parallel.
+    /// They share these data and weights, and one design.
+    pub fn fit_models<N: Model<R> + Send>(
+        &self,
+        models: impl IntoIterator<Item = N>,
+        formula: &Formula<R>,
+    ) -> Result<Fits<N::Fit>> {
+        let models = models.into_iter().collect_vec();
+        let mut data = self.data.clone();
+        data.required.extend(models.iter().flat_map(Model::variables));
+        let design = data.design(formula)?;
+        let alone = if data.required.is_empty() { design.clone() } else { self.design(formula)? };
+        let results = parallel::map(models, |model| model.fit(&design));
+        Ok(Fits { results: results.into(), n_lost: alone.n_rows() - design.n_rows() })
+    }
+
+    /// The rows of `upper`, which is bound to these data, for any formula within it.
+    pub(super) fn pool(&self, upper: &Formula<R>) -> Result<Pool<'_, M>> {
+        let sample = self.data.sample(self.data.table(&[upper])?, &[upper.expansion()?])?;
+        Ok(Pool { model: &self.model, sample })
+    }
+}
+
+/// A model and the rows that all its candidates share.
+pub(super) struct Pool<'a, M> {
+    pub model: &'a M,
+    pub sample: Arc<Sample>,
+}
+
+impl<M> Pool<'_, M> {
+    pub fn fit<R>(&self, formula: Formula<R>, neighbour: Option<&M::Fit>) -> Result<M::Fit>
+    where
+        M: Model<R>,
+    {
+        let design = Design::encode(self.sample.clone(), formula)?;
+        match neighbour {
+            Some(neighbour) => self.model.fit_near(&design, neighbour),
+            None => self.model.fit(&design),
+        }
+    }
+
+    /// Fits the largest formulas first, so that each of the others can start from the nearest of
+    /// those with one term more. Which that is depends on the list alone.
+    pub fn fit_all<R>(&self, formulas: &[Result<Formula<R>>]) -> Vec<Result<M::Fit>>
+    where
+        M: Model<R>,
+    {
+        let keys = term_keys(formulas);
+        let mut results: Vec<Option<Result<M::Fit>>> = vec![None; formulas.len()];
+        let mut nearest: HashMap<Vec<usize>, M::Fit> = HashMap::new();
+        let by_size = (0..keys.len()).into_group_map_by(|&index| keys[index].len());
+        for (size, wave) in by_size.iter().sorted_by_key(|entry| entry.0).rev() {
+            let fits = parallel::map(wave.clone(), |index| {
+                self.fit(formulas[index].clone()?, nearest.get(&keys[index]))
+            });
+            nearest.clear();
+            let has_followers = size.checked_sub(1).is_some_and(|size| by_size.contains_key(&size));
+            for (&index, result) in wave.iter().zip(fits) {
+                if has_followers && let Ok(fit) = &result {
+                    for &term in &keys[index] {
+                        let key = super::space::without(&keys[index], term);
+                        let best = nearest.entry(key).or_insert_with(|| fit.clone());
+                        if fit.misfit() > best.misfit() {
+                            *best = fit.clone();
+                        }
+                    }
+                }
+                results[index] = Some(result);
+            }
+        }
+        results.into_iter().flatten().collect()
+    }
+}
+
+/// Each formula's terms as sorted numbers, equal wherever the terms and the response are.
+fn term_keys<R>(formulas: &[Result<Formula<R>>]) -> Vec<Vec<usize>> {
+    let (mut variables, mut terms) = (IndexSet::new(), IndexSet::new());
+    let mut keys = Vec::new();
+    for formula in formulas {
+        let mut key = Vec::new();
+        if let Ok(Ok(expansion)) = formula.as_ref().map(Formula::expansion) {
+            for term in &expansion.terms {
+                let own = expansion.variables_of(term).map(|expr| variables.insert_full(expr).0);
+                key.push(terms.insert_full((&expansion.response, own.sorted().collect_vec())).0);
+            }
+        }
+        key.sort_unstable();
+        keys.push(key);
+    }
+    keys
+}

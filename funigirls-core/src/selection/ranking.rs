@@ -1,0 +1,136 @@
+//! Fits in order of a criterion.
+
+use std::borrow::Borrow;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use super::Criterion;
+use super::comparable::{check_same_data, refusal};
+use crate::data::Name;
+use crate::model::Fitted;
+use crate::{Error, Result, parallel};
+
+/// One row of a [`Ranking`].
+#[derive(Clone, Debug)]
+pub struct Ranked<F> {
+    fit: F,
+    score: f64,
+    difference: f64,
+    weight: Option<f64>,
+}
+
+impl<F: Fitted> Ranked<F> {
+    /// The fit.
+    pub fn fit(&self) -> &F {
+        &self.fit
+    }
+
+    /// Its score by the criterion.
+    pub fn score(&self) -> f64 {
+        self.score
+    }
+
+    /// How far that is above the best.
+    pub fn difference(&self) -> f64 {
+        self.difference
+    }
+
+    /// Its Akaike weight. Cross-validation gives none.
+    pub fn weight(&self) -> Option<f64> {
+        self.weight
+    }
+
+    /// The number of its terms, without the intercept.
+    pub fn n_terms(&self) -> usize {
+        self.fit.design().encoded.terms.len()
+    }
+}
+
+/// One or more fits, the best first. It dereferences to a slice of [`Ranked`].
+#[derive(Clone, Debug)]
+pub struct Ranking<F> {
+    pub(super) rows: Arc<[Ranked<F>]>,
+    pub(super) criterion: Name,
+    pub(crate) n_failed: usize,
+    pub(crate) n_lost: usize,
+}
+
+impl<F: Fitted> Ranking<F> {
+    /// Ranks fits of the same rows, weights and response. Ties keep their order.
+    pub fn new(
+        fits: impl IntoIterator<Item = impl Borrow<F>>,
+        criterion: &Criterion<F>,
+    ) -> Result<Self> {
+        let fits = fits.into_iter().map(|fit| fit.borrow().clone()).collect_vec();
+        for fit in fits.iter().skip(1) {
+            check_same_data(&fits[0], fit)?;
+        }
+        let scored = parallel::map(fits, |fit| Ok((criterion.score(&fit)?, fit)));
+        let scored: Vec<(f64, F)> = scored.into_iter().collect::<Result<_>>()?;
+        for ((_, first), (_, second)) in scored.iter().tuple_windows() {
+            if criterion.penalty().is_some()
+                && first.log_likelihood().is_some() != second.log_likelihood().is_some()
+            {
+                return Err(refusal(first, second, "only one has a likelihood"));
+            }
+        }
+        Self::from_scores(scored, criterion)
+    }
+
+    pub(super) fn from_scores(mut scored: Vec<(f64, F)>, criterion: &Criterion<F>) -> Result<Self> {
+        scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let best = match scored.first() {
+            Some((best, _)) if best.is_finite() => *best,
+            Some(_) => return Err(Error::Fit(format!("no fit has a finite {}", criterion.name()))),
+            None => return Err(Error::Argument("there are no fits to rank".into())),
+        };
+        let support = |score: f64| (-0.5 * (score - best)).exp();
+        let total: f64 = scored.iter().map(|entry| support(entry.0)).sum();
+        let rows = scored.into_iter().map(|(score, fit)| Ranked {
+            fit,
+            score,
+            difference: score - best,
+            weight: criterion.has_weights.then(|| support(score) / total),
+        });
+        Ok(Self {
+            rows: rows.collect(),
+            criterion: criterion.name().into(),
+            n_failed: 0,
+            n_lost: 0,
+        })
+    }
+
+    /// The fit with the lowest score.
+    pub fn best(&self) -> &F {
+        &self.rows[0].fit
+    }
+
+    /// The name of the criterion.
+    pub fn criterion(&self) -> &str {
+        &self.criterion
+    }
+
+    /// How many candidates are missing because they could not be fitted or scored.
+    pub fn n_failed(&self) -> usize {
+        self.n_failed
+    }
+}
+
+impl<F> Deref for Ranking<F> {
+    type Target = [Ranked<F>];
+
+    fn deref(&self) -> &[Ranked<F>] {
+        &self.rows
+    }
+}
+
+impl<'a, F> IntoIterator for &'a Ranking<F> {
+    type Item = &'a Ranked<F>;
+    type IntoIter = std::slice::Iter<'a, Ranked<F>>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.rows.iter()
+    }
+}

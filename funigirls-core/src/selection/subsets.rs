@@ -1,0 +1,259 @@
+//! Exact best subsets.
+
+use std::fmt;
+use std::ops::{Bound, ControlFlow, RangeBounds};
+
+use itertools::Itertools;
+
+use super::branch::{Branching, Fixed, Set, Tree, members};
+use super::leaders::Leaders;
+use super::list::Pool;
+use super::trees::{Refits, Sweeps};
+use super::{Criterion, Ranking, Subsets};
+use crate::formula::{Formula, Term};
+use crate::model::{Fitted, Fitter, Model, Optimum};
+use crate::progress::{Progress, Watcher};
+use crate::{Error, Result, parallel};
+
+/// The most candidates, by default: when each is fitted, when fits give bounds, and when one
+/// cross-product matrix does.
+const MOST_ENUMERATED: u128 = 1 << 20;
+const MOST_REFITTED: u128 = 1 << 30;
+const MOST_SWEPT: u128 = 1 << 52;
+/// How many candidates are fitted, and held, at once.
+const BATCH: usize = 256;
+
+/// A search for the best subsets of a formula's terms, waiting to be run by [`best`](Self::best)
+/// or [`best_of_each_size`](Self::best_of_each_size).
+#[must_use]
+pub struct BestSubsets<'a, M: Model<R>, R> {
+    fitter: Fitter<'a, M, R>,
+    formula: Formula<R>,
+    kept: Vec<Term<R>>,
+    sizes: (Bound<usize>, Bound<usize>),
+    criterion: Criterion<M::Fit>,
+    limit: Option<u128>,
+    watcher: Watcher<'a>,
+}
+
+impl<'a, M: Model<R>, R: Sync> Fitter<'a, M, R> {
+    /// An exact search among the [`subsets`](Formula::subsets) of a formula, on its rows.
+    ///
+    /// With an information criterion it prunes by branch and bound. With any other, it fits every
+    /// candidate and keeps only the leaders.
+    pub fn best_subsets(&self, formula: &Formula<R>) -> BestSubsets<'a, M, R> {
+        BestSubsets {
+            fitter: self.clone(),
+            formula: formula.clone(),
+            kept: Vec::new(),
+            sizes: (Bound::Unbounded, Bound::Unbounded),
+            criterion: Criterion::aic(),
+            limit: None,
+            watcher: Watcher::default(),
+        }
+    }
+}
+
+impl<'a, M: Model<R>, R: Sync> BestSubsets<'a, M, R> {
+    /// Forces these terms, and their margins, into every model.
+    pub fn keep(mut self, terms: impl Into<Term<R>>) -> Self {
+        self.kept.push(terms.into());
+        self
+    }
+
+    /// Considers only models with so many terms, counting the forced ones and not the intercept.
+    pub fn sizes(self, sizes: impl RangeBounds<usize>) -> Self {
+        Self { sizes: (sizes.start_bound().cloned(), sizes.end_bound().cloned()), ..self }
+    }
+
+    /// Ranks by this criterion. The default is AIC.
+    pub fn criterion(self, criterion: Criterion<M::Fit>) -> Self {
+        Self { criterion, ..self }
+    }
+
+    /// Refuses to search among more candidates than this. The default is 2⁵² for least squares,
+    /// 2³⁰ for other searches that can prune, and 2²⁰ for those that cannot.
+    pub fn limit(self, candidates: u128) -> Self {
+        Self { limit: Some(candidates), ..self }
+    }
+
+    /// Calls `report` now and then. If it breaks, the search ends in `Error::Cancelled`.
+    pub fn progress(self, report: impl FnMut(Progress) -> ControlFlow<()> + 'a) -> Self {
+        Self { watcher: Watcher::new(report), ..self }
+    }
+
+    /// The best `count` models of any size.
+    pub fn best(self, count: usize) -> Result<Ranking<M::Fit>> {
+        self.search(count, false)
+    }
+
+    /// The best model with each number of terms.
+    pub fn best_of_each_size(self) -> Result<Ranking<M::Fit>> {
+        self.search(1, true)
+    }
+
+    fn search(self, count: usize, by_size: bool) -> Result<Ranking<M::Fit>> {
+        let subsets = self.formula.bind(&self.fitter.data.source)?.subsets()?.sizes(self.sizes);
+        let subsets = self.kept.iter().try_fold(subsets, Subsets::keep)?;
+        let candidates = subsets.choices.count(&subsets.space.margins);
+        if count == 0 || candidates == 0 {
+            return Err(Error::Argument(
+                "the sizes and the number of models asked for leave no model to find".into(),
+            ));
+        }
+        let pool = self.fitter.pool(&subsets.space.formula)?;
+        let Self { criterion, limit, watcher, .. } = self;
+        let mut search =
+            Search { pool, subsets, criterion, watcher, limit, candidates, count, by_size };
+        let ranking = match search.prune()? {
+            Some(winners) => {
+                let formulas = winners
+                    .into_iter()
+                    .map(|(_, terms)| Ok(search.subsets.space.formula_of(members(terms))));
+                let fits: Vec<_> =
+                    search.pool.fit_all(&formulas.collect_vec()).into_iter().try_collect()?;
+                Ranking::new(fits, &search.criterion)?
+            }
+            None => search.enumerate()?,
+        };
+        search.watcher.report(0, Some(1.0)).map(|()| ranking)
+    }
+}
+
+struct Search<'a, 'w, M: Model<R>, R> {
+    pool: Pool<'a, M>,
+    subsets: Subsets<R>,
+    criterion: Criterion<M::Fit>,
+    watcher: Watcher<'w>,
+    limit: Option<u128>,
+    candidates: u128,
+    count: usize,
+    by_size: bool,
+}
+
+impl<M: Model<R>, R> Search<'_, '_, M, R> {
+    fn check_size(&self, default: u128) -> Result<()> {
+        let limit = self.limit.unwrap_or(default);
+        if self.candidates <= limit {
+            return Ok(());
+        }
+        Err(Error::TooLarge {
+            what: "the candidate models number up to".into(),
+            size: self.candidates,
+            limit,
+            advice: "search fewer terms or sizes, search stepwise, or raise the limit",
+        })
+    }
+
+    fn leaders<T>(&self) -> Leaders<T> {
+        Leaders::new(
+            self.count,
+            self.by_size,
+            self.subsets.choices.sizes.clone(),
+            self.subsets.space.len(),
+        )
+    }
+
+    /// The winners by branch and bound, if there are bounds and they are worth having.
+    fn prune(&mut self) -> Result<Option<Vec<(f64, Set)>>> {
+        let (space, optimum) = (&self.subsets.space, self.pool.model.optimum());
+        // The tree starts from the full model, which is far from a few small candidates.
+        let is_worthwhile =
+            space.len() <= Set::BITS as usize && self.candidates > space.len().pow(2) as u128;
+        let Some(penalty) =
+            self.criterion.penalty().filter(|_| is_worthwhile && optimum != Optimum::Other)
+        else {
+            return Ok(None);
+        };
+        self.check_size(if optimum == Optimum::LeastSquares { MOST_SWEPT } else { MOST_REFITTED })?;
+        let full = self.pool.fit(space.formula.clone(), None).ok();
+        let full =
+            full.filter(|full| full.converged() && full.design().encoded.has_stable_coding());
+        let Some((Ok(misfit), full)) = full.map(|full| (penalty.misfit(&full), full)) else {
+            return Ok(None);
+        };
+
+        let (mut leaders, forced) = (self.leaders(), &self.subsets.choices.forced);
+        let sweeps = (optimum == Optimum::LeastSquares).then(|| Sweeps::new(&full, penalty));
+        if let Some((tree, root)) = sweeps.flatten() {
+            let root = Root { node: root, misfit: full.deviance(), fit: &full, forced };
+            root.branch(tree, &space.margins, &mut leaders, &mut self.watcher)?;
+        } else {
+            self.check_size(MOST_REFITTED)?;
+            let tree = Refits { pool: &self.pool, space, penalty, full: &full };
+            let root = Root { node: (full.clone(), misfit), misfit, fit: &full, forced };
+            root.branch(tree, &space.margins, &mut leaders, &mut self.watcher)?;
+        }
+        Ok(Some(leaders.into_scored()))
+    }
+
+    fn enumerate(&mut self) -> Result<Ranking<M::Fit>> {
+        self.check_size(MOST_ENUMERATED)?;
+        let (mut leaders, mut failure, mut n_failed, mut tried) = (self.leaders(), None, 0, 0);
+        loop {
+            let batch = self.subsets.by_ref().take(BATCH).collect_vec();
+            if batch.is_empty() {
+                break;
+            }
+            self.watcher.report(batch.len(), Some(tried as f64 / self.candidates as f64))?;
+            tried += batch.len();
+            let (pool, criterion) = (&self.pool, &self.criterion);
+            for result in parallel::map(batch, |formula| {
+                let fit = pool.fit(formula, None)?;
+                Ok((criterion.score(&fit)?, fit))
+            }) {
+                match result {
+                    Ok((score, fit)) => leaders.offer(score, fit.design().encoded.terms.len(), fit),
+                    Err(error) => (failure, n_failed) = (failure.or(Some(error)), n_failed + 1),
+                }
+            }
+        }
+        match failure {
+            Some(error) if n_failed == tried => Err(error),
+            _ => Ok(Ranking {
+                n_failed,
+                ..Ranking::from_scores(leaders.into_scored(), &self.criterion)?
+            }),
+        }
+    }
+}
+
+/// The full model, as the top of a tree.
+struct Root<'a, N, F> {
+    node: N,
+    misfit: f64,
+    fit: &'a F,
+    forced: &'a [bool],
+}
+
+impl<N, F: Fitted> Root<'_, N, F> {
+    fn branch(
+        self,
+        tree: impl Tree<Node = N>,
+        margins: &[Vec<usize>],
+        leaders: &mut Leaders<Set>,
+        watcher: &mut Watcher,
+    ) -> Result<()> {
+        // With aliasing, a term may add no parameter at all.
+        let is_aliased = self.fit.rank() < self.fit.coefficients().len();
+        let terms = &self.fit.design().encoded.terms;
+        let widths =
+            terms.iter().map(|term| if is_aliased { 0 } else { term.columns.len() }).collect_vec();
+        let parameters = self.fit.n_parameters()
+            - if is_aliased { self.fit.rank() } else { widths.iter().sum() };
+        let set = |flags: &[bool]| {
+            flags.iter().rev().fold(0, |set: Set, &flag| set << 1 | Set::from(flag))
+        };
+        let all = set(&vec![true; terms.len()]);
+        let mut branching = Branching::new(tree, margins, widths, leaders, watcher);
+        branching.offer(all, self.misfit, self.fit.n_parameters());
+        let fixed = branching.fix(Fixed { terms: 0, parameters }, set(self.forced));
+        branching.visit(&self.node, all, fixed, 1.0)
+    }
+}
+
+impl<M: Model<R>, R> fmt::Debug for BestSubsets<'_, M, R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BestSubsets").field("formula", &self.formula).finish_non_exhaustive()
+    }
+}
