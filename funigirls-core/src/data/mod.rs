@@ -1,5 +1,6 @@
 //! Columns, frames, and the ways to read them from rows of a struct.
 
+mod buffer;
 mod column;
 #[cfg(feature = "csv")]
 mod csv;
@@ -8,6 +9,7 @@ mod numbers;
 mod rows;
 mod value;
 
+pub(crate) use buffer::Buffer;
 pub use column::Column;
 pub(crate) use column::{Categories, MISSING, Storage};
 pub use frame::{Frame, FrameBuilder};

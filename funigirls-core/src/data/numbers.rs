@@ -3,16 +3,18 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
+use super::Buffer;
+
 /// Numbers that are cheap to clone. NaN marks a missing one.
 #[derive(Clone, Debug)]
 pub(crate) struct Numbers {
-    values: Arc<Vec<f64>>,
+    values: Arc<Buffer>,
     finite: bool,
 }
 
 impl Numbers {
     /// For a caller that has already seen every value.
-    pub fn checked(values: Vec<f64>, finite: bool) -> Self {
+    pub fn checked(values: Buffer, finite: bool) -> Self {
         Self { values: Arc::new(values), finite }
     }
 
@@ -45,6 +47,12 @@ impl PartialEq for Numbers {
 
 impl From<Vec<f64>> for Numbers {
     fn from(values: Vec<f64>) -> Self {
+        Buffer::Heap(values).into()
+    }
+}
+
+impl From<Buffer> for Numbers {
+    fn from(values: Buffer) -> Self {
         let finite = Self::all_finite(&values);
         Self::checked(values, finite)
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use super::{Column, Frame, Kind, Name, Numbers, Value};
+use super::{Buffer, Column, Frame, Kind, Name, Numbers, Value};
 use crate::{Result, parallel};
 
 /// A struct that lists its fields, for `.` and for formulas parsed at run time. Derive it.
@@ -199,10 +199,12 @@ impl<R: Sync> Source<'_, R> {
 
 /// Reads all the fields of a few rows before moving on, so that each row leaves memory once.
 fn read_numbers<R: Sync>(rows: &[R], fills: &[&FillNumbers<R>]) -> Vec<Numbers> {
-    const THREAD_ROWS: usize = 1 << 16;
+    // One huge page of each column.
+    const THREAD_ROWS: usize = 1 << 18;
     const CACHED_ROWS: usize = 256;
-    let mut columns = fills.iter().map(|_| vec![0.0; rows.len()]).collect_vec();
-    let mut pieces = columns.iter_mut().map(|column| column.chunks_mut(THREAD_ROWS)).collect_vec();
+    let mut columns = fills.iter().map(|_| Buffer::zeroed(rows.len())).collect_vec();
+    let mut pieces =
+        columns.iter_mut().map(|column| column.values_mut().chunks_mut(THREAD_ROWS)).collect_vec();
     let jobs = rows
         .chunks(THREAD_ROWS)
         .map(|rows| (rows, pieces.iter_mut().filter_map(Iterator::next).collect_vec()));

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use faer::Mat;
+use itertools::izip;
 
 use crate::data::Numbers;
 
@@ -42,21 +43,26 @@ pub(crate) struct Matrix {
 }
 
 impl Dense {
+    /// Writes these rows, less `shift`.
     #[inline(always)]
-    pub fn fill(&self, rows: Range<usize>, out: &mut [f64]) {
-        match &self.lookup {
-            Some((codes, values)) => {
-                out.iter_mut()
-                    .zip(&codes[rows.clone()])
+    pub fn fill(&self, rows: Range<usize>, shift: f64, out: &mut [f64]) {
+        match (&self.lookup, &self.factors[..]) {
+            (None, []) => return out.fill(1.0 - shift),
+            (None, [x]) => return izip!(out, &x[rows]).for_each(|(out, x)| *out = x - shift),
+            (None, [x, z]) => {
+                return izip!(out, &x[rows.clone()], &z[rows])
+                    .for_each(|(out, x, z)| *out = x * z - shift);
+            }
+            (None, _) => out.fill(1.0),
+            (Some((codes, values)), _) => {
+                izip!(&mut *out, &codes[rows.clone()])
                     .for_each(|(out, &code)| *out = values[code as usize]);
             }
-            None => out.fill(1.0),
         }
         for factor in &self.factors {
-            for (out, value) in out.iter_mut().zip(&factor[rows.clone()]) {
-                *out *= value;
-            }
+            izip!(&mut *out, &factor[rows.clone()]).for_each(|(out, value)| *out *= value);
         }
+        out.iter_mut().for_each(|value| *value -= shift);
     }
 }
 
@@ -92,7 +98,7 @@ impl Matrix {
     /// Writes these rows of one column.
     pub fn fill(&self, column: usize, rows: Range<usize>, out: &mut [f64]) {
         match &self.columns[column] {
-            Place::Dense(index) => self.dense[*index].fill(rows, out),
+            Place::Dense(index) => self.dense[*index].fill(rows, 0.0, out),
             Place::Cells(block, cells) => {
                 let Coded { codes, multiplier, .. } = &self.coded[*block];
                 for (out, row) in out.iter_mut().zip(rows) {

@@ -5,6 +5,7 @@ use pulp::Arch;
 
 use super::{FamilyFunctions, Observation};
 use crate::linalg::sum;
+use crate::linalg::vectorised;
 use crate::link::{Mean, Means};
 
 /// A block's responses and their weights.
@@ -129,7 +130,8 @@ impl<F: FamilyFunctions> BlockFamily for F {
         means: &Means,
         out: &mut Terms,
     ) -> [f64; 3] {
-        arch.dispatch(
+        vectorised(
+            arch,
             #[inline(always)]
             || {
                 if observed.binary {
@@ -144,7 +146,8 @@ impl<F: FamilyFunctions> BlockFamily for F {
     }
 
     fn observe(&self, arch: Arch, means: &Means, curvatures: &[f64], terms: &mut Terms) {
-        arch.dispatch(
+        vectorised(
+            arch,
             #[inline(always)]
             || {
                 let rows = izip!(
@@ -189,7 +192,8 @@ impl<F: FamilyFunctions> BlockFamily for F {
         prior: Option<&[f64]>,
         trials: Option<&[f64]>,
     ) -> Option<usize> {
-        arch.dispatch(
+        vectorised(
+            arch,
             #[inline(always)]
             || {
                 let mut any = false;

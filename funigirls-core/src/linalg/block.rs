@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use itertools::izip;
 use qd::Quad;
 
 use super::View;
 use super::kernels::{self, ExactDot, LANES, PANEL, Packed, Transposed, exact_product};
+use super::vectorised;
 use super::view::BLOCK_ROWS;
 use crate::design::Coded;
 
@@ -21,7 +23,7 @@ pub(crate) struct Block<'a> {
     pub rows: Range<usize>,
     /// The dense columns, centred.
     pub(super) packed: Packed<'a>,
-    /// Room for one padded column, and for a panel of them.
+    /// Room for one padded column, and for what cross-products work in.
     pub(super) padded: &'a mut [f64],
     pub(super) panel: &'a mut [f64],
     pub(super) by_rows: &'a mut Vec<f64>,
@@ -31,7 +33,7 @@ impl Scratch {
     pub fn new(view: &View, work_columns: usize) -> Self {
         // The extra vector keeps columns from falling into the same cache sets.
         let stride = view.matrix.rows.min(BLOCK_ROWS).next_multiple_of(LANES) + LANES;
-        let columns = view.matrix.dense.len() + 1 + PANEL + work_columns;
+        let columns = 2 * view.matrix.dense.len() + 1 + PANEL + work_columns;
         Self { values: vec![0.0; columns * stride + LANES], stride, by_rows: Vec::new() }
     }
 
@@ -45,27 +47,31 @@ impl Scratch {
         let aligned = self.values.as_ptr().align_offset(LANES * size_of::<f64>()).min(LANES);
         let (packed, rest) = self.values[aligned..].split_at_mut(dense.len() * stride);
         let (padded, rest) = rest.split_at_mut(stride);
-        let (panel, work) = rest.split_at_mut(PANEL * stride);
-        view.arch.dispatch(
+        let (panel, work) = rest.split_at_mut((PANEL + dense.len()) * stride);
+        // The last block is copied, since it needs padding.
+        let plain = if length == padded_length { &view.plain[..] } else { &[] };
+        vectorised(
+            view.arch,
             #[inline(always)]
             || {
-                for ((column, &shift), out) in
-                    dense.iter().zip(&view.dense_shifts).zip(packed.chunks_exact_mut(stride))
-                {
-                    let (out, padding) = out[..padded_length].split_at_mut(length);
-                    if let ([only], None) = (&column.factors[..], &column.lookup) {
-                        out.iter_mut()
-                            .zip(&only[rows.clone()])
-                            .for_each(|(out, x)| *out = x - shift);
-                    } else {
-                        column.fill(rows.clone(), out);
-                        out.iter_mut().for_each(|x| *x -= shift);
+                for (index, out) in packed.chunks_exact_mut(stride).enumerate() {
+                    if plain.get(index).is_none_or(Option::is_none) {
+                        let (out, padding) = out[..padded_length].split_at_mut(length);
+                        dense[index].fill(rows.clone(), view.dense_shifts[index], out);
+                        padding.fill(0.0);
                     }
-                    padding.fill(0.0);
                 }
             },
         );
-        let packed = Packed { values: packed, stride, rows: padded_length, columns: dense.len() };
+        let starts = [rows.start, rows.start + view.stride * BLOCK_ROWS];
+        let packed = Packed {
+            values: packed,
+            stride,
+            rows: padded_length,
+            columns: dense.len(),
+            plain,
+            starts,
+        };
         let padded = &mut padded[..padded_length];
         padded[length..].fill(0.0);
         let mut work = work.chunks_exact_mut(stride).map(|column| &mut column[..length]);
@@ -118,8 +124,12 @@ impl<'a> Block<'a> {
         kernels::add_product(self.view.arch, self.packed, &b[..self.packed.columns], out);
         for coded in self.coded() {
             let b = &b[coded.start..][..coded.cells];
-            for (row, (out, &code)) in out.iter_mut().zip(coded.codes).enumerate() {
-                *out += b[code as usize] * coded.value(row);
+            match coded.multiplier {
+                None => {
+                    izip!(&mut *out, coded.codes).for_each(|(out, &code)| *out += b[code as usize])
+                }
+                Some(multiplier) => izip!(&mut *out, coded.codes, multiplier)
+                    .for_each(|(out, &code, x)| *out += b[code as usize] * x),
             }
         }
     }
@@ -141,12 +151,12 @@ impl<'a> Block<'a> {
             None => high.fill(0.0),
         }
         low.fill(0.0);
-        self.view.arch.dispatch(
+        vectorised(
+            self.view.arch,
             #[inline(always)]
             || {
                 for (column, &b) in b[..self.packed.columns].iter().enumerate() {
-                    for (high, low, &x) in
-                        itertools::izip!(&mut *high, &mut *low, self.packed.column(column))
+                    for (high, low, &x) in izip!(&mut *high, &mut *low, self.packed.column(column))
                     {
                         add(high, low, b, x);
                     }
@@ -171,8 +181,10 @@ impl<'a> Block<'a> {
         self.view.arch.dispatch(Transposed { x: self.packed, v: self.padded, out });
         for coded in self.coded() {
             let out = &mut out[coded.start..][..coded.cells];
-            for (row, (v, &code)) in v.iter().zip(coded.codes).enumerate() {
-                out[code as usize] += v * coded.value(row);
+            match coded.multiplier {
+                None => izip!(v, coded.codes).for_each(|(v, &code)| out[code as usize] += v),
+                Some(multiplier) => izip!(v, coded.codes, multiplier)
+                    .for_each(|(v, &code, x)| out[code as usize] += v * x),
             }
         }
     }

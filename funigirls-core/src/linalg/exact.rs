@@ -8,6 +8,7 @@ use qd::Quad;
 use super::cholesky::Blocks;
 use super::gram::Real;
 use super::kernels::exact_product;
+use super::vectorised;
 use super::{Factor, View};
 
 /// Drops each column that is a combination of those before it in the design.
@@ -97,7 +98,8 @@ fn decompose(view: &View, blocks: Blocks<Quad>) -> Option<(Factor, Vec<usize>)> 
 /// Factors leave most of a column zero, and those rows are passed over.
 fn eliminate(arch: Arch, rows: &mut [Vec<Quad>], column: usize, root: Quad, corner: usize) {
     let mut scaled = Vec::with_capacity(rows.len());
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || {
             for row in rows {

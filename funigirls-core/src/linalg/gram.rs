@@ -6,6 +6,7 @@ use qd::Quad;
 
 use super::block::Codes;
 use super::kernels::{CrossProducts, ExactDot, LANES, exact_product};
+use super::vectorised;
 use super::{Block, Merge, View};
 
 /// How precisely sums are kept.
@@ -243,11 +244,14 @@ fn add_double(sums: &mut [f64], block: &mut Block, weights: &[f64]) {
         });
         for (earlier, other) in block.coded().enumerate().take(later) {
             let table = &mut sums[view.table_at(earlier, later)..][..coded.cells * other.cells];
-            for (row, (&a, &b, weight)) in
-                itertools::izip!(coded.codes, other.codes, weights).enumerate()
-            {
-                table[a as usize * other.cells + b as usize] +=
-                    weight * coded.value(row) * other.value(row);
+            let rows = itertools::izip!(coded.codes, other.codes, weights)
+                .map(|(&a, &b, weight)| (a as usize * other.cells + b as usize, weight));
+            if coded.multiplier.or(other.multiplier).is_none() {
+                rows.for_each(|(cell, weight)| table[cell] += weight);
+            } else {
+                rows.enumerate().for_each(|(row, (cell, weight))| {
+                    table[cell] += weight * coded.value(row) * other.value(row)
+                });
             }
         }
     }
@@ -303,7 +307,8 @@ fn add_exact(sums: &mut [Quad], block: &mut Block, weights: &[f64]) {
             sums[i * x.columns + j].add_scaled(1.0, view.arch.dispatch(ExactDot(&left, right)));
         }
     }
-    view.arch.dispatch(
+    vectorised(
+        view.arch,
         #[inline(always)]
         || {
             for (later, coded) in block.coded().enumerate() {

@@ -3,24 +3,39 @@
 use pulp::{Arch, Simd, WithSimd};
 use qd::Quad;
 
+use super::vectorised;
+
 /// The widest vector. Packed columns are padded with zeros to a multiple of it.
 pub(super) const LANES: usize = 8;
 /// How many columns are weighted at once, and then kept in the first-level cache.
 pub(super) const PANEL: usize = 4;
 
-/// Columns of one length, a fixed distance apart.
+/// A block of columns. Each is read in place if it is `plain`, and otherwise from `values`.
 #[derive(Clone, Copy)]
 pub(super) struct Packed<'a> {
     pub values: &'a [f64],
     pub stride: usize,
     pub rows: usize,
     pub columns: usize,
+    pub plain: &'a [Option<&'a [f64]>],
+    /// Where this block and the next start in the plain columns.
+    pub starts: [usize; 2],
 }
 
 impl<'a> Packed<'a> {
     #[inline(always)]
     pub fn column(&self, index: usize) -> &'a [f64] {
-        &self.values[index * self.stride..][..self.rows]
+        match self.plain.get(index) {
+            Some(Some(column)) => &column[self.starts[0]..][..self.rows],
+            _ => &self.values[index * self.stride..][..self.rows],
+        }
+    }
+
+    /// The next block of one column, or else something that is in cache already.
+    #[inline(always)]
+    fn ahead(&self, index: usize) -> &'a [f64] {
+        let column = self.plain.get(index).copied().flatten();
+        column.and_then(|column| column.get(self.starts[1]..)).unwrap_or(self.values)
     }
 
     #[inline(always)]
@@ -47,7 +62,7 @@ pub(crate) fn sum(values: &[f64]) -> f64 {
 }
 
 /// The products of `M` columns with `N` others, all held in registers. With `LOWER`, only those
-/// on and below the diagonal.
+/// on and below the diagonal. Meanwhile `ahead` comes in from memory.
 #[inline(always)]
 #[expect(clippy::needless_range_loop, reason = "constant ranges unroll into registers")]
 fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool>(
@@ -56,6 +71,7 @@ fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool>(
     right: [&[S::f64s]; N],
     out: &mut [f64],
     out_stride: usize,
+    ahead: &[f64],
 ) {
     let length = left[0].len();
     for i in 0..M {
@@ -66,6 +82,7 @@ fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool>(
     }
     let mut totals = [[simd.splat_f64s(0.0); N]; M];
     for row in 0..length {
+        prefetch(ahead, row * S::F64_LANES);
         for j in 0..N {
             let b = right[j][row];
             for i in 0..M {
@@ -88,7 +105,8 @@ fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool>(
 pub(super) struct CrossProducts<'a> {
     pub x: Packed<'a>,
     pub weights: &'a [f64],
-    /// Room for [`PANEL`] columns.
+    /// Room for [`PANEL`] weighted columns, and then for a copy of all the columns. Tiles read each
+    /// column many times, and do so faster from aligned memory.
     pub panel: &'a mut [f64],
     pub out: &'a mut [f64],
 }
@@ -96,27 +114,56 @@ pub(super) struct CrossProducts<'a> {
 impl CrossProducts<'_> {
     /// Rows `first..first + M` of the triangle.
     #[inline(always)]
-    fn rows<S: Simd, const M: usize>(&mut self, simd: S, first: usize) {
+    fn rows<S: Simd, const M: usize>(&mut self, simd: S, first: usize, tiles: &mut usize) {
         let x = self.x;
-        for (k, weighted) in self.panel.chunks_mut(x.stride).take(M).enumerate() {
-            for ((out, value), weight) in
-                weighted.iter_mut().zip(x.column(first + k)).zip(self.weights)
+        let mut ahead = || {
+            *tiles += 1;
+            x.ahead(*tiles)
+        };
+        let (panel, copies) = self.panel.split_at_mut(PANEL * x.stride);
+        for k in 0..M {
+            let (weighted, copy) =
+                (&mut panel[k * x.stride..], &mut copies[(first + k) * x.stride..]);
+            for (weighted, copy, &value, weight) in
+                itertools::izip!(weighted, copy, x.column(first + k), self.weights)
             {
-                *out = value * weight;
+                (*weighted, *copy) = (value * weight, value);
             }
         }
-        let left = Packed { values: self.panel, ..x }.vectors::<S, M>(0);
+        let left = Packed { values: panel, plain: &[], ..x }.vectors::<S, M>(0);
+        let x = Packed { values: copies, plain: &[], ..x };
         let out = &mut self.out[first * x.columns..];
         if S::REGISTER_COUNT >= 32 {
             for j in (0..first).step_by(4) {
-                tile::<S, M, 4, false>(simd, left, x.vectors::<S, 4>(j), &mut out[j..], x.columns);
+                tile::<S, M, 4, false>(
+                    simd,
+                    left,
+                    x.vectors::<S, 4>(j),
+                    &mut out[j..],
+                    x.columns,
+                    ahead(),
+                );
             }
         } else {
             for j in (0..first).step_by(2) {
-                tile::<S, M, 2, false>(simd, left, x.vectors::<S, 2>(j), &mut out[j..], x.columns);
+                tile::<S, M, 2, false>(
+                    simd,
+                    left,
+                    x.vectors::<S, 2>(j),
+                    &mut out[j..],
+                    x.columns,
+                    ahead(),
+                );
             }
         }
-        tile::<S, M, M, true>(simd, left, x.vectors::<S, M>(first), &mut out[first..], x.columns);
+        tile::<S, M, M, true>(
+            simd,
+            left,
+            x.vectors::<S, M>(first),
+            &mut out[first..],
+            x.columns,
+            ahead(),
+        );
     }
 }
 
@@ -125,12 +172,13 @@ impl WithSimd for CrossProducts<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
+        let mut tiles = 0;
         for first in (0..self.x.columns).step_by(PANEL) {
             match self.x.columns - first {
-                1 => self.rows::<S, 1>(simd, first),
-                2 => self.rows::<S, 2>(simd, first),
-                3 => self.rows::<S, 3>(simd, first),
-                _ => self.rows::<S, PANEL>(simd, first),
+                1 => self.rows::<S, 1>(simd, first, &mut tiles),
+                2 => self.rows::<S, 2>(simd, first, &mut tiles),
+                3 => self.rows::<S, 3>(simd, first, &mut tiles),
+                _ => self.rows::<S, PANEL>(simd, first, &mut tiles),
             }
         }
     }
@@ -152,10 +200,10 @@ impl WithSimd for Transposed<'_> {
         for j in (0..x.columns).step_by(4) {
             let out = &mut self.out[j..];
             match x.columns - j {
-                1 => tile::<S, 1, 1, false>(simd, v, x.vectors::<S, 1>(j), out, 0),
-                2 => tile::<S, 1, 2, false>(simd, v, x.vectors::<S, 2>(j), out, 0),
-                3 => tile::<S, 1, 3, false>(simd, v, x.vectors::<S, 3>(j), out, 0),
-                _ => tile::<S, 1, 4, false>(simd, v, x.vectors::<S, 4>(j), out, 0),
+                1 => tile::<S, 1, 1, false>(simd, v, x.vectors::<S, 1>(j), out, 0, x.ahead(j + 1)),
+                2 => tile::<S, 1, 2, false>(simd, v, x.vectors::<S, 2>(j), out, 0, x.ahead(j + 1)),
+                3 => tile::<S, 1, 3, false>(simd, v, x.vectors::<S, 3>(j), out, 0, x.ahead(j + 1)),
+                _ => tile::<S, 1, 4, false>(simd, v, x.vectors::<S, 4>(j), out, 0, x.ahead(j + 1)),
             }
         }
     }
@@ -163,7 +211,8 @@ impl WithSimd for Transposed<'_> {
 
 /// Adds Xb to `out`.
 pub(super) fn add_product(arch: Arch, x: Packed, b: &[f64], out: &mut [f64]) {
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || {
             let (fours, rest) = b.as_chunks::<4>();
@@ -220,4 +269,16 @@ impl WithSimd for ExactDot<'_> {
 pub(super) fn exact_product(a: f64, b: f64) -> Quad {
     let product = a * b;
     Quad(product, a.mul_add(b, -product))
+}
+
+/// Asks for a value ahead of its use, on processors that have a safe way to.
+#[inline(always)]
+fn prefetch(values: &[f64], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+        let address = values.as_ptr().wrapping_add(index);
+        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (values, index);
 }

@@ -46,3 +46,12 @@ pub(crate) fn instruction_sets() -> Vec<pulp::Arch> {
     sets.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
     sets
 }
+
+/// Runs `job`, which must be `#[inline(always)]`, compiled for these vector instructions.
+///
+/// The `FnOnce` bound matters: a closure of another kind is called through a shim, which is
+/// compiled for the default target.
+#[inline(always)]
+pub(crate) fn vectorised<T>(arch: pulp::Arch, job: impl FnOnce() -> T) -> T {
+    arch.dispatch(job)
+}

@@ -47,6 +47,8 @@ pub(crate) struct View<'a> {
     /// Where each coded block starts in stored coordinates, and then their total.
     pub(super) starts: Vec<usize>,
     pub(super) dense_shifts: Vec<f64>,
+    /// The dense columns that can be read where they lie in the data.
+    pub(super) plain: Vec<Option<&'a [f64]>>,
 }
 
 impl<'a> View<'a> {
@@ -72,7 +74,21 @@ impl<'a> View<'a> {
                 dense_shifts[*index] = shift;
             }
         }
-        Self { matrix, shifts, arch: Arch::new(), stride: 1, starts, dense_shifts }
+        let plain = matrix.dense.iter().zip(&dense_shifts).map(|(column, &shift)| {
+            match &column.factors[..] {
+                [only] if column.lookup.is_none() && shift == 0.0 => Some(&only[..]),
+                _ => None,
+            }
+        });
+        Self {
+            matrix,
+            shifts,
+            arch: Arch::new(),
+            stride: 1,
+            starts,
+            plain: plain.collect(),
+            dense_shifts,
+        }
     }
 
     pub fn stored_width(&self) -> usize {

@@ -4,6 +4,7 @@ use itertools::izip;
 use pulp::Arch;
 
 use super::{LinkFunction, Mean};
+use crate::linalg::vectorised;
 
 /// A block's means, their complements, and dμ/dη.
 pub(crate) struct Means<'a> {
@@ -51,14 +52,16 @@ impl<L: LinkFunction> BlockLink for L {
                 (*value, *complement, *slope) = (mean.value(), mean.complement(), derivative);
             }
         }
-        arch.dispatch(
+        vectorised(
+            arch,
             #[inline(always)]
             || fill(self, eta, out.values, out.complements, out.slopes),
         );
     }
 
     fn link_all(&self, arch: Arch, means: &mut [f64]) {
-        arch.dispatch(
+        vectorised(
+            arch,
             #[inline(always)]
             || {
                 for mean in means {
@@ -69,7 +72,8 @@ impl<L: LinkFunction> BlockLink for L {
     }
 
     fn curvatures(&self, arch: Arch, eta: &[f64], out: &mut [f64]) {
-        arch.dispatch(
+        vectorised(
+            arch,
             #[inline(always)]
             || {
                 for (out, &eta) in out.iter_mut().zip(eta) {

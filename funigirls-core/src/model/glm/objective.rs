@@ -8,6 +8,7 @@ use qd::Quad;
 use super::boundary::Barrier;
 use super::rows::{RowModel, WORK, Work};
 use crate::engine::{Curvature, Evaluation, Objective};
+use crate::linalg::vectorised;
 use crate::linalg::{Block, Factor, Gram, Merge, Precision, View};
 
 /// Double precision keeps about nine digits of the covariance down to this pivot.
@@ -131,7 +132,8 @@ impl<'a> Problem<'a> {
         let near = |information: f64, weight: f64| {
             (information - ratio * weight).abs() <= 8.0 * f64::EPSILON * information
         };
-        self.view.arch.dispatch(
+        vectorised(
+            self.view.arch,
             #[inline(always)]
             || match self.rows.weights {
                 Some(weights) => information

@@ -9,10 +9,16 @@ use crate::linalg::View;
 /// Whether a step that hardly changes the deviance still moves rows whose responses no finite
 /// predictor reaches, and moves no others. Such a step is itself a separating direction.
 pub(super) fn escapes(problem: &Problem, point: &[f64], step: &[f64]) -> bool {
-    let (eta, moves) =
-        (problem.view.product(point, problem.offset), problem.view.product(step, None));
+    if problem.view.stride > 1 {
+        return false;
+    }
     let mut targets = problem.rows.responses.to_vec();
     problem.rows.link.link_all(problem.view.arch, &mut targets);
+    if crate::data::Numbers::all_finite(&targets) {
+        return false;
+    }
+    let (eta, moves) =
+        (problem.view.product(point, problem.offset), problem.view.product(step, None));
     let (mut outward, mut elsewhere) = (0.0_f64, 0.0_f64);
     for (eta, moved, target) in izip!(eta, moves, targets) {
         if target.is_finite() {
@@ -21,7 +27,7 @@ pub(super) fn escapes(problem: &Problem, point: &[f64], step: &[f64]) -> bool {
             outward = outward.max(moved.abs());
         }
     }
-    problem.view.stride == 1 && outward > 1e4 * elsewhere
+    outward > 1e4 * elsewhere
 }
 
 /// The terms that take part in a separating step.

@@ -121,3 +121,54 @@ impl Problem<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::super::rows::RowModel;
+    use super::*;
+    use crate::linalg::{View, instruction_sets};
+    use crate::{Design, Frame, Glm, Link};
+
+    #[test]
+    fn every_instruction_set_agrees_with_the_portable_one() {
+        let mut random = crate::random::stream(1, 0);
+        let mut column = |top: u32| Vec::from_iter((0..1500).map(|_| random.random_range(0..top)));
+        let frame = ["a", "b", "x", "z"].into_iter().zip([7, 40, 999, 999]);
+        let frame =
+            frame.fold(Frame::builder(), |frame, (name, top)| frame.column(name, column(top)));
+        let frame = frame.column("y", column(2)).build().unwrap();
+        let well_conditioned = "y ~ poly(x, 9) + factor(a) * scale(z) + factor(b)";
+        let ill_conditioned = "y ~ poly(x, 7, raw = true) + factor(a)";
+        for formula in [well_conditioned, ill_conditioned] {
+            let design = Design::new(&formula.parse().unwrap(), &frame).unwrap().encoded;
+            for glm in [
+                Glm::normal(),
+                Glm::poisson(),
+                Glm::binomial(),
+                Glm::binomial().link(Link::cloglog()),
+            ] {
+                let answers = instruction_sets().into_iter().map(|arch| {
+                    let mut view = View::new(&design.matrix);
+                    view.arch = arch;
+                    let problem = Problem::new(view, RowModel::new(&glm, &design.response), None);
+                    let solution = problem.solve(Start::Cold, glm.control).unwrap();
+                    let variances = solution.inverse.diagonal().into_iter().flatten();
+                    Vec::from_iter(
+                        solution.point.iter().copied().chain(variances).chain([solution.deviance]),
+                    )
+                });
+                let answers = Vec::from_iter(answers);
+                for (portable, other) in
+                    answers.iter().flat_map(|answer| answers[0].iter().zip(answer))
+                {
+                    assert!(
+                        (portable - other).abs() <= 1e-8 * portable.abs(),
+                        "{portable} {other}"
+                    );
+                }
+            }
+        }
+    }
+}

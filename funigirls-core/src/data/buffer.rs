@@ -1,0 +1,50 @@
+//! The memory that a column of numbers lies in.
+
+use std::ops::Deref;
+
+#[derive(Debug)]
+pub(crate) enum Buffer {
+    Heap(Vec<f64>),
+    /// With how many values it holds.
+    #[cfg(target_os = "linux")]
+    HugePages(memmap2::MmapMut, usize),
+}
+
+impl Buffer {
+    /// A long column gets huge pages, since faulting in small ones takes longer than filling them.
+    pub fn zeroed(length: usize) -> Self {
+        #[cfg(target_os = "linux")]
+        {
+            const HUGE_PAGE: usize = 2 << 20;
+            let bytes = length * size_of::<f64>();
+            if bytes >= 2 * HUGE_PAGE
+                && let Ok(pages) = memmap2::MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE))
+                && pages.advise(memmap2::Advice::HugePage).is_ok()
+            {
+                return Self::HugePages(pages, length);
+            }
+        }
+        Self::Heap(vec![0.0; length])
+    }
+
+    pub fn values_mut(&mut self) -> &mut [f64] {
+        match self {
+            Self::Heap(values) => values,
+            #[cfg(target_os = "linux")]
+            Self::HugePages(pages, length) => &mut bytemuck::cast_slice_mut(pages)[..*length],
+        }
+    }
+}
+
+impl Deref for Buffer {
+    type Target = [f64];
+
+    #[inline]
+    fn deref(&self) -> &[f64] {
+        match self {
+            Self::Heap(values) => values,
+            #[cfg(target_os = "linux")]
+            Self::HugePages(pages, length) => &bytemuck::cast_slice(pages)[..*length],
+        }
+    }
+}
