@@ -6,7 +6,7 @@ pub use funigirls_macros::{Factor, Row, design, formula, formulas, term};
 /// The names that most programs need: `use funigirls::prelude::*`.
 pub mod prelude {
     pub use crate::{
-        Criterion, Design, Factor, Family, Fit, Fitted, Formula, Frame, Glm, Link, Model, Row,
-        Term, design, formula, formulas, term,
+        Criterion, Design, Diagnostics, Factor, Family, Fit, Fitted, Formula, Frame, Glm,
+        Inference, Influence, Link, Model, Refit, Row, Term, design, formula, formulas, term,
     };
 }

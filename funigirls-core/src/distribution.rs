@@ -15,6 +15,24 @@ pub(crate) fn normal_tail(z: f64) -> f64 {
     0.5 * libm::erfc(z * FRAC_1_SQRT_2)
 }
 
+/// The density over the tail, far out, by Laplace's continued fraction.
+pub(crate) fn far_normal_hazard(z: f64) -> f64 {
+    (1..=8).rev().fold(z, |rest, k| z + f64::from(k) / rest)
+}
+
+pub(crate) fn ln_normal_tail(z: f64) -> f64 {
+    match z {
+        ..0.0 => (-normal_tail(-z)).ln_1p(),
+        ..25.0 => normal_tail(z).ln(),
+        _ => -0.5 * (z * z + TAU.ln()) - far_normal_hazard(z).ln(),
+    }
+}
+
+/// The normal quantile of a probability that is given with its complement.
+pub(crate) fn normal_score([lower, upper]: [f64; 2]) -> f64 {
+    if lower < upper { normal_quantile(lower) } else { -normal_quantile(upper) }
+}
+
 pub(crate) fn normal_quantile(probability: f64) -> f64 {
     if !(0.0..=1.0).contains(&probability) {
         return f64::NAN;
@@ -41,6 +59,20 @@ pub(crate) fn gamma_tail(shape: f64, x: f64) -> f64 {
         f64::INFINITY => 0.0,
         _ => gamma::checked_gamma_ur(shape, x).unwrap_or(f64::NAN),
     }
+}
+
+/// P(X ≤ x) for the same.
+pub(crate) fn gamma_probability(shape: f64, x: f64) -> f64 {
+    if x > 0.5 * shape + 0.5 {
+        return if x == f64::INFINITY {
+            1.0
+        } else {
+            gamma::checked_gamma_lr(shape, x).unwrap_or(f64::NAN)
+        };
+    }
+    // statrs rounds a tiny x to zero, where the series is quick.
+    let series = (1..60).rev().fold(1.0, |sum, k| 1.0 + sum * x / (shape + f64::from(k)));
+    if x > 0.0 { (shape * x.ln() - x - libm::lgamma(shape + 1.0)).exp() * series } else { 0.0 }
 }
 
 pub(crate) fn chi_squared_tail(statistic: f64, df: f64) -> f64 {
@@ -80,4 +112,11 @@ pub(crate) fn critical_value(level: f64, df: Option<f64>) -> Result<f64> {
         }
     }
     Ok(value)
+}
+
+/// R's default quantile of values that are sorted, and at least one.
+pub(crate) fn quantile(sorted: &[f64], share: f64) -> f64 {
+    let place = share * (sorted.len() - 1) as f64;
+    let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
+    below + place.fract() * (above - below)
 }

@@ -10,7 +10,11 @@ mod progress;
 
 mod random;
 
+mod calculus;
+
 mod distribution;
+
+mod parameter;
 
 mod data;
 
@@ -28,6 +32,8 @@ mod engine;
 
 mod model;
 
+mod inference;
+
 mod selection;
 
 mod report;
@@ -37,13 +43,23 @@ pub use design::Design;
 pub use engine::Warning;
 pub use error::{Error, Result};
 pub use faer;
-pub use family::{Family, FamilyFunctions, Observation, Variance};
+pub use family::{Family, FamilyFunctions, Law, Observation, Variance};
 pub use formula::{Formula, Term};
-pub use link::{Link, LinkFunction, Mean, Tail};
+pub use link::{Link, LinkFunction, Mean, ParametricLink, Tail};
+pub use model::composite::{CompositeFit, CompositeGlm, Composition};
+pub use model::double::{DoubleFit, DoubleGlm};
 pub use model::glm::{Fit, Glm, Predictions};
-pub use model::{Estimate, Estimates, Fitted, Fitter, Interval, Model, Optimum};
+pub use model::grouped::{Distribution, Grouped, GroupedFit};
+pub use model::parametric::{Information, ParametricFit, ParametricGlm};
+pub use model::{Estimate, Estimates, Fitted, Fitter, Interval, Misfit, Model, Optimum, Refit};
+pub use parameter::Parameter;
 
+pub use inference::{
+    Bootstrap, Deletion, Diagnostics, Hypothesis, Inference, Inflation, Influence, Profile,
+    Residual, Sandwich, Test,
+};
 pub use progress::Progress;
+pub use report::{Page, Plot, StemAndLeaf};
 pub use selection::{
     Average, BestSubsets, Contingency, Criterion, DevianceRow, DevianceTable, Direction,
     EdgeSearch, Fits, Folds, Graph, LogLinear, Ranked, Ranking, SearchPath, Step, Stepwise,

@@ -4,8 +4,13 @@ mod support;
 
 mod bad_input;
 mod designs;
+mod families;
 mod formulas;
 mod glm;
+mod grouped;
+mod inference;
 mod invariance;
+mod links;
 mod pitfalls;
+mod plots;
 mod selection;

@@ -98,6 +98,17 @@ pub fn near(got: impl Flatten, want: impl Flatten, tolerance: f64) {
     compare("value", &got.flat(), &want.flat(), tolerance);
 }
 
+/// Each value must be within one unit of the sixth significant digit of a published one.
+#[track_caller]
+pub fn six_digits(got: impl Flatten, want: impl Flatten) {
+    let (got, want) = (got.flat(), want.flat());
+    assert_eq!(got.len(), want.len());
+    for (index, (got, want)) in got.iter().zip(want).enumerate() {
+        let unit = 10_f64.powf(want.abs().log10().floor() - 5.0);
+        assert!(*got == want || (got - want).abs() <= unit, "[{index}]: {got} is not {want}");
+    }
+}
+
 /// Each value must agree to `distance`, for values that may be all but zero.
 #[track_caller]
 pub fn within(got: impl Flatten, want: impl Flatten, distance: f64) {

@@ -237,3 +237,9 @@ impl<T: Value> FromIterator<T> for Column {
         Vec::from_iter(values).into()
     }
 }
+
+impl From<&Self> for Column {
+    fn from(column: &Self) -> Self {
+        column.clone()
+    }
+}

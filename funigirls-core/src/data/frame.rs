@@ -62,6 +62,16 @@ impl Frame {
         self.columns.keys()
     }
 
+    /// Adds a column under a name like this one that is not yet taken, and gives that name.
+    pub(crate) fn with_new(&self, name: &str, column: Column) -> Result<(Self, Name)> {
+        let mut name = name.to_owned();
+        while self.get(&name).is_some() {
+            name.push('\'');
+        }
+        let name = Name::from(name);
+        Ok((self.clone().with(&name, column)?, name))
+    }
+
     /// Adds a column, unless the same one is there already.
     pub(crate) fn with(mut self, name: &Name, column: Column) -> Result<Self> {
         Error::check_length(name, column.len(), self.rows)?;

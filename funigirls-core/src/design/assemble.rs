@@ -37,7 +37,7 @@ pub(crate) struct Encoded {
     pub matrix: Matrix,
     pub names: Arc<[Name]>,
     pub terms: Vec<EncodedTerm>,
-    offsets: Vec<Arc<Variable>>,
+    pub(super) offsets: Vec<Arc<Variable>>,
 }
 
 /// Other rows, encoded as the fitted ones were.
@@ -50,9 +50,7 @@ pub(crate) struct NewRows {
 
 impl Encoded {
     pub fn new(sample: Arc<Sample>, expansion: Arc<Expansion>) -> Result<Self> {
-        let no_response =
-            || Error::Argument("the formula needs a response on the left of ~".into());
-        let response = sample.response(expansion.response.as_ref().ok_or_else(no_response)?)?;
+        let response = sample.response(expansion.response.as_ref().unwrap_or(&Expr::Nothing))?;
         let mut terms = plan_terms(&sample, &expansion)?;
         check_size(&expansion, &terms)?;
         let offsets: Vec<_> =
@@ -98,7 +96,7 @@ impl Encoded {
         self.encode_rows(table, rows)
     }
 
-    fn encode_rows(&self, table: &Frame, rows: Rows) -> Result<NewRows> {
+    pub fn encode_rows(&self, table: &Frame, rows: Rows) -> Result<NewRows> {
         let replayed: Vec<_> =
             self.predictors().map(|variable| variable.replay(table, &rows)).try_collect()?;
         let find = |old: &Arc<Variable>| replayed.iter().find(|new| new.expr == old.expr);

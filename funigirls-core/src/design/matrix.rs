@@ -43,6 +43,10 @@ pub(crate) struct Matrix {
 }
 
 impl Dense {
+    pub fn of(values: Numbers) -> Self {
+        Self { factors: vec![values], lookup: None }
+    }
+
     /// Writes these rows, less `shift`.
     #[inline(always)]
     pub fn fill(&self, rows: Range<usize>, shift: f64, out: &mut [f64]) {
@@ -117,10 +121,34 @@ impl Matrix {
         values
     }
 
-    pub fn to_dense(&self) -> Mat<f64> {
-        let mut dense = Mat::zeros(self.rows, self.width());
+    /// These rows, in this order.
+    pub fn take(&self, rows: &[usize]) -> Self {
+        let numbers = |all: &Numbers| rows.iter().map(|&row| all[row]).collect::<Numbers>();
+        let codes =
+            |all: &Arc<Vec<u32>>| Arc::new(rows.iter().map(|&row| all[row]).collect::<Vec<_>>());
+        let dense = self.dense.iter().map(|own| Dense {
+            factors: own.factors.iter().map(numbers).collect(),
+            lookup: own.lookup.as_ref().map(|(own, values)| (codes(own), values.clone())),
+        });
+        let coded = self.coded.iter().map(|own| Coded {
+            codes: codes(&own.codes),
+            cells: own.cells,
+            multiplier: own.multiplier.as_ref().map(numbers),
+        });
+        Self {
+            rows: rows.len(),
+            dense: dense.collect(),
+            coded: coded.collect(),
+            columns: self.columns.clone(),
+            intercept: self.intercept,
+        }
+    }
+
+    /// These rows, written out in full.
+    pub fn block(&self, rows: Range<usize>) -> Mat<f64> {
+        let mut dense = Mat::zeros(rows.len(), self.width());
         for column in 0..self.width() {
-            self.fill(column, 0..self.rows, dense.col_as_slice_mut(column));
+            self.fill(column, rows.clone(), dense.col_as_slice_mut(column));
         }
         dense
     }

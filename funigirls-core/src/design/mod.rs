@@ -3,6 +3,7 @@
 mod assemble;
 mod coding;
 mod dataset;
+mod derived;
 mod evaluate;
 mod matrix;
 mod polynomial;

@@ -13,6 +13,8 @@ use crate::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum ResponseForm {
+    /// The formula has no left-hand side.
+    Absent,
     Numbers,
     /// The levels for failure and for success.
     Factor([Name; 2]),
@@ -21,7 +23,7 @@ pub(crate) enum ResponseForm {
 }
 
 /// A response in the kept rows. Binomial counts become proportions.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Response {
     pub expr: Expr,
     pub values: Numbers,
@@ -66,6 +68,7 @@ impl Response {
         rows.check_inputs(&sample.table, expr)?;
         let (values, form) = match counts(&mut evaluator, expr)? {
             Some((successes, trials)) => proportions(rows, expr, &successes, &trials)?,
+            None if *expr == Expr::Nothing => (Vec::new().into(), ResponseForm::Absent),
             None => match evaluator.column(expr)?.0 {
                 Storage::Numbers(numbers) => {
                     (rows.take_finite(&numbers, expr)?, ResponseForm::Numbers)
@@ -94,6 +97,26 @@ impl Response {
         let counts = counts(&mut Evaluator::learning(table, &Lesson::default()), expr);
         let Ok(Some((successes, trials))) = counts else { return Vec::new() };
         successes.iter().zip(trials.iter()).positions(|counts| counts == (&0.0, &0.0)).collect()
+    }
+
+    pub fn with_values(&self, values: Numbers) -> Self {
+        Self { values, summary: OnceLock::new(), ..self.clone() }
+    }
+
+    /// It must be numbers or, if `proportions` will do, successes and failures.
+    pub fn check_form(&self, model: &dyn std::fmt::Display, proportions: bool) -> Result<()> {
+        match self.form {
+            ResponseForm::Absent => {
+                Err(Error::Argument("the formula needs a response on the left of ~".into()))
+            }
+            ResponseForm::Factor(_) | ResponseForm::Counts(_) if !proportions => Err(Error::term(
+                self.expr.label(),
+                format!(
+                    "gives successes and failures, but {model} needs a numeric response; use the binomial family"
+                ),
+            )),
+            _ => Ok(()),
+        }
     }
 
     pub fn trials(&self) -> Option<&[f64]> {

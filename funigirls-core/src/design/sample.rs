@@ -50,6 +50,21 @@ impl Rows {
         Ok(self.without(missing))
     }
 
+    /// Each of `rows` must be in the table.
+    pub fn check(&self, rows: &[usize]) -> Result<()> {
+        match rows.iter().find(|&&row| row >= self.total) {
+            Some(row) => {
+                Err(Error::Argument(format!("index {row} is past the {} rows", self.total)))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Where a row of the table is among the kept ones.
+    pub fn position(&self, row: usize) -> Option<usize> {
+        self.kept.as_ref().map_or(Some(row), |kept| kept.binary_search(&row).ok())
+    }
+
     pub fn len(&self) -> usize {
         self.kept.as_ref().map_or(self.total, |kept| kept.len())
     }
@@ -238,6 +253,35 @@ impl Sample {
         })
     }
 
+    /// This sample less some rows of the data, for one of its formulas.
+    pub fn without(&self, rows: &[usize], formula: &Expansion) -> Result<Arc<Self>> {
+        self.rows.check(rows)?;
+        let weighting = Weighting {
+            deleted: [&self.weighting.deleted, rows].concat(),
+            ..self.weighting.clone()
+        };
+        Self::new(self.table.clone(), weighting, &[formula]).map(Arc::new)
+    }
+
+    /// This sample with other weights of one `kind`, for one of its formulas.
+    pub fn reweighed(
+        &self,
+        name: &str,
+        values: Column,
+        kind: fn(&mut Weighting) -> &mut Option<Expr>,
+        formula: &Expansion,
+    ) -> Result<Arc<Self>> {
+        let (table, name) = self.table.with_new(name, values)?;
+        let mut weighting = self.weighting.clone();
+        *kind(&mut weighting) = Some(Expr::Column(name));
+        Self::new(table, weighting, &[formula]).map(Arc::new)
+    }
+
+    /// A kept row's frequency weight.
+    pub fn copies(&self, row: usize) -> f64 {
+        self.frequency.as_ref().map_or(1.0, |counts| counts[row])
+    }
+
     pub(super) fn response(&self, expr: &Expr) -> Result<Arc<Response>> {
         self.responses.get(expr, || Response::learn(self, expr))
     }
@@ -262,6 +306,37 @@ impl Sample {
                 "the model needs it",
             )),
             None => Ok(column),
+        }
+    }
+
+    /// The same for a numeric variable, which may be infinite.
+    pub fn numbers(&self, expr: &Expr) -> Result<Numbers> {
+        super::evaluate::as_numbers(self.column(expr)?, expr, &"the model")
+    }
+
+    /// The kept rows at each level of a variable that has some. No variable makes one group.
+    pub fn groups(&self, variable: Option<&Expr>) -> Result<Vec<(String, Vec<usize>)>> {
+        let Some(variable) = variable else {
+            return Ok(vec![(String::new(), (0..self.rows.len()).collect())]);
+        };
+        let factor = self.column(variable)?.to_factor();
+        let mut groups =
+            factor.levels.iter().map(|level| (level.to_string(), Vec::new())).collect_vec();
+        factor.codes.iter().enumerate().for_each(|(row, &code)| groups[code as usize].1.push(row));
+        groups.retain(|group| !group.1.is_empty());
+        Ok(groups)
+    }
+
+    pub fn check_unweighted(&self, model: &str) -> Result<()> {
+        let is_plain = self
+            .prior
+            .iter()
+            .chain(&self.frequency)
+            .all(|weights| weights.iter().all(|&weight| weight == 1.0));
+        if is_plain {
+            Ok(())
+        } else {
+            Err(Error::Argument(format!("{model} takes no weights but 0 and 1")))
         }
     }
 

@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use super::sample::Weighting;
 use super::{Dataset, Encoded, NewRows, Sample};
-use crate::data::{Column, Data, Frame, FrameBuilder, Name};
+use crate::data::{Column, Data, Frame, FrameBuilder};
 use crate::formula::{Expr, Formula, Term};
 use crate::{Error, Result};
 
@@ -95,21 +95,12 @@ impl<R> Design<R> {
         Self { formula, encoded }
     }
 
-    /// This design's sample, less some rows of the data.
-    pub(crate) fn sample_without(&self, rows: &[usize]) -> Result<Arc<Sample>> {
-        let Sample { table, weighting, .. } = &*self.encoded.sample;
-        let weighting =
-            Weighting { deleted: [&weighting.deleted, rows].concat(), ..weighting.clone() };
-        Sample::new(table.clone(), weighting, &[&self.encoded.expansion]).map(Arc::new)
-    }
-
-    /// This design without some rows of the data, counted from 0. Its transforms learn afresh.
-    pub fn without_rows(&self, rows: &[usize]) -> Result<Self> {
-        let total = self.encoded.sample.rows.total;
-        if let Some(row) = rows.iter().find(|&&row| row >= total) {
-            return Err(Error::Argument(format!("index {row} is past the {total} rows")));
-        }
-        Self::encode(self.sample_without(rows)?, self.formula.clone())
+    /// This design without some rows of the data. Its transforms learn afresh.
+    pub(crate) fn without_rows(&self, rows: &[usize]) -> Result<Self> {
+        Self::encode(
+            self.encoded.sample.without(rows, &self.encoded.expansion)?,
+            self.formula.clone(),
+        )
     }
 
     /// This design with prior weights, one for each row of the data.
@@ -128,15 +119,8 @@ impl<R> Design<R> {
         values: Column,
         kind: fn(&mut Weighting) -> &mut Option<Expr>,
     ) -> Result<Self> {
-        let Sample { table, weighting, .. } = &*self.encoded.sample;
-        let (mut name, mut weighting) = (name.to_owned(), weighting.clone());
-        while table.get(&name).is_some() {
-            name.push('\'');
-        }
-        *kind(&mut weighting) = Some(Expr::column(&name));
-        let table = table.clone().with(&Name::from(name), values)?;
         Self::encode(
-            Arc::new(Sample::new(table, weighting, &[&self.encoded.expansion])?),
+            self.encoded.sample.reweighed(name, values, kind, &self.encoded.expansion)?,
             self.formula.clone(),
         )
     }
@@ -184,10 +168,11 @@ impl<R> Design<R> {
 
     /// The matrix written out in full. Fits never need this.
     pub fn matrix(&self) -> Mat<f64> {
-        self.encoded.matrix.to_dense()
+        self.encoded.matrix.block(0..self.n_rows())
     }
 
     /// The response. Binomial counts are given as proportions, and a two-level factor as 0 and 1.
+    /// A formula without one gives no values.
     pub fn response(&self) -> &[f64] {
         &self.encoded.response.values
     }

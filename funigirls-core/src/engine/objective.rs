@@ -37,6 +37,11 @@ pub(crate) trait Objective {
     /// `None` where the point is out of bounds.
     fn evaluate(&mut self, point: &[f64], curvature: Curvature) -> Option<Evaluation<Self::Extra>>;
 
+    /// Moves a point to the nearest that the parameters' bounds allow.
+    fn project(&self, point: &mut [f64]) {
+        let _ = point;
+    }
+
     /// The cost of an evaluation with information, as a multiple of one without.
     fn information_cost(&self) -> f64 {
         1.0

@@ -190,7 +190,8 @@ fn search<O: Objective>(
         if attempt == 3 {
             length = ((here.deviance.abs() + objective.unit()) / decrement).min(length);
         }
-        let trial = advance(point, step, length);
+        let mut trial = advance(point, step, length);
+        objective.project(&mut trial);
         let Some(there) = objective.evaluate(&trial, wanted) else {
             length *= 0.5;
             continue;

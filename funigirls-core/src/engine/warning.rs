@@ -41,6 +41,38 @@ pub enum Warning {
     },
     /// No degrees of freedom are left to estimate the dispersion, so there are no standard errors.
     NoDispersion,
+    /// A parameter is on the edge of its range, where it has no standard error.
+    #[non_exhaustive]
+    AtBound {
+        /// Its name.
+        parameter: String,
+        /// The bound, which may be infinite.
+        value: f64,
+    },
+    /// The data do not determine some parameters, or send them to infinity.
+    #[non_exhaustive]
+    Unidentified {
+        /// Their names.
+        parameters: Vec<String>,
+    },
+    /// The extra variance is estimated at zero, so the fit is that of the simpler model.
+    #[non_exhaustive]
+    NoOverdispersion {
+        /// That model.
+        limit: String,
+    },
+    /// A component of a mixture has next to no weight, or next to no spread.
+    #[non_exhaustive]
+    VanishingComponent {
+        /// Which, counted from 1.
+        component: usize,
+    },
+    /// Some starts led to other optima. The fit is the best of those found.
+    #[non_exhaustive]
+    OtherOptima {
+        /// Their deviances, in order.
+        deviances: Vec<f64>,
+    },
     /// A doubt raised by a model of your own.
     Other(String),
 }
@@ -60,7 +92,7 @@ impl fmt::Display for Warning {
             }
             Self::Separation { terms } => write!(
                 f,
-                "separation by {}: some rows are predicted perfectly, so these estimates are infinite and their standard errors mean nothing",
+                "separation by {}: some rows are predicted perfectly, so these estimates are infinite and their standard errors mean nothing; Firth's bias reduction gives finite ones",
                 some_of(terms)
             ),
             Self::Boundary { rows } => write!(
@@ -78,6 +110,31 @@ impl fmt::Display for Warning {
             ),
             Self::NoDispersion => {
                 write!(f, "no degrees of freedom are left to estimate the dispersion")
+            }
+            Self::AtBound { parameter, value } => write!(
+                f,
+                "the optimum has `{parameter}` on its bound, {value}, where it has no standard error"
+            ),
+            Self::Unidentified { parameters } => write!(
+                f,
+                "the data do not determine {}, so the standard errors are unreliable",
+                some_of(parameters)
+            ),
+            Self::NoOverdispersion { limit } => write!(
+                f,
+                "there is no overdispersion, so this is the {limit} fit, which is the limit"
+            ),
+            Self::VanishingComponent { component } => {
+                write!(f, "component {component} has all but vanished; try one component fewer")
+            }
+            Self::OtherOptima { deviances } => {
+                let deviances =
+                    deviances.iter().map(|deviance| format!("{deviance:.3}")).collect_vec();
+                write!(
+                    f,
+                    "this is the best of several optima; the others have deviance {}",
+                    some_of(&deviances)
+                )
             }
             Self::Other(doubt) => f.write_str(doubt),
         }

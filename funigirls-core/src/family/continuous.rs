@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 
 use libm::lgamma;
 
-use super::{FamilyFunctions, Observation};
+use super::{FamilyFunctions, Law, Observation};
 use crate::linalg::elementary::ln;
 use crate::link::{Link, Mean};
 
@@ -48,6 +48,10 @@ impl FamilyFunctions for Normal {
 
     fn is_gaussian(&self) -> bool {
         true
+    }
+
+    fn law(&self, row: Observation, mean: Mean, dispersion: f64) -> Option<Law> {
+        Some(Law::Normal(mean.value(), dispersion / row.weight()))
     }
 }
 
@@ -93,6 +97,10 @@ impl FamilyFunctions for Gamma {
         let at_mode = shape * (ln(shape) - 1.0) - lgamma(shape) - ln(row.response());
         Some(row.weight() * (at_mode - 0.5 * shape * self.deviance(row.response(), mean)))
     }
+
+    fn law(&self, row: Observation, mean: Mean, dispersion: f64) -> Option<Law> {
+        Some(Law::Gamma(mean.value(), row.weight() / dispersion))
+    }
 }
 
 pub(super) struct InverseGaussian;
@@ -132,5 +140,9 @@ impl FamilyFunctions for InverseGaussian {
             -0.5 * row.weight()
                 * (ln(TAU * dispersion) + 3.0 * ln(y) + self.deviance(y, mean) / dispersion),
         )
+    }
+
+    fn law(&self, row: Observation, mean: Mean, dispersion: f64) -> Option<Law> {
+        Some(Law::InverseGaussian(mean.value(), row.weight() / dispersion))
     }
 }

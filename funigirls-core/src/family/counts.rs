@@ -1,9 +1,9 @@
-//! The binomial and Poisson families.
+//! The binomial, Poisson and negative binomial families.
 
 use libm::lgamma;
 
-use super::{FamilyFunctions, Observation};
-use crate::linalg::elementary::{ln, x_ln_y};
+use super::{FamilyFunctions, Law, Observation};
+use crate::linalg::elementary::{ln, ln_1p, x_ln_y};
 use crate::link::{Link, Mean};
 
 /// R's tolerance, which lets a proportion be rounded in a file.
@@ -98,6 +98,10 @@ impl FamilyFunctions for Binomial {
     fn takes_proportions(&self) -> bool {
         true
     }
+
+    fn law(&self, row: Observation, mean: Mean, _: f64) -> Option<Law> {
+        (!is_fractional(size(row))).then(|| Law::Binomial(mean, size(row).round()))
+    }
 }
 
 pub(super) struct Poisson;
@@ -143,6 +147,80 @@ impl FamilyFunctions for Poisson {
         let y = row.response();
         (!is_fractional(y))
             .then(|| row.weight() * (x_ln_y(y, mean.value()) - mean.value() - lgamma(y + 1.0)))
+    }
+
+    #[inline(always)]
+    fn is_fractional(&self, row: Observation) -> bool {
+        is_fractional(row.response())
+    }
+
+    fn law(&self, _: Observation, mean: Mean, _: f64) -> Option<Law> {
+        Some(Law::Poisson(mean.value()))
+    }
+}
+
+/// With this shape θ, the variance is μ + μ²/θ.
+pub(super) struct NegativeBinomial(pub f64);
+
+impl FamilyFunctions for NegativeBinomial {
+    fn name(&self) -> String {
+        format!("negative-binomial({})", self.0)
+    }
+
+    fn default_link(&self) -> Link {
+        Link::log()
+    }
+
+    #[inline(always)]
+    fn variance(&self, mean: Mean) -> f64 {
+        mean.value() * (1.0 + mean.value() / self.0)
+    }
+
+    #[inline(always)]
+    fn deviance(&self, y: f64, mean: Mean) -> f64 {
+        let mean = mean.value();
+        2.0 * (x_ln_y(y, y / mean) - (y + self.0) * ln_1p((y - mean) / (mean + self.0)))
+    }
+
+    #[inline(always)]
+    fn variance_slope(&self, mean: Mean) -> f64 {
+        1.0 + 2.0 * mean.value() / self.0
+    }
+
+    #[inline(always)]
+    fn admits(&self, mean: Mean) -> bool {
+        mean.value() > 0.0
+    }
+
+    #[inline(always)]
+    fn objection(&self, response: f64) -> Option<&'static str> {
+        if self.0 > 0.0 && self.0.is_finite() {
+            needs_count(response)
+        } else {
+            Some("a positive, finite shape")
+        }
+    }
+
+    #[inline(always)]
+    fn starting_mean(&self, response: f64, _: f64) -> f64 {
+        response + 0.1
+    }
+
+    fn fixed_dispersion(&self) -> Option<f64> {
+        Some(1.0)
+    }
+
+    fn log_likelihood(&self, row: Observation, mean: Mean, _: f64) -> Option<f64> {
+        let (y, mean, shape) = (row.response(), mean.value(), self.0);
+        let orders = lgamma(y + shape) - lgamma(shape) - lgamma(y + 1.0);
+        Some(
+            row.weight()
+                * (orders + x_ln_y(y, mean / (mean + shape)) - shape * ln_1p(mean / shape)),
+        )
+    }
+
+    fn law(&self, _: Observation, mean: Mean, _: f64) -> Option<Law> {
+        Some(Law::NegativeBinomial(mean.value(), self.0))
     }
 
     #[inline(always)]

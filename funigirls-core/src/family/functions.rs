@@ -1,5 +1,6 @@
 //! What a family must say about itself.
 
+use super::Law;
 use crate::link::{Link, Mean};
 
 /// One row's response, with what weighs it.
@@ -92,6 +93,12 @@ pub trait FamilyFunctions: Send + Sync + 'static {
     /// One row's weighted log-likelihood, if there is a likelihood. Twice its fall from μ = y must
     /// be the weighted deviance over the dispersion.
     fn log_likelihood(&self, observation: Observation, mean: Mean, dispersion: f64) -> Option<f64> {
+        let _ = (observation, mean, dispersion);
+        None
+    }
+
+    /// The distribution of one row's response, which simulation and quantile residuals need.
+    fn law(&self, observation: Observation, mean: Mean, dispersion: f64) -> Option<Law> {
         let _ = (observation, mean, dispersion);
         None
     }

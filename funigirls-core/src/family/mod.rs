@@ -4,6 +4,7 @@ mod block;
 mod continuous;
 mod counts;
 mod functions;
+mod law;
 mod quasi;
 
 use std::fmt;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 
 pub(crate) use block::{BlockFamily, Observed, Terms};
 pub use functions::{FamilyFunctions, Observation};
+pub use law::Law;
 pub use quasi::Variance;
 
 use crate::link::Link;
@@ -67,6 +69,22 @@ impl Family {
         Self::new(continuous::InverseGaussian)
     }
 
+    /// Counts with variance μ + μ²/θ for this known shape θ; the log link by default. To estimate
+    /// the shape, use [`Glm::negative_binomial`](crate::Glm::negative_binomial).
+    pub fn negative_binomial(shape: f64) -> Self {
+        if shape == f64::INFINITY {
+            Self::poisson()
+        } else {
+            Self::new(counts::NegativeBinomial(shape))
+        }
+    }
+
+    /// Variance φμ to this known power, without a likelihood; the log link by default. Below 2 the
+    /// response may be zero. To estimate the power, use [`Glm::tweedie`](crate::Glm::tweedie).
+    pub fn tweedie(power: f64) -> Self {
+        Self::new(quasi::PowerVariance(power))
+    }
+
     /// The binomial variance with an estimated dispersion.
     pub fn quasi_binomial() -> Self {
         Self::quasi(Variance::Binomial)
@@ -86,7 +104,7 @@ impl Family {
             Variance::Power(1.0) => Self::poisson(),
             Variance::Power(2.0) => Self::gamma(),
             Variance::Power(3.0) => Self::inverse_gaussian(),
-            Variance::Power(power) => return Self::new(quasi::PowerVariance(power)),
+            Variance::Power(power) => return Self::tweedie(power),
         };
         Self { quasi: true, ..family }
     }

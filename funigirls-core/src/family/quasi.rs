@@ -1,8 +1,8 @@
 //! Families that have a variance function and no likelihood.
 
-use super::FamilyFunctions;
 use super::continuous::needs_positive;
 use super::counts::needs_count;
+use super::{FamilyFunctions, Law, Observation};
 use crate::linalg::elementary::{exp, ln};
 use crate::link::{Link, Mean};
 
@@ -62,7 +62,18 @@ impl FamilyFunctions for PowerVariance {
 
     #[inline(always)]
     fn objection(&self, response: f64) -> Option<&'static str> {
-        if self.0 < 2.0 { needs_count(response) } else { needs_positive(response) }
+        match self.0 {
+            power if !power.is_finite() => Some("a finite power"),
+            ..2.0 => needs_count(response),
+            _ => needs_positive(response),
+        }
+    }
+
+    fn law(&self, row: Observation, mean: Mean, dispersion: f64) -> Option<Law> {
+        let (power, mean) = (self.0, mean.value());
+        let rate = row.weight() * mean.powf(2.0 - power) / (dispersion * (2.0 - power));
+        (power > 1.0 && power < 2.0)
+            .then(|| Law::CompoundPoisson(rate, mean / rate, (2.0 - power) / (power - 1.0)))
     }
 }
 

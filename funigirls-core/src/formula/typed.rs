@@ -227,3 +227,10 @@ impl<R> fmt::Debug for Formula<R> {
         write!(f, "Formula({self})")
     }
 }
+
+/// The right-hand side, for a parameter that takes terms of its own.
+impl<R> From<Formula<R>> for Term<R> {
+    fn from(formula: Formula<R>) -> Self {
+        Self { expr: formula.written, fields: formula.fields }
+    }
+}

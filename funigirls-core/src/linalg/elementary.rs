@@ -80,6 +80,14 @@ pub(crate) fn ln(x: f64) -> f64 {
     if (x > 0.0) & (x < f64::INFINITY) { value } else { special }
 }
 
+/// ln(1 + x). Dividing by the rounded x cancels the error of rounding it.
+#[inline(always)]
+pub(crate) fn ln_1p(x: f64) -> f64 {
+    let sum = 1.0 + x;
+    let corrected = ln(sum) * (x / (sum - 1.0));
+    if sum == 1.0 { x } else { corrected }
+}
+
 /// `x * ln(y)`, which is 0 whenever `x` is.
 #[inline(always)]
 pub(crate) fn x_ln_y(x: f64, y: f64) -> f64 {

@@ -3,6 +3,7 @@
 mod block;
 mod cholesky;
 mod covariance;
+mod dense;
 pub(crate) mod elementary;
 mod exact;
 mod gram;
@@ -12,9 +13,10 @@ mod view;
 pub(crate) use block::Block;
 pub(crate) use cholesky::Factor;
 pub(crate) use covariance::Inverse;
+pub(crate) use dense::{aliased, congruent, product, regress, submatrix, times};
 pub(crate) use gram::{Gram, Precision};
 pub(crate) use kernels::sum;
-pub(crate) use view::{Merge, View};
+pub(crate) use view::{Merge, Total, View};
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
@@ -23,19 +25,6 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// `point + length * step`.
 pub(crate) fn advance(point: &[f64], step: &[f64], length: f64) -> Vec<f64> {
     point.iter().zip(step).map(|(x, dx)| x + length * dx).collect()
-}
-
-/// The number of columns that are not aliased.
-pub(crate) fn rank(matrix: &crate::design::Matrix) -> usize {
-    let view = View::new(matrix);
-    let gram = view.fold(
-        || Gram::new(&view, Precision::Exact),
-        |gram, block, [ones]| {
-            ones.fill(1.0);
-            gram.add(block, ones);
-        },
-    );
-    Factor::new(&view, &gram, &[]).map_or(0, |factor| factor.rank())
 }
 
 /// Every instruction set that this machine can run, the portable one first.

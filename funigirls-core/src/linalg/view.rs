@@ -32,6 +32,32 @@ impl<T: Send> Merge for Vec<T> {
     }
 }
 
+/// Sums that add place by place.
+pub(crate) struct Total(pub Vec<f64>);
+
+impl Merge for Total {
+    fn merge(&mut self, later: Self) {
+        self.0.iter_mut().zip(later.0).for_each(|(sum, later)| *sum += later);
+    }
+}
+
+impl<A: Merge, B: Merge> Merge for (A, B) {
+    fn merge(&mut self, later: Self) {
+        self.0.merge(later.0);
+        self.1.merge(later.1);
+    }
+}
+
+/// A failure in any rows is a failure of all.
+impl<T: Merge> Merge for Option<T> {
+    fn merge(&mut self, later: Self) {
+        match (&mut *self, later) {
+            (Some(sums), Some(later)) => sums.merge(later),
+            _ => *self = None,
+        }
+    }
+}
+
 /// A matrix with its columns centred, as the solver sees it.
 ///
 /// Sums are kept in *stored* coordinates, the dense columns and then each coded block's cells.
@@ -61,6 +87,10 @@ impl<'a> View<'a> {
             _ => 0.0,
         };
         Self::with_shifts(matrix, matrix.columns.iter().map(shift).collect())
+    }
+
+    pub fn uncentred(matrix: &'a Matrix) -> Self {
+        Self::with_shifts(matrix, vec![0.0; matrix.width()].into())
     }
 
     pub fn with_shifts(matrix: &'a Matrix, shifts: Arc<[f64]>) -> Self {

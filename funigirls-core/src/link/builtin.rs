@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, TAU};
 
 use super::{LinkFunction, Mean, Tail};
-use crate::distribution::{normal_quantile, normal_tail};
+use crate::distribution::{far_normal_hazard, ln_normal_tail, normal_quantile, normal_tail};
 use crate::linalg::elementary::{exp, ln};
 
 /// The mean of a symmetric distribution function, from its smaller and larger tails.
@@ -148,9 +148,7 @@ impl LinkFunction for Probit {
     }
 
     fn tail(&self, eta: f64) -> Option<Tail> {
-        // Laplace's continued fraction for the density over the tail.
-        let hazard = (1..=8).rev().fold(eta.abs(), |rest, k| eta.abs() + f64::from(k) / rest);
-        symmetric_tail(eta, -0.5 * (eta * eta + TAU.ln()) - hazard.ln(), hazard)
+        symmetric_tail(eta, ln_normal_tail(eta.abs()), far_normal_hazard(eta.abs()))
     }
 }
 

@@ -3,6 +3,7 @@
 mod block;
 mod builtin;
 mod function;
+mod parametric;
 
 use std::fmt;
 use std::str::FromStr;
@@ -10,6 +11,8 @@ use std::sync::Arc;
 
 pub(crate) use block::{BlockLink, Means};
 pub use function::{LinkFunction, Mean, Tail};
+pub(crate) use parametric::MeanTerms;
+pub use parametric::ParametricLink;
 
 use crate::{Error, Result};
 

@@ -137,6 +137,53 @@ impl Estimates {
         Self { rows: self.rows.iter().map(|row| Estimate { df, ..row.clone() }).collect(), ..self }
     }
 
+    /// An estimate without variance is fixed, and has no standard error.
+    pub(crate) fn from_covariance(
+        rows: impl Iterator<Item = (Name, Option<f64>)>,
+        covariance: Mat<f64>,
+        df: Option<f64>,
+    ) -> Self {
+        let rows = rows.enumerate().map(|(j, (name, value))| {
+            let std_error =
+                value.and(Some(covariance[(j, j)].sqrt())).filter(|se| se.is_finite() && *se > 0.0);
+            Estimate { name, value, std_error, df }
+        });
+        Self { rows: rows.collect(), covariance: Arc::new(Covariance::Given(covariance)) }
+    }
+
+    /// As many of these values as another covariance covers, referred to the normal distribution.
+    pub(crate) fn with_covariance(&self, covariance: Mat<f64>) -> Self {
+        Self::from_covariance(
+            self.rows[..covariance.nrows()].iter().map(|row| (row.name.clone(), row.value)),
+            covariance,
+            None,
+        )
+    }
+
+    /// The first few.
+    pub(crate) fn head(&self, count: usize) -> Self {
+        let covariance = Covariance::Given(self.raw_covariance().get(..count, ..count).to_owned());
+        Self { rows: self.rows[..count].into(), covariance: Arc::new(covariance) }
+    }
+
+    /// With one more, which is uncorrelated with these.
+    pub(crate) fn and(&self, last: &Estimate) -> Self {
+        let (mut covariance, size) = (self.raw_covariance(), self.len());
+        let variance = last.std_error.map_or(0.0, |se| se * se);
+        covariance.resize_with(size + 1, size + 1, |i, j| if i == j { variance } else { 0.0 });
+        Self {
+            rows: self.rows.iter().chain([last]).cloned().collect(),
+            covariance: Arc::new(Covariance::Given(covariance)),
+        }
+    }
+
+    pub(crate) fn raw_covariance(&self) -> Mat<f64> {
+        match &*self.covariance {
+            Covariance::Given(matrix) => matrix.clone(),
+            Covariance::Scaled(scale, inverse) => inverse.full() * *scale,
+        }
+    }
+
     pub(crate) fn from_information(
         names: &[Name],
         values: Vec<Option<f64>>,
@@ -175,10 +222,7 @@ impl Estimates {
     /// The covariance matrix. As in R, an estimate without a standard error has NaN in its row
     /// and column.
     pub fn covariance(&self) -> Mat<f64> {
-        let mut matrix = match &*self.covariance {
-            Covariance::Given(matrix) => matrix.clone(),
-            Covariance::Scaled(scale, inverse) => inverse.full() * *scale,
-        };
+        let mut matrix = self.raw_covariance();
         for j in (0..self.rows.len()).filter(|&j| self.rows[j].std_error.is_none()) {
             matrix.row_mut(j).fill(f64::NAN);
             matrix.col_mut(j).fill(f64::NAN);

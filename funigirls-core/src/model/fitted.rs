@@ -5,6 +5,71 @@ use crate::design::Design;
 use crate::engine::Warning;
 use crate::formula::Formula;
 
+/// What tests between nested fits take differences of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Misfit {
+    /// The deviance, over the dispersion.
+    Deviance,
+    /// The same, where the deviance is the residual sum of squares of a normal likelihood.
+    SumOfSquares,
+    /// Minus twice the log-likelihood, as when the deviance depends on an estimated shape.
+    Likelihood,
+    /// Nothing: the estimates maximise no likelihood that fits can share.
+    Undefined,
+}
+
+/// A fit's side of a likelihood-ratio test.
+pub(crate) struct Comparison {
+    pub misfit: f64,
+    /// What a difference is divided by, and its degrees of freedom if it was estimated.
+    pub scale: Option<f64>,
+    pub scale_df: Option<usize>,
+}
+
+impl Comparison {
+    pub fn of(fit: &impl Fitted) -> Self {
+        let known = |misfit: Option<f64>| Self {
+            misfit: misfit.unwrap_or(f64::NAN),
+            scale: misfit.map(|_| 1.0),
+            scale_df: None,
+        };
+        match fit.misfit() {
+            Misfit::Likelihood => known(fit.log_likelihood().map(|value| -2.0 * value)),
+            Misfit::Undefined => known(None),
+            _ => Self {
+                misfit: fit.deviance(),
+                scale: fit.dispersion(),
+                scale_df: fit.estimates_dispersion().then(|| fit.df_residual()),
+            },
+        }
+    }
+
+    pub fn known_scale(&self) -> crate::Result<f64> {
+        let reason = "this fit has no likelihood, or no degrees of freedom for its dispersion; use Wald's tests and intervals";
+        self.scale.ok_or_else(|| crate::Error::Fit(reason.into()))
+    }
+
+    /// How much worse `smaller` is, which rounding cannot make negative.
+    pub fn gain_over(&self, smaller: &impl Fitted) -> f64 {
+        (Self::of(smaller).misfit - self.misfit).clamp(0.0, f64::INFINITY)
+    }
+}
+
+pub(crate) fn debug_fit(
+    name: &str,
+    fit: &impl Fitted,
+    f: &mut std::fmt::Formatter<'_>,
+) -> std::fmt::Result {
+    f.debug_struct(name)
+        .field("formula", fit.formula())
+        .field("model", &fit.description())
+        .field("estimates", &&fit.estimates()[..])
+        .field("deviance", &fit.deviance())
+        .field("warnings", &fit.warnings())
+        .finish()
+}
+
 /// What every fit reports, and all that rankings and searches ask of one.
 ///
 /// A fit of your own needs the first four methods.
@@ -24,15 +89,14 @@ pub trait Fitted: Clone + Send + Sync {
     /// The maximised log-likelihood. A quasi-likelihood fit has none.
     fn log_likelihood(&self) -> Option<f64>;
 
-    /// What likelihood-ratio tests take differences of, and then divide by the dispersion. It is
-    /// the deviance, unless that depends on an estimated shape.
-    fn misfit(&self) -> f64 {
-        self.deviance()
+    /// What tests between nested fits take differences of.
+    fn misfit(&self) -> Misfit {
+        Misfit::Deviance
     }
 
-    /// Whether the deviance is the residual sum of squares of a normal likelihood.
-    fn has_normal_errors(&self) -> bool {
-        false
+    /// The coefficients and then the parameters, with their joint covariance.
+    fn estimates(&self) -> &Estimates {
+        self.coefficients()
     }
 
     /// Shape, link and variance parameters that were estimated beside the coefficients.
@@ -81,6 +145,12 @@ pub trait Fitted: Clone + Send + Sync {
         String::new()
     }
 
+    /// All the linear predictors, if the design's is not the only one.
+    #[doc(hidden)]
+    fn other_predictors(&self) -> Option<&super::joint::Predictors> {
+        None
+    }
+
     /// Whether iteration reached its end.
     fn converged(&self) -> bool {
         !self.warnings().iter().any(|warning| matches!(warning, Warning::NotConverged { .. }))
@@ -101,19 +171,24 @@ pub trait Fitted: Clone + Send + Sync {
         self.coefficients().iter().filter(|coefficient| coefficient.value().is_some()).count()
     }
 
-    /// The coefficient of this name, unless it is aliased or there is none.
+    /// The coefficient or parameter of this name, unless it is aliased or there is none.
     fn estimate(&self, name: &str) -> Option<f64> {
-        self.coefficients().named(name).ok()?.value()
+        self.estimates().named(name).ok()?.value()
     }
 
-    /// The standard error of the coefficient of this name.
+    /// The standard error of the coefficient or parameter of this name.
     fn std_error(&self, name: &str) -> Option<f64> {
-        self.coefficients().named(name).ok()?.std_error()
+        self.estimates().named(name).ok()?.std_error()
     }
 
-    /// The two-sided p-value of the coefficient of this name.
+    /// The two-sided p-value of the coefficient or parameter of this name.
     fn p_value(&self, name: &str) -> Option<f64> {
-        self.coefficients().named(name).ok()?.p_value()
+        self.estimates().named(name).ok()?.p_value()
+    }
+
+    /// The covariance of the coefficients.
+    fn covariance(&self) -> faer::Mat<f64> {
+        self.coefficients().covariance()
     }
 
     /// Akaike's information criterion.

@@ -53,9 +53,7 @@ pub trait Model<R = Frame>: Clone + Sync {
     /// the columns of the fit's own. Cross-validation needs this.
     fn loss(&self, fit: &Self::Fit, held_out: &Design<R>) -> Result<f64> {
         let _ = (fit, held_out);
-        Err(Error::Argument(
-            "this model defines no loss for new rows, so it cannot be cross-validated".into(),
-        ))
+        no_loss()
     }
 
     /// Fixes the data. What remains is a function from formula to fit.
@@ -68,6 +66,12 @@ pub trait Model<R = Frame>: Clone + Sync {
             data: Dataset { required: self.variables(), ..Dataset::new(data.source()) },
         }
     }
+}
+
+pub(crate) fn no_loss() -> Result<f64> {
+    Err(Error::Argument(
+        "this model defines no loss for new rows, so it cannot be cross-validated".into(),
+    ))
 }
 
 /// A model with its data and weights: a function from formula to fit, and the start of every list

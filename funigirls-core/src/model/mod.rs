@@ -1,10 +1,25 @@
-//! The two traits that all models share, and the models themselves.
+//! The traits that all models share, and the models themselves.
 
 mod estimates;
 mod fitted;
 mod fitter;
+pub(crate) mod refit;
+
 pub(crate) mod glm;
 
+pub(crate) mod joint;
+
+pub(crate) mod double;
+
+pub(crate) mod parametric;
+
+pub(crate) mod composite;
+
+pub(crate) mod grouped;
+
 pub use estimates::{Estimate, Estimates, Interval};
-pub use fitted::Fitted;
+pub(crate) use fitted::{Comparison, debug_fit};
+pub use fitted::{Fitted, Misfit};
+pub(crate) use fitter::no_loss;
 pub use fitter::{Fitter, Model, Optimum};
+pub use refit::Refit;

@@ -1,5 +1,9 @@
-//! Results as text.
+//! Results as text, tables and plots.
 
+mod inference;
+mod plot;
 mod selection;
 mod summary;
 mod table;
+
+pub use plot::{Page, Plot, StemAndLeaf};

@@ -114,4 +114,4 @@ macro_rules! summaries {
         }
     )*};
 }
-summaries!(Fit);
+summaries!(Fit, DoubleFit, ParametricFit, CompositeFit, GroupedFit);

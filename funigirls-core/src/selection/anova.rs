@@ -10,7 +10,7 @@ use super::comparable::check_nested;
 use super::space::{Space, with, without};
 use crate::distribution::{chi_squared_tail, f_tail};
 use crate::formula::Formula;
-use crate::model::{Fitted, Fitter, Model};
+use crate::model::{Comparison, Fitted, Fitter, Misfit, Model};
 use crate::{Error, Result, parallel};
 
 /// The distribution that a change in deviance is referred to.
@@ -37,21 +37,21 @@ struct Change {
 impl Change {
     /// As in `anova`, with the dispersion of the largest model of the table.
     fn in_sequence<F: Fitted>(smaller: &F, larger: &F, largest: &F) -> Self {
-        let deviance = (smaller.misfit() - larger.misfit()).max(0.0);
-        Self {
-            df: larger.n_parameters().saturating_sub(smaller.n_parameters()),
-            deviance,
-            chi_squared: largest.dispersion().map(|dispersion| deviance / dispersion),
-            scale: largest.dispersion(),
-            scale_df: largest.estimates_dispersion().then(|| largest.df_residual()),
-        }
+        let deviance = Comparison::of(larger).gain_over(smaller);
+        let Comparison { scale, scale_df, .. } = Comparison::of(largest);
+        let df = larger.n_parameters().saturating_sub(smaller.n_parameters());
+        Self { df, deviance, chi_squared: scale.map(|scale| deviance / scale), scale, scale_df }
     }
 
     /// As in `add1` and `drop1`, where `current` is one of the two.
     fn of_one_term<F: Fitted>(smaller: &F, larger: &F, current: &F) -> Self {
         let change = Self::in_sequence(smaller, larger, current);
+        if matches!(current.misfit(), Misfit::Likelihood | Misfit::Undefined) {
+            return change;
+        }
         let (df, ratio) = (larger.df_residual(), smaller.deviance() / larger.deviance());
-        let is_profiled = current.has_normal_errors() && current.estimates_dispersion();
+        let is_profiled =
+            current.misfit() == Misfit::SumOfSquares && current.estimates_dispersion();
         Self {
             chi_squared: if is_profiled {
                 Some(current.n_obs() as f64 * ratio.ln().max(0.0))
@@ -78,7 +78,8 @@ pub struct DevianceRow {
 
 impl DevianceRow {
     fn new(label: String, fit: &impl Fitted, change: Option<Change>) -> Self {
-        let kind = if fit.estimates_dispersion() { TestKind::F } else { TestKind::ChiSquared };
+        let kind =
+            if Comparison::of(fit).scale_df.is_some() { TestKind::F } else { TestKind::ChiSquared };
         Self {
             label,
             df_residual: fit.df_residual(),
@@ -124,7 +125,7 @@ impl DevianceRow {
 
     /// How much deviance they account for.
     pub fn change(&self) -> Option<f64> {
-        Some(self.change?.deviance)
+        Some(self.change?.deviance).filter(|change| !change.is_nan())
     }
 
     /// χ² or F.

@@ -1,7 +1,8 @@
 //! Whether fits can be set against each other.
 
-use crate::design::{Dense, Encoded};
-use crate::linalg::rank;
+use crate::data::Numbers;
+use crate::design::{Dense, Matrix};
+use crate::linalg::aliased;
 use crate::model::Fitted;
 use crate::{Error, Result};
 
@@ -28,25 +29,37 @@ pub(super) fn check_nested<F: Fitted>(smaller: &F, larger: &F) -> Result<()> {
         );
         return Err(refusal(smaller, larger, &reason));
     }
-    if !spans(&larger.design().encoded, &smaller.design().encoded) {
+    let (small, large) = (predictors(smaller), predictors(larger));
+    if small.len() != large.len()
+        || !large.into_iter().zip(small).all(|(large, small)| spans(large, small))
+    {
         let reason = "they are not nested; rank them by a criterion such as AIC";
         return Err(refusal(smaller, larger, reason));
     }
     Ok(())
 }
 
+type Predictor<'a> = (&'a Matrix, &'a Option<Numbers>);
+
+fn predictors(fit: &impl Fitted) -> Vec<Predictor<'_>> {
+    match fit.other_predictors() {
+        Some(all) => all.list.iter().map(|own| (&own.matrix, &own.offset)).collect(),
+        None => vec![(&fit.design().encoded.matrix, &fit.design().encoded.offset)],
+    }
+}
+
 /// The columns decide, not their names: `x` is within `poly(x, 2)`, and so is `offset(x)`.
-fn spans(larger: &Encoded, smaller: &Encoded) -> bool {
-    let mut both = larger.matrix.clone();
-    both.append(&smaller.matrix);
-    let shift = match (&larger.offset, &smaller.offset) {
+fn spans(larger: Predictor, smaller: Predictor) -> bool {
+    let mut both = larger.0.clone();
+    both.append(smaller.0);
+    let shift = match (larger.1, smaller.1) {
         (Some(a), Some(b)) => Some(a.zip_with(b, |a, b| a - b)),
         (a, b) => a.clone().or(b.clone()),
     };
     if let Some(shift) = shift {
-        both.push_dense(Dense { factors: vec![shift], lookup: None });
+        both.push_dense(Dense::of(shift));
     }
-    rank(&both) == rank(&larger.matrix)
+    both.width() - aliased(&both).len() == larger.0.width() - aliased(larger.0).len()
 }
 
 pub(super) fn refusal<F: Fitted>(first: &F, second: &F, reason: &str) -> Error {

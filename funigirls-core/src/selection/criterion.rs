@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::data::Name;
-use crate::model::Fitted;
+use crate::model::{Fitted, Misfit};
 use crate::{Error, Result};
 
 /// A charge for parameters, added to minus twice the log-likelihood.
@@ -135,12 +135,12 @@ impl<F: Fitted> Criterion<F> {
     /// The score of a neighbour of `current` as R's `add1`, `drop1` and `step` take it: unless the
     /// errors are normal, an estimated dispersion stays as it is in `current`.
     pub(super) fn score_beside(&self, fit: &F, current: &F) -> Result<f64> {
-        let holds = current.estimates_dispersion() && !current.has_normal_errors();
+        let holds = current.estimates_dispersion() && current.misfit() == Misfit::Deviance;
         match (self.penalty(), current.dispersion()) {
             (Some(penalty @ (Penalty::Aic | Penalty::Aicc | Penalty::Bic)), Some(dispersion))
                 if holds =>
             {
-                let change = (fit.misfit() - current.misfit()) / dispersion;
+                let change = (fit.deviance() - current.deviance()) / dispersion;
                 Ok(penalty.misfit(current)? + change + penalty.charge(fit.n_parameters(), fit))
             }
             _ => self.score(fit),

@@ -93,7 +93,9 @@ impl<M: Model<R> + Send + 'static, R: Sync> Fitter<'_, M, R> {
                 }
                 let others = assigned.iter().positions(|&own| own == fold).collect_vec();
                 let trained = design.without_rows(&others)?;
-                let replayed = trained.encoded.replay(design.sample_without(&training)?)?;
+                let replayed = trained
+                    .encoded
+                    .replay(design.encoded.sample.without(&training, &design.encoded.expansion)?)?;
                 let unseen = Design::from_parts(design.formula().clone(), Arc::new(replayed));
                 model.loss(&model.fit(&trained)?, &unseen)
             });

@@ -166,7 +166,7 @@ impl<M> Pool<'_, M> {
                     for &term in &keys[index] {
                         let key = super::space::without(&keys[index], term);
                         let best = nearest.entry(key).or_insert_with(|| fit.clone());
-                        if fit.misfit() > best.misfit() {
+                        if fit.deviance() > best.deviance() {
                             *best = fit.clone();
                         }
                     }

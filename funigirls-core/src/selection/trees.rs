@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
-use faer::{Mat, Side};
+use faer::Mat;
 use itertools::Itertools;
 
 use super::branch::{Child, Set, Tree, members};
 use super::criterion::Penalty;
 use super::list::Pool;
 use super::space::Space;
+use crate::linalg::Factor;
 use crate::model::{Fitted, Model};
 use crate::parallel;
 
@@ -93,12 +94,8 @@ impl Sweeps {
         let dispersion = full.dispersion()?;
         let inverse = |i: usize, j: usize| covariance[(first + i, first + j)] / dispersion;
         let size = estimates.len();
-        let correlation =
-            Mat::from_fn(size, size, |i, j| inverse(i, j) / (inverse(i, i) * inverse(j, j)).sqrt());
-        let factor = correlation.llt(Side::Lower).ok()?;
-        if !(0..size).all(|j| factor.L()[(j, j)].powi(2) > LEAST_PIVOT) {
-            return None;
-        }
+        Factor::of_positive(&Mat::from_fn(size, size, inverse))
+            .filter(|factor| factor.least_pivot > LEAST_PIVOT)?;
         let bordered = (0..=size).cartesian_product(0..=size).map(|place| match place {
             (0, 0) => -full.deviance(),
             (0, j) | (j, 0) => estimates[j - 1],

@@ -4,12 +4,10 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use faer::Mat;
 use itertools::Itertools;
 
-use super::objective::Problem;
-use super::options::Dispersion;
-use super::rows::RowModel;
+use super::options::{Dispersion, Method};
+use super::shape::Shaped;
 use super::solve::{Solution, Start};
 use super::{Glm, separation};
 use crate::Result;
@@ -19,7 +17,7 @@ use crate::engine::{Status, Warning};
 use crate::family::Family;
 use crate::linalg::View;
 use crate::link::Link;
-use crate::model::{Estimates, Fitted};
+use crate::model::{Estimate, Estimates, Fitted, Misfit, debug_fit};
 
 /// A fitted generalised linear model. It is immutable and cheap to clone.
 ///
@@ -33,10 +31,14 @@ pub struct Fit<R = Frame> {
 
 #[derive(Debug)]
 pub(crate) struct State {
+    /// As it was stated, and with any estimated shape in its family.
+    pub model: Glm,
     pub glm: Glm,
+    pub shaped: Option<Shaped>,
     pub solution: Solution,
     pub has_fractional_counts: bool,
     coefficients: Estimates,
+    with_shape: OnceLock<Estimates>,
     dispersion: Option<f64>,
     warnings: Vec<Warning>,
     log_likelihood: OnceLock<Option<f64>>,
@@ -44,30 +46,28 @@ pub(crate) struct State {
 }
 
 impl State {
-    fn new(glm: &Glm, design: &Encoded, start: Start) -> Result<Self> {
-        glm.check(design)?;
-        let view = View::new(&design.matrix);
-        let problem = Problem::new(
-            view.clone(),
-            RowModel::new(glm, &design.response),
-            design.offset.as_deref(),
-        );
-        let solution = problem.solve(start, glm.control)?;
-
+    fn new(model: &Glm, design: &Encoded, start: Start) -> Result<Self> {
+        model.check(design)?;
+        let (glm, solution, shaped) = match model.method {
+            Method::Shape(shape, fixed) => shape
+                .solve(model, design, fixed)
+                .map(|(glm, solution, shaped)| (glm, solution, Some(shaped)))?,
+            _ => (model.without_start(), model.optimise(design, start)?, None),
+        };
+        let view = View::with_shifts(&design.matrix, solution.inverse.shifts.clone());
         let mut values = view.uncentre(&solution.point).into_iter().map(Some).collect_vec();
         solution.aliased.iter().for_each(|&column| values[column] = None);
-        let df = design.sample.n_obs.saturating_sub(values.len() - solution.aliased.len()) as f64;
-        let (dispersion, df) = match glm.dispersion {
-            Dispersion::Fixed(known) => (Some(known), None),
-            Dispersion::Estimated => {
-                ((df > 0.0).then(|| solution.pearson / df), (df > 0.0).then_some(df))
-            }
-        };
-        let warnings = warnings(glm, design, &view, &solution)
+        let df = design.sample.n_obs.saturating_sub(values.len() - solution.aliased.len());
+        let (dispersion, df) = glm.dispersion.estimate(solution.pearson, df);
+        let warnings = warnings(&glm, design, &view, &solution)
+            .chain(shaped.as_ref().and_then(|shaped| shaped.warning.clone()))
             .chain(dispersion.is_none().then_some(Warning::NoDispersion))
             .collect_vec();
         Ok(Self {
-            glm: glm.without_start(),
+            model: model.without_start(),
+            glm,
+            shaped,
+            with_shape: OnceLock::new(),
             coefficients: Estimates::from_information(
                 &design.names,
                 values,
@@ -105,21 +105,13 @@ fn warnings(
         }
         _ => None,
     };
-    let fractional = (!glm.family.quasi).then(|| {
-        glm.family.functions.first_fractional(
-            view.arch,
-            &response.values,
-            sample.prior.as_deref(),
-            response.trials(),
-        )
-    });
     [
         constant.then(|| Warning::ConstantResponse { response: response.expr.label().to_string() }),
         status,
         (!solution.on_edge.is_empty()).then(|| Warning::Boundary {
             rows: solution.on_edge.iter().map(|&index| row(index)).collect(),
         }),
-        fractional.flatten().map(|index| Warning::FractionalCounts { row: row(index) }),
+        glm.fractional_counts(design),
     ]
     .into_iter()
     .flatten()
@@ -143,11 +135,6 @@ impl<R> Fit<R> {
         &self.state.glm.link
     }
 
-    /// The covariance of the coefficients, from the expected information.
-    pub fn covariance(&self) -> Mat<f64> {
-        self.state.coefficients.covariance()
-    }
-
     /// Pearson's χ².
     pub fn pearson_chi_squared(&self) -> f64 {
         self.state.solution.pearson
@@ -161,11 +148,6 @@ impl<R> Fit<R> {
     /// The linear predictor, with the offset.
     pub fn linear_predictor(&self) -> Vec<f64> {
         self.per_row(self.eta())
-    }
-
-    /// The fitted means.
-    pub fn fitted_values(&self) -> Vec<f64> {
-        self.per_row(self.means(&self.eta()))
     }
 
     pub(crate) fn per_row(&self, kept: Vec<f64>) -> Vec<f64> {
@@ -237,8 +219,19 @@ impl<R> Fitted for Fit<R> {
         *self.state.null_deviance.get_or_init(|| self.compute_null_deviance())
     }
 
-    fn has_normal_errors(&self) -> bool {
-        self.family().functions.is_gaussian() && !self.family().quasi
+    fn misfit(&self) -> Misfit {
+        self.state.model.misfit()
+    }
+
+    fn parameters(&self) -> &[Estimate] {
+        self.state.shaped.as_ref().map_or(&[], |shaped| std::slice::from_ref(&shaped.estimate))
+    }
+
+    fn estimates(&self) -> &Estimates {
+        match self.parameters() {
+            [shape] => self.state.with_shape.get_or_init(|| self.coefficients().and(shape)),
+            _ => self.coefficients(),
+        }
     }
 
     fn dispersion(&self) -> Option<f64> {
@@ -254,7 +247,13 @@ impl<R> Fitted for Fit<R> {
     }
 
     fn description(&self) -> String {
-        format!("{}, {} link", self.family(), self.link())
+        match self.state.model.method {
+            Method::Plain => format!("{}, {} link", self.family(), self.link()),
+            Method::Firth => {
+                format!("{}, {} link, Firth's bias reduction", self.family(), self.link())
+            }
+            Method::Shape(shape, _) => format!("{}, {} link", shape.family_name(), self.link()),
+        }
     }
 }
 
@@ -266,12 +265,6 @@ impl<R> Clone for Fit<R> {
 
 impl<R> fmt::Debug for Fit<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Fit")
-            .field("formula", self.formula())
-            .field("model", &self.description())
-            .field("coefficients", &&self.coefficients()[..])
-            .field("deviance", &self.deviance())
-            .field("warnings", &self.warnings())
-            .finish()
+        debug_fit("Fit", self, f)
     }
 }

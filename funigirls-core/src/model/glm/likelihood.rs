@@ -1,66 +1,78 @@
 //! The statistics of a fit that take another pass over the rows, and so wait until they are asked for.
 
-use super::Fit;
+use pulp::Arch;
+
 use super::objective::Problem;
-use super::options::Dispersion;
+use super::options::{Dispersion, Method};
 use super::rows::RowModel;
+use super::shape::{Shape, extended_deviance};
 use super::solve::Start;
+use super::{Fit, Glm};
 use crate::design::{Encoded, Matrix};
-use crate::engine::{Control, Curvature, Objective};
+use crate::engine::{Control, Curvature, Objective, Warning};
 use crate::family::Observation;
 use crate::linalg::View;
 use crate::link::Mean;
 use crate::model::Fitted;
 
-impl<R> Fit<R> {
-    pub(crate) fn observation(&self, row: usize) -> Observation {
-        let design = self.design();
-        Observation::at(
-            row,
-            design.response(),
-            design.encoded.sample.prior.as_deref(),
-            design.trials(),
-        )
+impl Glm {
+    pub(crate) fn fractional_counts(&self, design: &Encoded) -> Option<Warning> {
+        let Encoded { response, sample, .. } = design;
+        let family = Some(&self.family).filter(|family| !family.quasi)?;
+        let index = family.functions.first_fractional(
+            Arch::new(),
+            &response.values,
+            sample.prior.as_deref(),
+            response.trials(),
+        )?;
+        Some(Warning::FractionalCounts { row: sample.rows.original(index) + 1 })
     }
 
-    /// The dispersion that R's AIC takes: the deviance over the rows, or over their total weight.
-    fn likelihood_dispersion(&self) -> f64 {
-        let (glm, design) = (&self.state.glm, &self.design.encoded);
-        match (glm.family.fixed_dispersion(), glm.dispersion) {
+    /// The log-likelihood of any means with this deviance. That is right even where they underflow.
+    pub(crate) fn log_likelihood(&self, design: &Encoded, deviance: f64) -> Option<f64> {
+        // R's AIC takes the deviance over the rows, or over their total weight.
+        let dispersion = match (self.family.fixed_dispersion(), self.dispersion) {
             (Some(fixed), _) | (None, Dispersion::Fixed(fixed)) => fixed,
-            _ if glm.family.functions.is_gaussian() => self.deviance() / self.n_obs() as f64,
-            _ => self.deviance() / design.response.summary().total_weight,
-        }
+            _ if self.family.functions.is_gaussian() => deviance / design.sample.n_obs as f64,
+            _ => deviance / design.response.summary().total_weight,
+        };
+        let saturated = self
+            .log_likelihood_at(design, dispersion, |row| Mean::new(design.response.values[row]))?;
+        Some(saturated - deviance / (2.0 * dispersion)).filter(|value| value.is_finite())
     }
 
+    fn log_likelihood_at(
+        &self,
+        design: &Encoded,
+        dispersion: f64,
+        mean: impl Fn(usize) -> Mean,
+    ) -> Option<f64> {
+        let (Encoded { response, sample, .. }, family) =
+            (design, Some(&self.family).filter(|family| !family.quasi)?);
+        let row = |row: usize| {
+            let observation =
+                Observation::at(row, &response.values, sample.prior.as_deref(), response.trials());
+            Some(
+                sample.copies(row)
+                    * family.functions.log_likelihood(observation, mean(row), dispersion)?,
+            )
+        };
+        (0..response.values.len()).map(row).sum::<Option<f64>>().filter(|value| value.is_finite())
+    }
+}
+
+impl<R> Fit<R> {
     pub(super) fn compute_log_likelihood(&self) -> Option<f64> {
-        let (family, design) = (&self.state.glm.family, &self.design.encoded);
-        let dispersion = self.likelihood_dispersion();
-        let total = |mean: &dyn Fn(usize) -> Mean| {
-            let row = |row: usize| {
-                let count = design.sample.frequency.as_ref().map_or(1.0, |counts| counts[row]);
-                Some(
-                    count
-                        * family.functions.log_likelihood(
-                            self.observation(row),
-                            mean(row),
-                            dispersion,
-                        )?,
-                )
-            };
-            (0..design.matrix.rows).map(row).sum::<Option<f64>>()
-        };
-        let value = if family.quasi {
-            return None;
-        } else if self.state.has_fractional_counts {
-            let eta = self.eta();
-            total(&|row| self.state.glm.link.0.inverse(eta[row]).0)?
-        } else {
-            // The deviance is right even where a mean underflows.
-            total(&|row| Mean::new(design.response.values[row]))?
-                - self.deviance() / (2.0 * dispersion)
-        };
-        value.is_finite().then_some(value)
+        let (glm, design) = (&self.state.glm, &self.design.encoded);
+        match (&self.state.shaped, glm.family.fixed_dispersion()) {
+            (Some(shaped), _) => Some(shaped.log_likelihood),
+            // Rounded counts are no longer those that the deviance was measured from.
+            (None, Some(dispersion)) if self.state.has_fractional_counts => {
+                let eta = self.eta();
+                glm.log_likelihood_at(design, dispersion, |row| glm.link.0.inverse(eta[row]).0)
+            }
+            _ => glm.log_likelihood(design, self.deviance()),
+        }
     }
 
     pub(super) fn compute_null_deviance(&self) -> Option<f64> {
@@ -84,10 +96,23 @@ impl<R> Fit<R> {
         deviance.is_finite().then_some(deviance)
     }
 
-    /// The deviance of other rows at these estimates, unless some mean is out of range.
-    pub(super) fn deviance_of(&self, other: &Encoded) -> Option<f64> {
-        let rows = RowModel::new(&self.state.glm, &other.response);
-        let mut problem = Problem::new(self.view_of(&other.matrix), rows, other.offset.as_deref());
-        Some(problem.evaluate(&self.state.solution.point, Curvature::Reuse)?.deviance)
+    /// How badly these estimates predict other rows, unless some mean is out of range.
+    pub(super) fn loss(&self, other: &Encoded) -> Option<f64> {
+        let glm = &self.state.glm;
+        let mut problem = Problem::new(
+            self.view_of(&other.matrix),
+            RowModel::new(glm, &other.response),
+            other.offset.as_deref(),
+        );
+        let deviance = problem.evaluate(&self.state.solution.point, Curvature::Reuse)?.deviance;
+        match (glm.method, self.parameters()) {
+            (Method::Shape(Shape::NegativeBinomial, _), _) => {
+                Some(-2.0 * glm.log_likelihood(other, deviance)?)
+            }
+            (Method::Shape(Shape::Tweedie, _), [power]) => {
+                Some(extended_deviance(other, power.value()?, deviance, self.dispersion()))
+            }
+            _ => Some(deviance),
+        }
     }
 }

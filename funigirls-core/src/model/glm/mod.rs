@@ -1,6 +1,7 @@
 //! Generalised linear models.
 
 mod boundary;
+mod firth;
 mod fit;
 mod likelihood;
 mod objective;
@@ -8,9 +9,12 @@ mod options;
 mod predict;
 mod rows;
 mod separation;
+mod shape;
 mod solve;
 mod start;
+mod working;
 
 pub use fit::Fit;
+pub(crate) use options::Dispersion;
 pub use options::Glm;
 pub use predict::Predictions;

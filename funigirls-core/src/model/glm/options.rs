@@ -3,18 +3,37 @@
 use std::sync::Arc;
 
 use super::Fit;
+use super::shape::Shape;
 use super::solve::Start;
-use crate::design::{Design, Encoded, ResponseForm};
+use crate::design::{Design, Encoded};
 use crate::engine::Control;
 use crate::family::Family;
 use crate::link::Link;
-use crate::model::{Model, Optimum};
+use crate::model::{Misfit, Model, Optimum};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Dispersion {
     Fixed(f64),
     Estimated,
+}
+
+impl Dispersion {
+    /// Its value, and the degrees of freedom of that if it is an estimate.
+    pub fn estimate(self, pearson: f64, df: usize) -> (Option<f64>, Option<f64>) {
+        match self {
+            Self::Fixed(known) => (Some(known), None),
+            Self::Estimated => (df > 0).then(|| (pearson / df as f64, df as f64)).unzip(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Method {
+    Plain,
+    Firth,
+    /// With the value that a profile holds the family's parameter at.
+    Shape(Shape, Option<f64>),
 }
 
 /// A generalised linear model: a family, a link, and a few options.
@@ -27,7 +46,10 @@ pub struct Glm {
     pub(crate) link: Link,
     pub(crate) dispersion: Dispersion,
     pub(crate) control: Control,
-    start: Option<Arc<[f64]>>,
+    pub(crate) method: Method,
+    /// Firth's adjustment was asked for together with an estimated shape.
+    pub(super) is_conflicted: bool,
+    pub(super) start: Option<Arc<[f64]>>,
 }
 
 macro_rules! families {
@@ -47,6 +69,8 @@ impl Glm {
             dispersion: family.fixed_dispersion().map_or(Dispersion::Estimated, Dispersion::Fixed),
             family,
             control: Control::default(),
+            method: Method::Plain,
+            is_conflicted: false,
             start: None,
         }
     }
@@ -67,6 +91,30 @@ impl Glm {
         /// The Poisson model with an estimated dispersion.
         quasi_poisson
     );
+
+    /// Negative binomial errors and the log link, with the parameter `shape` estimated as by
+    /// `MASS::glm.nb`. Counts that are not overdispersed give the Poisson fit, with a warning.
+    pub fn negative_binomial() -> Self {
+        Self::poisson().with_method(Method::Shape(Shape::NegativeBinomial, None))
+    }
+
+    /// Variance φμ to the parameter `power`, and the log link. The power maximises the extended
+    /// quasi-likelihood, which stands as the fit's log-likelihood. It lies from 0 to 6, or from 1
+    /// to 1.99 if some response is zero.
+    pub fn tweedie() -> Self {
+        Self::new(Family::tweedie(1.5)).with_method(Method::Shape(Shape::Tweedie, None))
+    }
+
+    pub(crate) fn with_method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Reduces the bias of the estimates by Firth's adjustment, as `brglm2` does for the mean. They
+    /// are finite even under separation. The dispersion and any shape must be known.
+    pub fn firth(self) -> Self {
+        Self { is_conflicted: matches!(self.method, Method::Shape(..)), ..self }
+            .with_method(Method::Firth)
+    }
 
     /// Uses this link.
     pub fn link(self, link: Link) -> Self {
@@ -123,12 +171,15 @@ impl Glm {
             )));
         }
         let (response, family) = (&design.response, &self.family);
-        if response.form != ResponseForm::Numbers && !family.functions.takes_proportions() {
-            let reason = format!(
-                "gives successes and failures, but the {family} family needs a numeric response; use the binomial family"
-            );
-            return Err(Error::term(response.expr.label(), reason));
+        if self.method == Method::Firth
+            && (self.is_conflicted || self.dispersion == Dispersion::Estimated)
+        {
+            return Err(Error::Argument("Firth's adjustment needs a known dispersion and shape, as binomial and Poisson models have".into()));
         }
+        response.check_form(
+            &format_args!("the {family} family"),
+            family.functions.takes_proportions(),
+        )?;
         match family.functions.first_objection(&response.values) {
             Some((index, needed)) => {
                 let (row, reason) = (
@@ -138,6 +189,20 @@ impl Glm {
                 Err(Error::value(response.expr.label(), row, response.values[index], reason))
             }
             None => Ok(()),
+        }
+    }
+
+    /// This model as a part of another, which cannot estimate a shape or adjust the score.
+    pub(crate) fn plain(&self) -> Result<&Self> {
+        let reason = "this model takes a GLM with a known shape and without Firth's adjustment";
+        if self.method == Method::Plain { Ok(self) } else { Err(Error::Argument(reason.into())) }
+    }
+
+    pub(crate) fn misfit(&self) -> Misfit {
+        match self.method {
+            Method::Shape(..) => Misfit::Likelihood,
+            _ if self.family.functions.is_gaussian() && !self.family.quasi => Misfit::SumOfSquares,
+            _ => Misfit::Deviance,
         }
     }
 
@@ -175,16 +240,18 @@ impl<R> Model<R> for Glm {
 
     fn optimum(&self) -> Optimum {
         let is_linear = self.family.functions.is_gaussian() && self.link.0.is_identity();
-        if is_linear && !self.family.quasi && self.dispersion == Dispersion::Estimated {
+        if self.method == Method::Firth {
+            Optimum::Other
+        } else if is_linear && !self.family.quasi && self.dispersion == Dispersion::Estimated {
             Optimum::LeastSquares
         } else {
             Optimum::Likelihood
         }
     }
 
-    /// The deviance of the new rows.
+    /// The deviance of the new rows or, if a shape was estimated, minus twice their likelihood.
     fn loss(&self, fit: &Fit<R>, held_out: &Design<R>) -> Result<f64> {
         self.check(&held_out.encoded)?;
-        Ok(fit.deviance_of(&held_out.encoded).unwrap_or(f64::INFINITY))
+        Ok(fit.loss(&held_out.encoded).unwrap_or(f64::INFINITY))
     }
 }

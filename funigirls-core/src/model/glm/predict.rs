@@ -34,28 +34,31 @@ impl<R: Sync> Fit<R> {
     ///
     /// A level that the fit never saw is an error.
     pub fn predict<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Predictions> {
-        let linear = self.predict_linear(rows)?;
-        Ok(Predictions {
-            values: linear.per_row(self.means(&linear.eta)).into(),
-            on_link_scale: false,
-            ..linear
-        })
+        Ok(self.predict_encoded(self.design.new_rows(rows)?, false))
     }
 
     /// The linear predictors of new rows.
     pub fn predict_linear<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Predictions> {
-        let new = self.design.new_rows(rows)?;
+        Ok(self.predict_encoded(self.design.new_rows(rows)?, true))
+    }
+}
+
+impl<R> Fit<R> {
+    pub(crate) fn predict_encoded(&self, new: NewRows, on_link_scale: bool) -> Predictions {
         let eta =
             self.view_of(&new.matrix).product(&self.state.solution.point, new.offset.as_deref());
-        Ok(Predictions {
-            values: new.rows.spread(eta.clone(), f64::NAN).into(),
-            on_link_scale: true,
+        Predictions {
+            values: new
+                .rows
+                .spread(if on_link_scale { eta.clone() } else { self.means(&eta) }, f64::NAN)
+                .into(),
+            on_link_scale,
             eta: eta.into(),
             new: Arc::new(new),
             state: self.state.clone(),
             dispersion: self.dispersion(),
             df: self.estimates_dispersion().then(|| self.df_residual() as f64),
-        })
+        }
     }
 }
 

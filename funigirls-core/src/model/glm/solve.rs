@@ -4,8 +4,12 @@ use std::sync::Arc;
 
 use super::boundary::Barrier;
 use super::objective::Problem;
+use super::options::Method;
+use super::rows::RowModel;
+use super::{Dispersion, Glm};
+use crate::design::Encoded;
 use crate::engine::{Control, Outcome, Status, minimise};
-use crate::linalg::Inverse;
+use crate::linalg::{Inverse, View};
 use crate::{Error, Result};
 
 /// Starting values, for the design's own columns.
@@ -33,6 +37,27 @@ pub(crate) struct Solution {
     pub on_edge: Vec<usize>,
 }
 
+impl Glm {
+    /// The optimum for this family as it stands.
+    pub(super) fn optimise(&self, design: &Encoded, start: Start) -> Result<Solution> {
+        let rows = RowModel::new(self, &design.response);
+        let problem = Problem::new(View::new(&design.matrix), rows, design.offset.as_deref());
+        match (self.method, self.dispersion) {
+            (Method::Firth, Dispersion::Fixed(dispersion)) => {
+                problem.solve_adjusted(dispersion, self.control)
+            }
+            _ => problem.solve(start, self.control),
+        }
+    }
+
+    /// The coefficients, with zero for the aliased ones, and the deviance: a start for other models.
+    pub(crate) fn estimates(&self, design: &Encoded) -> Result<(Vec<f64>, f64)> {
+        self.check(design)?;
+        let solution = self.optimise(design, Start::Cold)?;
+        Ok((View::new(&design.matrix).uncentre(&solution.point), solution.deviance))
+    }
+}
+
 impl Problem<'_> {
     pub fn solve(mut self, start: Start, control: Control) -> Result<Solution> {
         let unusable = || Error::Fit("no mean is allowed by both the family and the link".into());
@@ -56,7 +81,8 @@ impl Problem<'_> {
             && outcome.information.rank() == self.view.matrix.width()
             && !is_obstructed(&quick, &outcome)
         {
-            return Ok(quick.solution(outcome, None, Vec::new()));
+            let totals = (outcome.evaluation.deviance, outcome.evaluation.extra);
+            return Ok(quick.solution(outcome, totals, None, Vec::new()));
         }
 
         let overflow = || {
@@ -99,20 +125,22 @@ impl Problem<'_> {
                 barrier.follow(&mut self, start, scale, control)
             });
         let (outcome, on_edge) = followed.unwrap_or((outcome, Vec::new()));
-        Ok(self.solution(outcome, null_direction, on_edge))
+        let totals = (outcome.evaluation.deviance, outcome.evaluation.extra);
+        Ok(self.solution(outcome, totals, null_direction, on_edge))
     }
 
-    fn solution(
+    pub(super) fn solution<Extra>(
         self,
-        outcome: Outcome<f64>,
+        outcome: Outcome<Extra>,
+        (deviance, pearson): (f64, f64),
         null_direction: Option<Vec<f64>>,
         on_edge: Vec<usize>,
     ) -> Solution {
         Solution {
             point: outcome.point,
             inverse: Inverse { factor: outcome.information, shifts: Arc::clone(&self.view.shifts) },
-            deviance: outcome.evaluation.deviance,
-            pearson: outcome.evaluation.extra,
+            deviance,
+            pearson,
             iterations: outcome.iterations,
             status: outcome.status,
             aliased: self.held,
@@ -126,10 +154,9 @@ impl Problem<'_> {
 mod tests {
     use rand::RngExt;
 
-    use super::super::rows::RowModel;
     use super::*;
-    use crate::linalg::{View, instruction_sets};
-    use crate::{Design, Frame, Glm, Link};
+    use crate::linalg::instruction_sets;
+    use crate::{Design, Frame, Link};
 
     #[test]
     fn every_instruction_set_agrees_with_the_portable_one() {

@@ -1,0 +1,210 @@
+//! The engine for models with a dense information matrix, whose parameters may be fixed or bounded.
+
+use std::sync::Arc;
+
+use faer::Mat;
+use itertools::Itertools;
+
+use super::{Control, Curvature, Evaluation, Objective, Status, minimise};
+use crate::linalg::{Factor, Merge};
+use crate::parameter::Bounds;
+
+/// A deviance near a point. Only the lower triangle of the information is read.
+#[derive(Clone, Debug)]
+pub(crate) struct Quadratic {
+    /// Estimating equations that minimise nothing give a constant, and steps are judged by the score.
+    pub deviance: f64,
+    pub score: Vec<f64>,
+    pub information: Mat<f64>,
+    /// Pearson's χ², for the models that have one.
+    pub pearson: f64,
+}
+
+impl Quadratic {
+    pub fn zero(size: usize) -> Self {
+        Self {
+            deviance: 0.0,
+            score: vec![0.0; size],
+            information: Mat::zeros(size, size),
+            pearson: 0.0,
+        }
+    }
+
+    /// Adds one row, which has this score and information in a quantity of this gradient.
+    pub fn add_row(&mut self, gradient: &[f64], score: f64, information: f64) {
+        for (j, &slope) in gradient.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
+            self.score[j] += score * slope;
+            for (out, other) in
+                self.information.col_as_slice_mut(j)[j..].iter_mut().zip(&gradient[j..])
+            {
+                *out += information * slope * other;
+            }
+        }
+    }
+
+    /// The information with both its triangles.
+    pub fn symmetric(&self) -> Mat<f64> {
+        let size = self.score.len();
+        Mat::from_fn(size, size, |i, j| self.information[(i.max(j), i.min(j))])
+    }
+
+    fn is_finite(&self) -> bool {
+        (self.deviance + self.score.iter().sum::<f64>() + self.information.sum()).is_finite()
+    }
+}
+
+impl Merge for Quadratic {
+    fn merge(&mut self, later: Self) {
+        self.deviance += later.deviance;
+        self.pearson += later.pearson;
+        self.score.iter_mut().zip(later.score).for_each(|(sum, later)| *sum += later);
+        self.information += later.information;
+    }
+}
+
+/// What to do when steps with the model's own information converge slowly.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum WhenSlow {
+    /// It is the observed information already, or there is none.
+    CarryOn,
+    /// Take Newton's steps, with differences of the score.
+    Differentiate,
+}
+
+/// Where iteration ended.
+#[derive(Clone, Debug)]
+pub(crate) struct Maximum {
+    pub point: Vec<f64>,
+    pub quadratic: Quadratic,
+    pub iterations: usize,
+    pub converged: bool,
+    /// The parameters that were free to move but ended on a bound.
+    pub at_bound: Vec<usize>,
+    /// Those that are on their way to infinity.
+    pub escaping: Vec<usize>,
+}
+
+impl Maximum {
+    /// The inverse information, which is zero for parameters that are fixed, on a bound or not
+    /// identified; and which are the last.
+    pub fn covariance(&self, bounds: &[Bounds]) -> (Mat<f64>, Vec<usize>) {
+        let held = |j: usize| bounds[j].is_fixed() || self.at_bound.contains(&j);
+        let factor = Factor::of_dense(&self.quadratic.information, held, 1e-12).0;
+        (factor.inverse(), factor.dropped().into_iter().filter(|&j| !held(j)).collect())
+    }
+}
+
+/// Maximises a likelihood from `start`. `None` if that is out of range.
+pub(crate) fn maximise(
+    at: impl FnMut(&[f64]) -> Option<Quadratic>,
+    bounds: &[Bounds],
+    mut start: Vec<f64>,
+    when_slow: WhenSlow,
+    control: Control,
+) -> Option<Maximum> {
+    let mut objective = Bounded { at, bounds, when_slow };
+    objective.project(&mut start);
+    let outcome = minimise(&mut objective, start, None, control)?;
+    let (point, quadratic) = (outcome.point, outcome.evaluation.extra);
+    let is_stopped =
+        |&j: &usize| !bounds[j].is_fixed() && bounds[j].holds(point[j], quadratic.score[j]);
+    Some(Maximum {
+        at_bound: (0..point.len()).filter(is_stopped).collect(),
+        escaping: if let Status::Escaped(step) = &outcome.status {
+            escaping(&point, step)
+        } else {
+            Vec::new()
+        },
+        converged: outcome.status != Status::Unfinished,
+        iterations: outcome.iterations,
+        point,
+        quadratic,
+    })
+}
+
+/// The observed information at a point, from central differences of the score in the columns that
+/// are not `held`.
+pub(crate) fn observed_information(
+    mut at: impl FnMut(&[f64]) -> Option<Quadratic>,
+    point: &[f64],
+    here: &Quadratic,
+    held: impl Fn(usize) -> bool,
+) -> Option<Mat<f64>> {
+    let mut slopes = Mat::zeros(point.len(), point.len());
+    for j in (0..point.len()).filter(|&j| !held(j) && here.information[(j, j)] > 0.0) {
+        let step =
+            1e-8 * point[j].abs() + 1e-5 * (here.deviance.abs() / here.information[(j, j)]).sqrt();
+        let mut score = |sign: f64| {
+            let mut moved = point.to_vec();
+            moved[j] += sign * step;
+            at(&moved).map(|there| there.score)
+        };
+        for (i, (up, down)) in score(1.0)?.into_iter().zip(score(-1.0)?).enumerate() {
+            slopes[(i, j)] = (down - up) / (2.0 * step);
+        }
+    }
+    Some((&slopes + slopes.transpose()) * 0.5)
+}
+
+fn escaping(point: &[f64], step: &[f64]) -> Vec<usize> {
+    point.iter().zip(step).positions(|(x, step)| x.abs() > 1.0 && step / x > 1e-3).collect()
+}
+
+struct Bounded<'a, F> {
+    at: F,
+    bounds: &'a [Bounds],
+    when_slow: WhenSlow,
+}
+
+/// A column that the others leave less of than this takes no step.
+const IDLE: f64 = 1e-14;
+
+impl<F: FnMut(&[f64]) -> Option<Quadratic>> Objective for Bounded<'_, F> {
+    type Extra = Quadratic;
+
+    fn evaluate(&mut self, point: &[f64], wanted: Curvature) -> Option<Evaluation<Quadratic>> {
+        let here = (self.at)(point).filter(Quadratic::is_finite)?;
+        let held = |j: usize| self.bounds[j].holds(point[j], here.score[j]);
+        let newton = (wanted == Curvature::Observed && self.when_slow == WhenSlow::Differentiate)
+            .then(|| observed_information(&mut self.at, point, &here, held))
+            .flatten()
+            .and_then(|observed| definite(&observed, held));
+        let information = match newton {
+            Some(factor) => (Curvature::Observed, factor),
+            None => (Curvature::Expected, ridged(&here.information, held)?),
+        };
+        Some(Evaluation {
+            deviance: here.deviance,
+            score: here.score.clone(),
+            information: Some((information.0, Arc::new(information.1))),
+            // These models' sums lose more to cancellation than a GLM's.
+            sensitivity: 1e3 * here.deviance.abs().max(here.pearson),
+            extra: here,
+        })
+    }
+
+    fn project(&self, point: &mut [f64]) {
+        point.iter_mut().zip(self.bounds).for_each(|(value, bounds)| *value = bounds.clamp(*value));
+    }
+
+    fn escapes(&self, point: &[f64], step: &[f64]) -> bool {
+        !escaping(point, step).is_empty()
+    }
+}
+
+fn definite(information: &Mat<f64>, held: impl Fn(usize) -> bool) -> Option<Factor> {
+    let (factor, is_indefinite) = Factor::of_dense(information, held, IDLE);
+    (!is_indefinite).then_some(factor)
+}
+
+/// Far from the optimum, observed information may need its diagonal raised to point downhill.
+fn ridged(information: &Mat<f64>, held: impl Fn(usize) -> bool + Copy) -> Option<Factor> {
+    let raised = |ridge: f64| {
+        let mut raised = information.clone();
+        (0..raised.ncols()).for_each(|j| raised[(j, j)] += ridge * information[(j, j)].abs());
+        definite(&raised, held)
+    };
+    let least = (-8..40).map(|power| 2_f64.powi(power));
+    definite(information, held)
+        .or_else(|| raised(2.0 * least.into_iter().find(|&ridge| raised(ridge).is_some())?))
+}

@@ -1,0 +1,16 @@
+//! Tests, intervals and diagnostics, as pure functions of a fit.
+
+mod checks;
+mod hypothesis;
+mod influence;
+mod profile;
+mod resample;
+mod residuals;
+mod wald;
+
+pub use hypothesis::{Hypothesis, Test};
+pub use influence::{Deletion, Influence, Sandwich};
+pub use profile::{Inference, Inflation, Profile};
+pub use resample::Bootstrap;
+pub(crate) use residuals::dispersion;
+pub use residuals::{Diagnostics, Residual};

@@ -1,0 +1,185 @@
+//! Profile likelihoods, and what else any fit or any refit gives.
+
+use itertools::Itertools;
+
+use super::{Deletion, Test};
+use crate::calculus::root;
+use crate::distribution::critical_value;
+use crate::linalg::{Factor, submatrix};
+use crate::model::{Comparison, Fitted, Interval, Refit};
+use crate::{Error, Result};
+
+/// The profile likelihood of one estimate.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Profile {
+    pub(crate) name: String,
+    pub(crate) points: Vec<(f64, f64)>,
+    pub(crate) interval: Interval,
+    pub(crate) critical: f64,
+    reasons: Vec<String>,
+}
+
+impl Profile {
+    /// Values in increasing order, each with the signed root of its likelihood-ratio statistic.
+    pub fn points(&self) -> &[(f64, f64)] {
+        &self.points
+    }
+
+    /// The values whose statistic is below the χ² quantile, as in R's `confint`. An end that the
+    /// profile never reaches is infinite.
+    pub fn interval(&self) -> Interval {
+        self.interval
+    }
+
+    /// Why each infinite end is so.
+    pub fn reasons(&self) -> &[String] {
+        &self.reasons
+    }
+}
+
+/// How much a term's variance is inflated by the other terms.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Inflation {
+    term: String,
+    df: usize,
+    factor: f64,
+}
+
+impl Inflation {
+    /// The term.
+    pub fn term(&self) -> &str {
+        &self.term
+    }
+
+    /// Its number of columns.
+    pub fn df(&self) -> usize {
+        self.df
+    }
+
+    /// Fox and Monette's generalised factor, which for one column is the usual one.
+    pub fn factor(&self) -> f64 {
+        self.factor
+    }
+}
+
+/// Inference for any fit. Wald tests, contrasts and the delta method are on [`Estimates`](crate::Estimates).
+pub trait Inference: Fitted {
+    /// The profile likelihood of a coefficient or parameter, out to its interval at a level such
+    /// as 0.95.
+    fn profile(&self, name: &str, level: f64) -> Result<Profile>
+    where
+        Self: Refit,
+    {
+        let (critical, estimate) = (critical_value(level, None)?, self.estimates().named(name)?);
+        let unusable = || Error::term(name, "has no finite estimate to start a profile from");
+        let centre = estimate.value().filter(|value| value.is_finite()).ok_or_else(unusable)?;
+        let comparison = Comparison::of(self);
+        let scale = comparison.known_scale()?;
+        self.refit_fixing(name, centre)?;
+        // Under separation the standard error is huge, and no guide to the step.
+        let size = if centre == 0.0 { 1.0 } else { centre.abs() };
+        let step = estimate
+            .std_error()
+            .filter(|&se| self.warnings().is_empty() || se < size)
+            .unwrap_or(0.25 * size);
+        let mut profile = Profile {
+            name: name.into(),
+            points: vec![(centre, 0.0)],
+            interval: Interval::around(centre, 0.0),
+            critical,
+            reasons: Vec::new(),
+        };
+        let depth = |value: f64| {
+            let held = self.refit_fixing(name, value).ok().filter(Fitted::converged)?;
+            Some((comparison.gain_over(&held) / scale).sqrt())
+        };
+        let [lower, upper] =
+            [-1.0, 1.0].map(|sign| profile.walk(centre, sign * step * critical / 6.0, depth));
+        profile.points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Ok(Profile { interval: Interval { lower, upper }, ..profile })
+    }
+
+    /// The likelihood-ratio test that a coefficient or parameter has this value: F if the
+    /// dispersion was estimated, and otherwise χ².
+    fn test_value(&self, name: &str, value: f64) -> Result<Test>
+    where
+        Self: Refit,
+    {
+        Test::of_ratio(&self.refit_fixing(name, value)?, self, 1)
+    }
+
+    /// What refitting without some rows of the data (counted from 0) changes.
+    fn delete(&self, rows: &[usize]) -> Result<Deletion>
+    where
+        Self: Refit,
+    {
+        let without = self.refit_without(rows)?;
+        let changes = self
+            .estimates()
+            .iter()
+            .zip(without.estimates())
+            .map(|(all, rest)| Some(all.value()? - rest.value()?));
+        Ok(Deletion::new(self, changes, self.deviance() - without.deviance()))
+    }
+
+    /// Each term's variance inflation, as in `car::vif`.
+    fn variance_inflation(&self) -> Result<Vec<Inflation>> {
+        let (design, covariance) = (&self.design().encoded, self.covariance());
+        let ln_determinant = |columns: Vec<usize>| {
+            let singular = || {
+                Error::Fit(
+                    "variance inflation needs a standard error for every column, and none aliased"
+                        .into(),
+                )
+            };
+            let block = (covariance.ncols() == design.names.len())
+                .then(|| submatrix(&covariance, &columns, &columns));
+            Ok::<_, Error>(
+                block
+                    .and_then(|block| Factor::of_positive(&block))
+                    .ok_or_else(singular)?
+                    .ln_determinant(),
+            )
+        };
+        let all = usize::from(design.matrix.intercept)..design.names.len();
+        let whole = ln_determinant(all.clone().collect())?;
+        let inflation = |(index, columns): (usize, std::ops::Range<usize>)| {
+            let others = all.clone().filter(|column| !columns.contains(column)).collect_vec();
+            let factor = (ln_determinant(columns.clone().collect())? + ln_determinant(others)?
+                - whole)
+                .exp();
+            Ok(Inflation { term: design.term_label(index), df: columns.len(), factor })
+        };
+        design.terms.iter().map(|term| term.columns.clone()).enumerate().map(inflation).collect()
+    }
+}
+
+impl<F: Fitted> Inference for F {}
+
+impl Profile {
+    /// Steps away from `centre` until `depth` passes the critical value, and gives where it does.
+    fn walk(&mut self, centre: f64, mut step: f64, depth: impl Fn(f64) -> Option<f64>) -> f64 {
+        const MOST_STEPS: usize = 48;
+        let (sign, mut last) = (step.signum(), (centre, 0.0));
+        for _ in 0..MOST_STEPS {
+            let value = last.0 + step;
+            let Some(reached) = depth(value) else {
+                step /= 2.0;
+                continue;
+            };
+            self.points.push((value, sign * reached));
+            if reached >= self.critical {
+                let ends = [(last.0, last.1 - self.critical), (value, reached - self.critical)];
+                match root(|value| Some(depth(value)? - self.critical), ends) {
+                    Some(end) => return end,
+                    None => break,
+                }
+            }
+            step *= if reached - last.1 < self.critical / 12.0 { 1.5 } else { 1.0 };
+            last = (value, reached);
+        }
+        let side = if sign < 0.0 { "below" } else { "above" };
+        self.reasons.push(format!("{side} the estimate, the profile stays within its bound as far as it can be followed, to {:.6}", last.0));
+        sign * f64::INFINITY
+    }
+}

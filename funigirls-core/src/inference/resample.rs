@@ -1,0 +1,110 @@
+//! The bootstrap, as a map over resamples.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use itertools::Itertools;
+use rand::RngExt;
+
+use crate::design::Design;
+use crate::distribution::{critical_value, quantile};
+use crate::formula::Formula;
+use crate::model::{Fitter, Interval, Model};
+use crate::{Error, Result, parallel, random};
+
+impl<R> Design<R> {
+    /// The resample of this number from a seed: as many rows, drawn with replacement and held as
+    /// frequency weights. Its columns are this design's, so a level that it lacks is aliased.
+    pub fn resample(&self, seed: u64, number: usize) -> Result<Self> {
+        let (sample, mut random) = (&self.encoded.sample, random::stream(seed, number));
+        let ends = (0..sample.rows.len()).scan(0, |end, row| {
+            *end += sample.copies(row) as usize;
+            Some(*end)
+        });
+        let (ends, mut counts) = (ends.collect_vec(), vec![0.0; sample.rows.total]);
+        for _ in 0..sample.n_obs {
+            let drawn = random.random_range(0..sample.n_obs);
+            let row = if sample.frequency.is_some() {
+                ends.partition_point(|&end| end <= drawn)
+            } else {
+                drawn
+            };
+            counts[sample.rows.original(row)] += 1.0;
+        }
+        let resampled = sample.reweighed(
+            "(resample)",
+            counts.into(),
+            |weighting| &mut weighting.frequency,
+            &self.encoded.expansion,
+        )?;
+        Ok(Self::from_parts(self.formula().clone(), Arc::new(self.encoded.replay(resampled)?)))
+    }
+}
+
+impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
+    /// Fits `count` [resamples](Design::resample) in parallel, and keeps one statistic of each.
+    pub fn bootstrap(
+        &self,
+        formula: &Formula<R>,
+        count: usize,
+        seed: u64,
+        statistic: impl Fn(&M::Fit) -> Option<f64> + Sync,
+    ) -> Result<Bootstrap> {
+        let (design, model) = (self.design(formula)?, &self.model);
+        let whole = model.fit(&design)?;
+        let results = parallel::map((0..count).collect(), |number| {
+            Ok(statistic(&model.fit_near(&design.resample(seed, number)?, &whole)?))
+        });
+        let values = results
+            .iter()
+            .flatten()
+            .flatten()
+            .copied()
+            .filter(|value| value.is_finite())
+            .collect_vec();
+        if values.len() < 2 {
+            let too_few = Error::Fit("fewer than two resamples gave the statistic".into());
+            return Err(results.into_iter().find_map(Result::err).unwrap_or(too_few));
+        }
+        Ok(Bootstrap { n_failed: count - values.len(), values: values.into() })
+    }
+}
+
+/// A statistic in each resample that had it. It dereferences to a slice of them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Bootstrap {
+    values: Arc<[f64]>,
+    n_failed: usize,
+}
+
+impl Bootstrap {
+    /// How many resamples could not be fitted, or had no such statistic.
+    pub fn n_failed(&self) -> usize {
+        self.n_failed
+    }
+
+    /// The standard deviation of the values.
+    pub fn std_error(&self) -> f64 {
+        let count = self.len() as f64;
+        let mean = self.iter().sum::<f64>() / count;
+        (self.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt()
+    }
+
+    /// The percentile interval at a level such as 0.95.
+    pub fn interval(&self, level: f64) -> Result<Interval> {
+        critical_value(level, None)?;
+        let sorted = self.iter().copied().sorted_by(f64::total_cmp).collect_vec();
+        Ok(Interval {
+            lower: quantile(&sorted, (1.0 - level) / 2.0),
+            upper: quantile(&sorted, (1.0 + level) / 2.0),
+        })
+    }
+}
+
+impl Deref for Bootstrap {
+    type Target = [f64];
+
+    fn deref(&self) -> &[f64] {
+        &self.values
+    }
+}

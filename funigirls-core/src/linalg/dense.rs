@@ -1,0 +1,140 @@
+//! Small dense matrices.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatRef, Par};
+
+use super::{Factor, Gram, Inverse, Precision, View, dot};
+use crate::design::Matrix;
+
+/// Unlike faer's operator, this does not read the process-wide parallelism.
+pub(crate) fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
+    let mut out = Mat::zeros(left.nrows(), right.ncols());
+    matmul(&mut out, Accum::Replace, left, right, 1.0, Par::Seq);
+    out
+}
+
+pub(crate) fn times(matrix: &Mat<f64>, vector: &[f64]) -> Vec<f64> {
+    let column = MatRef::from_column_major_slice(vector, vector.len(), 1);
+    product(matrix.as_ref(), column).col_as_slice(0).to_vec()
+}
+
+/// `A V A'`.
+pub(crate) fn congruent(a: &Mat<f64>, v: &Mat<f64>) -> Mat<f64> {
+    product(product(a.as_ref(), v.as_ref()).as_ref(), a.transpose())
+}
+
+pub(crate) fn submatrix(matrix: &Mat<f64>, rows: &[usize], columns: &[usize]) -> Mat<f64> {
+    Mat::from_fn(rows.len(), columns.len(), |i, j| matrix[(rows[i], columns[j])])
+}
+
+impl Factor {
+    /// Factorises the lower triangle of `matrix`, without the columns that are `held`, nor those
+    /// that the earlier ones leave no more than `tolerance` of. Also says whether any was left
+    /// clearly less than nothing, so that the matrix is indefinite.
+    pub fn of_dense(
+        matrix: &Mat<f64>,
+        held: impl Fn(usize) -> bool,
+        tolerance: f64,
+    ) -> (Self, bool) {
+        let (mut dense, mut rows): (Vec<usize>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
+        let (mut least_pivot, mut is_indefinite) = (1.0_f64, false);
+        for column in (0..matrix.ncols()).filter(|&column| !held(column)) {
+            let mut row = Vec::with_capacity(rows.len() + 1);
+            for (k, (&earlier, above)) in dense.iter().zip(&rows).enumerate() {
+                row.push((matrix[(column, earlier)] - dot(&row, above)) / above[k]);
+            }
+            let square = matrix[(column, column)];
+            let pivot = square - dot(&row, &row);
+            is_indefinite |= pivot < -1e-9 * square.abs();
+            if pivot > tolerance * square.abs() {
+                least_pivot = least_pivot.min(pivot / square);
+                row.push(pivot.sqrt());
+                rows.push(row);
+                dense.push(column);
+            }
+        }
+        let factor = Self {
+            size: matrix.ncols(),
+            eliminated: Vec::new(),
+            roots: Vec::new(),
+            cross: Mat::zeros(dense.len(), 0),
+            lower: Mat::from_fn(dense.len(), dense.len(), |i, j| {
+                rows[i].get(j).copied().unwrap_or(0.0)
+            }),
+            dense,
+            least_pivot,
+        };
+        (factor, is_indefinite)
+    }
+
+    /// The factor of a matrix, if that is positive definite.
+    pub fn of_positive(matrix: &Mat<f64>) -> Option<Self> {
+        Some(Self::of_dense(matrix, |_| false, 1e-13).0)
+            .filter(|factor| factor.rank() == matrix.ncols())
+    }
+
+    /// The inverse, with zeros for dropped columns.
+    pub fn inverse(&self) -> Mat<f64> {
+        Inverse { factor: self.clone().into(), shifts: vec![0.0; self.size].into() }.full()
+    }
+
+    /// Replaces `values` with `L⁻¹` times them. No column may be dropped or eliminated.
+    pub fn whiten_in_place(&self, values: faer::MatMut<f64>) {
+        faer::linalg::triangular_solve::solve_lower_triangular_in_place(
+            self.lower.as_ref(),
+            values,
+            Par::Seq,
+        );
+    }
+}
+
+impl Gram {
+    /// The cross-products of the design's columns.
+    pub fn to_dense(&self, view: &View) -> Mat<f64> {
+        let width = view.matrix.width();
+        let column = |j| match self {
+            Self::Double(sums) => view.products(sums, [(j, 1.0)], 0..width),
+            Self::Exact(sums) => {
+                view.products(sums, [(j, 1.0)], 0..width).iter().map(|sum| sum.0).collect()
+            }
+        };
+        let columns = Vec::from_iter((0..width).map(column));
+        Mat::from_fn(width, width, |i, j| columns[j][i])
+    }
+}
+
+/// The columns that are combinations of those before them.
+pub(crate) fn aliased(matrix: &Matrix) -> Vec<usize> {
+    let factor = |stride, precision| {
+        let mut view = View::new(matrix);
+        view.stride = stride;
+        let gram = view.fold(
+            || Gram::new(&view, precision),
+            |gram, block, [ones]| {
+                ones.fill(1.0);
+                gram.add(block, ones);
+            },
+        );
+        Factor::new(&view, &gram, &[])
+    };
+    // Columns that are clearly independent in some of the rows are so in all.
+    let is_clear = |factor: Factor| factor.rank() == matrix.width() && factor.least_pivot > 1e-7;
+    if [32, 1].into_iter().any(|stride| factor(stride, Precision::Double).is_some_and(is_clear)) {
+        return Vec::new();
+    }
+    factor(1, Precision::Exact).map_or(Vec::new(), |factor| factor.dropped())
+}
+
+/// The least-squares coefficients of `target`, with zero for aliased columns.
+pub(crate) fn regress(matrix: &Matrix, target: &[f64]) -> Vec<f64> {
+    let view = View::new(matrix);
+    let empty =
+        || (Gram::new(&view, Precision::Double), super::Total(vec![0.0; view.stored_width()]));
+    let (gram, right) = view.fold(empty, |(gram, right), block, [ones]| {
+        ones.fill(1.0);
+        gram.add(block, ones);
+        block.add_transposed(block.of(target), &mut right.0);
+    });
+    let factor = Factor::of_dense(&gram.to_dense(&view), |_| false, 1e-12).0;
+    view.uncentre(&factor.solve(&view.gather(&right.0)))
+}

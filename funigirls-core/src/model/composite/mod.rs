@@ -1,0 +1,57 @@
+//! Linear and parametric composite links: μ = (C + Σ αⱼCⱼ) h(Xβ).
+
+mod fit;
+mod matrix;
+mod solve;
+
+pub use matrix::Composition;
+use solve::Composite;
+
+use super::glm::Glm;
+use super::joint::joint_model;
+use crate::data::Column;
+use crate::parameter::Parameter;
+
+joint_model! {
+    /// A GLM for observations whose means are sums of the means of the data's rows: μ = C h(Xβ).
+    ///
+    /// The formula describes the rows that are not seen. If C is square it may have the response;
+    /// otherwise it is one-sided, and the responses are [`observed`](Self::observed).
+    CompositeGlm(Composite),
+    /// A fitted [`CompositeGlm`]. Its per-row results, and the rows that it deletes, are the
+    /// observations.
+    CompositeFit
+}
+
+impl<R> CompositeGlm<R> {
+    /// The observations have the family of `glm`, and h is the inverse of its link.
+    pub fn new(glm: Glm, composition: Composition) -> Self {
+        Self::of(Composite {
+            glm,
+            parts: vec![composition],
+            parameters: Vec::new(),
+            observed: None,
+            weights: None,
+            deleted: Vec::new(),
+        })
+    }
+
+    /// Adds an unknown multiple of another matrix to C.
+    pub fn plus(mut self, multiple: Parameter, composition: Composition) -> Self {
+        self.specification.parameters.push(multiple);
+        self.specification.parts.push(composition);
+        self
+    }
+
+    /// The responses, one for each row of C.
+    pub fn observed(mut self, responses: impl Into<Column>) -> Self {
+        self.specification.observed = Some(responses.into());
+        self
+    }
+
+    /// Their prior weights, which for binomial proportions are the numbers of trials.
+    pub fn observed_weights(mut self, weights: impl Into<Column>) -> Self {
+        self.specification.weights = Some(weights.into());
+        self
+    }
+}

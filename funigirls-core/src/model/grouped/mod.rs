@@ -1,0 +1,79 @@
+//! Distributions and mixtures fitted to counts in cells.
+
+mod cells;
+mod distribution;
+mod fit;
+mod mixture;
+mod solve;
+mod start;
+
+pub use distribution::Distribution;
+use solve::Mixture;
+
+use super::joint::joint_model;
+use crate::formula::Term;
+
+joint_model! {
+    /// A distribution, or a mixture of several, fitted to counts in cells.
+    ///
+    /// The formula's response is the count, and its terms are those of every parameter that is not
+    /// given others by [`vary`](Self::vary). Each group of cells has its own total, and the
+    /// distribution is truncated to its cells; an infinite bound leaves that end open.
+    ///
+    /// In a mixture the parameters are numbered, as `location1` and `scale2`, and each component
+    /// but the last has a weight, as `weight1`, which is linear in its log odds against the last.
+    /// A name without its number stands for all that have it.
+    Grouped(Mixture),
+    /// A fitted [`Grouped`] model. Its coefficients are those of each parameter's predictor, such as
+    /// `log(scale):mean`, and its deviance is Poisson's.
+    GroupedFit
+}
+joint_model!(reads Grouped);
+joint_model!(varies Grouped);
+
+impl<R> Grouped<R> {
+    /// One distribution, for cells from `lower` (exclusive) to `upper`.
+    pub fn new(
+        distribution: Distribution,
+        lower: impl Into<Term<R>>,
+        upper: impl Into<Term<R>>,
+    ) -> Self {
+        Self::mixture([distribution], lower, upper)
+    }
+
+    /// A mixture. Components of one kind come out in order of location.
+    pub fn mixture(
+        components: impl IntoIterator<Item = Distribution>,
+        lower: impl Into<Term<R>>,
+        upper: impl Into<Term<R>>,
+    ) -> Self {
+        let variables = vec![lower.into(), upper.into()];
+        let bounds = [0, 1].map(|end| variables[end].expr.clone());
+        let mixture = Mixture {
+            components: components.into_iter().collect(),
+            bounds,
+            groups: None,
+            shared: Vec::new(),
+            least_count: 0.0,
+        };
+        Self { variables, ..Self::of(mixture) }
+    }
+
+    /// Takes the cells of each level of this variable for a separate sample.
+    pub fn groups(mut self, variable: impl Into<Term<R>>) -> Self {
+        self.specification.groups = Some(self.read(variable));
+        self
+    }
+
+    /// Gives all the components one parameter of this name, which then has no number.
+    pub fn share(mut self, parameter: &str) -> Self {
+        self.specification.shared.push(parameter.into());
+        self
+    }
+
+    /// Merges cells inwards from each end of a group, until the end cell has this count.
+    pub fn pool_tails(mut self, least_count: f64) -> Self {
+        self.specification.least_count = least_count;
+        self
+    }
+}

@@ -1,0 +1,326 @@
+//! The best optimum of a grouped model, from several starts.
+
+use std::sync::{Arc, LazyLock};
+
+use faer::Mat;
+use itertools::{Itertools, izip};
+
+use super::Distribution;
+use super::cells::{Cell, Cells};
+use super::mixture::Layout;
+use crate::data::Name;
+use crate::design::Encoded;
+use crate::engine::{Bounds, Control, Maximum, Quadratic, Warning, WhenSlow, maximise};
+use crate::formula::Expr;
+use crate::linalg::elementary::x_ln_y;
+use crate::model::Misfit;
+use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics, check_enough};
+use crate::{Error, Result, parallel};
+
+#[derive(Clone, Debug)]
+pub(super) struct Mixture {
+    pub components: Vec<Distribution>,
+    pub bounds: [Expr; 2],
+    pub groups: Option<Expr>,
+    pub shared: Vec<Name>,
+    pub least_count: f64,
+}
+
+/// A mixture with its cells and predictors.
+pub(super) struct Problem<'a> {
+    pub layout: Layout,
+    pub cells: Cells,
+    pub predictors: &'a Predictors,
+    /// Each predictor's matrix in full, with a column for each row of the design.
+    rows: Vec<Mat<f64>>,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(mixture: &Mixture, design: &Encoded, predictors: &'a Predictors) -> Result<Self> {
+        let rows = predictors
+            .list
+            .iter()
+            .map(|own| own.matrix.block(0..own.matrix.rows).transpose().to_owned())
+            .collect();
+        Ok(Self {
+            layout: mixture.layout()?,
+            cells: Cells::read(mixture, design)?,
+            predictors,
+            rows,
+        })
+    }
+
+    /// The parameters in one row of the design, on their inner scales.
+    pub fn inner(&self, point: &[f64], row: usize) -> Vec<f64> {
+        let value = |(own, rows): (&crate::model::joint::Predictor, &Mat<f64>)| {
+            own.offset.as_ref().map_or(0.0, |offset| offset[row])
+                + crate::linalg::dot(rows.col_as_slice(row), &point[own.columns.clone()])
+        };
+        self.predictors.list.iter().zip(&self.rows).map(value).collect()
+    }
+
+    /// A gradient in one row's parameters as one in all the unknowns.
+    pub fn chain(&self, row: usize, gradient: &[f64]) -> Vec<f64> {
+        let mut chained = Vec::with_capacity(self.predictors.width());
+        izip!(&self.rows, gradient).for_each(|(rows, slope)| {
+            chained.extend(rows.col_as_slice(row).iter().map(|x| slope * x))
+        });
+        chained
+    }
+
+    pub fn groups(&self) -> impl Iterator<Item = &[Cell]> {
+        self.cells.groups.iter().map(|group| &self.cells.all[group.1.clone()])
+    }
+
+    fn quadratic(&self, point: &[f64]) -> Quadratic {
+        let mut sums = Quadratic::zero(point.len());
+        for cells in self.groups() {
+            Layout::add_group(&mut sums, cells, |cell| {
+                let (parts, gradient) = self.layout.cell(cell.bounds, &self.inner(point, cell.row));
+                (parts.iter().sum(), self.chain(cell.row, &gradient))
+            });
+        }
+        sums
+    }
+
+    /// The point nearest to giving each cell these parameters.
+    fn approach(&self, wanted: impl Fn(usize, &Cell) -> Vec<f64>) -> Vec<f64> {
+        let mut targets = vec![None; self.predictors.rows()];
+        for (group, cells) in self.groups().enumerate() {
+            cells.iter().for_each(|cell| targets[cell.row] = Some(wanted(group, cell)));
+        }
+        let coefficients = |k: usize| {
+            let (own, known) =
+                (&self.predictors.list[k], targets.iter().positions(Option::is_some).collect_vec());
+            let target = |&row: &usize| {
+                targets[row].as_ref().map_or(0.0, |inner| inner[k])
+                    - own.offset.as_ref().map_or(0.0, |offset| offset[row])
+            };
+            crate::linalg::regress(
+                &own.matrix.take(&known),
+                &known.iter().map(target).collect_vec(),
+            )
+        };
+        (0..self.predictors.list.len()).flat_map(coefficients).collect()
+    }
+
+    /// Each group's best optimum together, then with each other optimum in turn, and the raw starts.
+    fn starts(&self) -> Vec<Vec<f64>> {
+        const MOST_VARIANTS: usize = 12;
+        let tops = parallel::map(self.groups().collect(), |cells| {
+            (self.layout.rough_optima(cells), self.layout.raw_starts(cells))
+        });
+        if tops.iter().any(|own| own.0.is_empty()) {
+            return Vec::new();
+        }
+        let others = (1..4)
+            .cartesian_product(0..tops.len())
+            .filter(|&(rank, group)| rank < tops[group].0.len())
+            .take(MOST_VARIANTS);
+        let variants = [(0, 0)].into_iter().chain(others).map(|(rank, which)| {
+            self.approach(|group, _| tops[group].0[if group == which { rank } else { 0 }].clone())
+        });
+        // With its own parameters each group is at its optima already; shared ones may lie elsewhere.
+        let is_separable = self.predictors.width() == tops.len() * self.layout.parameters.len();
+        let raw = [0, 2, 4]
+            .into_iter()
+            .filter(|_| !is_separable)
+            .map(|k| self.approach(|group, _| tops[group].1[k % tops[group].1.len()].clone()));
+        variants.chain(raw).collect()
+    }
+
+    /// The same optimum with its components in order, if the formulas allow them to change places.
+    fn ordered(&self, best: Maximum, climb: impl Fn(Vec<f64>) -> Option<Maximum>) -> Maximum {
+        let orders = self
+            .groups()
+            .map(|cells| self.layout.order(cells, &self.inner(&best.point, cells[0].row)))
+            .collect_vec();
+        if orders.iter().all(|order| order.is_sorted()) {
+            return best;
+        }
+        let swapped = |order: &dyn Fn(usize) -> usize| {
+            climb(self.approach(|group, cell| {
+                self.layout.permuted(&self.inner(&best.point, cell.row), &orders[order(group)])
+            }))
+        };
+        let is_as_good =
+            |other: &Maximum| other.quadratic.deviance <= best.quadratic.deviance + SAME_OPTIMUM;
+        swapped(&|group| group)
+            .filter(is_as_good)
+            .or_else(|| swapped(&|_| 0).filter(is_as_good))
+            .unwrap_or(best)
+    }
+
+    fn vanishing(&self, point: &[f64]) -> Vec<Warning> {
+        let mut components = Vec::new();
+        for cells in self.groups().filter(|_| self.layout.components.len() > 1) {
+            let (inner, count) =
+                (self.inner(point, cells[0].row), cells.iter().map(|cell| cell.count).sum::<f64>());
+            let parts =
+                cells.iter().map(|cell| self.layout.cell(cell.bounds, &inner).0).collect_vec();
+            let total: f64 = parts.iter().flatten().sum();
+            components.extend((0..self.layout.components.len()).filter(|&k| {
+                let (own, largest) = parts.iter().fold((0.0, 0.0_f64), |(sum, most), parts| {
+                    (sum + parts[k], most.max(parts[k]))
+                });
+                count * own / total < 0.01 || largest > 0.9999 * own
+            }));
+        }
+        components
+            .into_iter()
+            .sorted()
+            .dedup()
+            .map(|k| Warning::VanishingComponent { component: k + 1 })
+            .collect()
+    }
+}
+
+/// Deviances nearer than this are of one optimum.
+const SAME_OPTIMUM: f64 = 1e-4;
+
+impl Mixture {
+    pub fn layout(&self) -> Result<Layout> {
+        let layout = Layout::new(&self.components, &self.shared);
+        let names = || layout.stems[..layout.first_weight].iter().map(|stem| &**stem);
+        match self.shared.iter().find(|name| !names().any(|stem| stem == &***name)) {
+            _ if self.components.is_empty() => {
+                Err(Error::Argument("a mixture needs one or more components".into()))
+            }
+            Some(name) => Err(Error::unknown("parameter", name, names())),
+            None => Ok(layout),
+        }
+    }
+
+    /// A predictor for each parameter, and the options with each parameter's range as its intercept's.
+    fn predictors(
+        &self,
+        options: &Options,
+        design: &Arc<Encoded>,
+    ) -> Result<(Predictors, Vec<Bounds>)> {
+        let (layout, mut predictors, mut options) =
+            (self.layout()?, Predictors::default(), options.clone());
+        let known = layout
+            .parameters
+            .iter()
+            .cloned()
+            .chain(layout.stems.iter().map(|stem| crate::Parameter::new(stem, 0.0)));
+        options.check_formulas(&known.collect_vec())?;
+        let mut ranges = Vec::new();
+        for (k, (parameter, stem)) in izip!(&layout.parameters, &layout.stems).enumerate() {
+            let is_weight = k >= layout.first_weight;
+            let label = if is_weight {
+                format!("logit({})", parameter.name)
+            } else {
+                parameter.scale.label(&parameter.name)
+            };
+            let terms = options.formula(&parameter.name).or(options.formula(stem));
+            // A range is of the parameter itself, which must then be one number.
+            let asked = options
+                .ranges
+                .iter()
+                .find(|entry| entry.0 == parameter.name || entry.0 == *stem)
+                .map(|entry| entry.1);
+            let own = terms
+                .or(asked.map(|_| &Expr::Mean))
+                .map_or(Ok(design.clone()), |terms| design.beside(terms))?;
+            if let Some(Bounds { lower, upper }) = asked {
+                let inward = |x: f64| {
+                    if is_weight {
+                        (x.max(0.0) / (1.0 - x).max(0.0)).ln()
+                    } else {
+                        parameter.scale.inward(x.max(parameter.range.lower))
+                    }
+                };
+                if own.names.len() != 1
+                    || !own.matrix.intercept
+                    || (is_weight && layout.components.len() > 2)
+                {
+                    return Err(Error::term(
+                        &parameter.name,
+                        "is not one number here; fix or bound its coefficients instead",
+                    ));
+                }
+                ranges.push((
+                    format!("{label}:mean").into(),
+                    Bounds { lower: inward(lower), upper: inward(upper) },
+                ));
+            }
+            predictors.add_design(&format!("{label}:"), own);
+        }
+        options.ranges.retain(|entry| {
+            !layout.stems.contains(&entry.0)
+                && layout.parameters.iter().all(|own| own.name != entry.0)
+        });
+        options.ranges.extend(ranges);
+        predictors.unknowns.n_coefficients = predictors.width();
+        let bounds = predictors.unknowns.bounds(&options)?;
+        Ok((predictors, bounds))
+    }
+}
+
+impl Specification for Mixture {
+    fn solve(
+        &self,
+        options: &Options,
+        design: &Arc<Encoded>,
+        near: Option<&Joint>,
+    ) -> Result<Joint> {
+        let (predictors, bounds) = self.predictors(options, design)?;
+        let problem = Problem::new(self, design, &predictors)?;
+        let n_free = problem.cells.all.len() - problem.cells.groups.len();
+        check_enough("cells, less one for each group's total,", n_free, &bounds)?;
+        let climb = |start, when_slow, control| {
+            maximise(|point| Some(problem.quadratic(point)), &bounds, start, when_slow, control)
+        };
+        let finish = |start| climb(start, WhenSlow::Differentiate, options.control);
+        let starts = near
+            .and_then(|near| near.start_for(&predictors.unknowns))
+            .map_or_else(|| problem.starts(), |start| vec![start]);
+        let rough =
+            Control { max_iterations: options.control.max_iterations.min(100), tolerance: 1e-9 };
+        let tops = parallel::map(starts, |start| climb(start, WhenSlow::CarryOn, rough))
+            .into_iter()
+            .flatten();
+        let mut tops = tops.sorted_by(|a, b| a.quadratic.deviance.total_cmp(&b.quadratic.deviance));
+        let stray = || {
+            Error::Fit("no start gives every counted cell a positive probability; is a cell outside the distribution's range?".into())
+        };
+        let best = tops.next().and_then(|top| finish(top.point)).ok_or_else(stray)?;
+        let best = if near.is_some() { best } else { problem.ordered(best, finish) };
+
+        let deviance = best.quadratic.deviance;
+        let others = tops
+            .filter(|top| top.converged)
+            .map(|top| top.quadratic.deviance)
+            .filter(|other| *other > deviance + SAME_OPTIMUM);
+        let deviances = others.dedup_by(|a, b| b - a < SAME_OPTIMUM).collect_vec();
+        let mut warnings = problem.vanishing(&best.point);
+        warnings.extend((!deviances.is_empty()).then_some(Warning::OtherOptima { deviances }));
+        let saturated = problem.groups().map(|cells| {
+            let count: f64 = cells.iter().map(|cell| cell.count).sum();
+            libm::lgamma(count + 1.0)
+                + cells
+                    .iter()
+                    .map(|cell| {
+                        x_ln_y(cell.count, cell.count / count) - libm::lgamma(cell.count + 1.0)
+                    })
+                    .sum::<f64>()
+        });
+        let log_likelihood = saturated.sum::<f64>() - 0.5 * deviance;
+        let count: f64 = problem.cells.all.iter().map(|cell| cell.count).sum();
+        let description = format!(
+            "{} in {} cells",
+            self.components.iter().map(|own| &own.name).join(" + "),
+            problem.cells.all.len()
+        );
+        let statistics = Statistics {
+            deviance,
+            log_likelihood: LazyLock::new(Box::new(move || Some(log_likelihood))),
+            misfit: Misfit::Deviance,
+            n_free,
+            warnings,
+            ..Statistics::of_likelihood(description, 0.0, count.round() as usize)
+        };
+        Ok(Joint::new(design, predictors.clone(), bounds.clone(), best, statistics))
+    }
+}

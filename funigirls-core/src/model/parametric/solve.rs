@@ -1,0 +1,154 @@
+//! Fitting in two stages. Coefficients and link parameters lie on a curved ridge, so the engine
+//! first climbs the profile of the parameters, with a GLM at each step, and then takes joint steps.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use crate::design::Encoded;
+use crate::engine::{Bounds, Control, Maximum, Quadratic, WhenSlow, maximise};
+use crate::linalg::{Factor, congruent, submatrix};
+use crate::link::ParametricLink;
+
+use crate::model::glm::Glm;
+use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
+use crate::model::refit::RowTerms;
+use crate::{Error, Result};
+
+/// The first stage takes about this many rows of a larger sample.
+const ROUGH_ROWS: usize = 8192;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Parametric {
+    pub glm: Glm,
+    pub link: ParametricLink,
+}
+
+impl Parametric {
+    pub fn terms(
+        &self,
+        design: &Encoded,
+        rows: Range<usize>,
+        eta: &[Vec<f64>],
+    ) -> Option<RowTerms> {
+        self.link.terms(eta).under(&self.glm.family, &design.response, rows)
+    }
+
+    pub fn quadratic(
+        &self,
+        design: &Encoded,
+        predictors: &Predictors,
+        point: &[f64],
+    ) -> Option<Quadratic> {
+        predictors.quadratic(point, |rows, eta| self.terms(design, rows, eta))
+    }
+
+    /// The coefficients and constant parameters near the top of the profile.
+    fn climb_profile(
+        &self,
+        options: &Options,
+        design: &Arc<Encoded>,
+    ) -> Result<(Vec<f64>, Vec<f64>)> {
+        let constants = Predictors::new(design, &self.link.parameters, &Options::default())?;
+        let bounds: Vec<_> = self
+            .link
+            .parameters
+            .iter()
+            .map(|own| options.narrowed(own).map(|own| own.bounds()))
+            .try_collect()?;
+        let start = self
+            .link
+            .start(&design.response.values)
+            .into_iter()
+            .zip(&bounds)
+            .map(|(value, bounds)| bounds.clamp(value))
+            .collect_vec();
+        let coefficients = |alpha: &[f64]| {
+            self.glm.clone().link(self.link.at(alpha)).estimates(design).map(|fit| fit.0)
+        };
+        if bounds.iter().all(|bounds| bounds.is_fixed()) {
+            return Ok((coefficients(&start)?, start));
+        }
+        let width = design.matrix.width();
+        let (own, others) = ((width..constants.width()).collect_vec(), (0..width).collect_vec());
+        let at = |alpha: &[f64]| {
+            let joint =
+                self.quadratic(design, &constants, &[&coefficients(alpha).ok()?, alpha].concat())?;
+            let all = joint.symmetric();
+            let inverse =
+                Factor::of_dense(&submatrix(&all, &others, &others), |_| false, 1e-14).0.inverse();
+            let mut information =
+                submatrix(&all, &own, &own) - congruent(&submatrix(&all, &own, &others), &inverse);
+            // A parameter that the coefficients can mimic is left only rounding error, and stays put.
+            own.iter().enumerate().for_each(|(k, &j)| information[(k, k)] += 1e-10 * all[(j, j)]);
+            Some(Quadratic { score: joint.score[width..].to_vec(), information, ..joint })
+        };
+        let control = Control { tolerance: 1e-7, max_iterations: 50 };
+        let alpha = maximise(at, &bounds, start.clone(), WhenSlow::CarryOn, control)
+            .map_or(start, |top| top.point);
+        Ok((coefficients(&alpha)?, alpha))
+    }
+
+    pub fn maximise(
+        &self,
+        options: &Options,
+        design: &Arc<Encoded>,
+        near: Option<&Joint>,
+    ) -> Result<(Predictors, Vec<Bounds>, Maximum)> {
+        self.glm.plain()?.check(design)?;
+        let predictors = Predictors::new(design, &self.link.parameters, options)?;
+        let bounds = predictors.unknowns.bounds(options)?;
+        let from = |start| {
+            maximise(
+                |point| self.quadratic(design, &predictors, point),
+                &bounds,
+                start,
+                WhenSlow::Differentiate,
+                options.control,
+            )
+        };
+        let cold = |rows: &Arc<Encoded>| {
+            let (coefficients, alpha) = self.climb_profile(options, rows)?;
+            let stray = || {
+                Error::Fit(format!(
+                    "no start keeps every mean in range with the {} link; try other starting values or bounds",
+                    self.link
+                ))
+            };
+            from(predictors.start(coefficients, &alpha)).ok_or_else(stray)
+        };
+        let is_sound = |maximum: &Maximum| maximum.converged && maximum.escaping.is_empty();
+        let quick = near
+            .and_then(|near| from(near.start_for(&predictors.unknowns)?))
+            .filter(is_sound)
+            .or_else(|| {
+                let every = design.matrix.rows / ROUGH_ROWS.max(50 * predictors.width());
+                (every >= 4).then(|| cold(&design.thinned(every).ok()?).ok().filter(is_sound))?
+            });
+        let maximum = quick.map_or_else(|| cold(design), Ok)?;
+        Ok((predictors, bounds, maximum))
+    }
+}
+
+impl Specification for Parametric {
+    fn solve(
+        &self,
+        options: &Options,
+        design: &Arc<Encoded>,
+        near: Option<&Joint>,
+    ) -> Result<Joint> {
+        let (predictors, bounds, maximum) = self.maximise(options, design, near)?;
+        let statistics = Statistics::of_means(
+            format!("{}, {} link", self.glm.family, self.link),
+            &self.glm,
+            design,
+            maximum.quadratic.deviance,
+        );
+        Ok(Joint::new(design, predictors, bounds, maximum, statistics))
+    }
+
+    fn loss(&self, fit: &Joint, held_out: &Encoded) -> Option<Result<f64>> {
+        Some(fit.loss(held_out, |rows, eta| self.terms(held_out, rows, eta)))
+    }
+}

@@ -1,0 +1,173 @@
+//! Plots as values, which print in a terminal and render to SVG.
+
+mod of_fits;
+mod of_results;
+mod stem;
+#[cfg(feature = "plots")]
+mod svg;
+mod text;
+
+use std::collections::HashSet;
+
+use itertools::Itertools;
+
+pub use stem::StemAndLeaf;
+
+type Point = (f64, f64);
+
+#[derive(Clone, Debug, PartialEq)]
+enum Layer {
+    Points(Vec<Point>),
+    /// With its place in the order of colours.
+    Line(Vec<Point>, usize),
+    /// A faint line to judge the others by.
+    Guide(Vec<Point>),
+    /// A shaded polygon.
+    Area(Vec<Point>),
+}
+
+impl Layer {
+    fn points(&self) -> &[Point] {
+        let (Self::Points(points)
+        | Self::Line(points, _)
+        | Self::Guide(points)
+        | Self::Area(points)) = self;
+        points
+    }
+}
+
+/// One plot. `Display` draws it small for a terminal, and the feature `plots` adds `to_svg`.
+///
+/// Many points are thinned to one in each small cell of a grid, which keeps the extremes. Those
+/// that are not finite are left out.
+#[derive(Clone, Debug, PartialEq)]
+#[must_use]
+pub struct Plot {
+    title: String,
+    labels: [String; 2],
+    layers: Vec<Layer>,
+    /// If any, they stand at 0, −1, −2 and so on down the vertical axis.
+    names: Vec<String>,
+}
+
+/// Plots side by side, two to a row.
+#[derive(Clone, Debug, PartialEq)]
+#[must_use]
+pub struct Page {
+    plots: Vec<Plot>,
+}
+
+impl Page {
+    /// A page of these plots.
+    pub fn new(plots: impl IntoIterator<Item = Plot>) -> Self {
+        Self { plots: plots.into_iter().collect() }
+    }
+
+    /// The plots.
+    pub fn plots(&self) -> &[Plot] {
+        &self.plots
+    }
+}
+
+impl Plot {
+    fn new(title: &str, x: &str, y: &str) -> Self {
+        Self {
+            title: title.into(),
+            labels: [x.into(), y.into()],
+            layers: Vec::new(),
+            names: Vec::new(),
+        }
+    }
+
+    /// A scatter plot of your own.
+    pub fn scatter(points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self::new("", "", "").dots(points)
+    }
+
+    /// Replaces the title.
+    pub fn title(self, title: &str) -> Self {
+        Self { title: title.into(), ..self }
+    }
+
+    /// Replaces the labels of the axes.
+    pub fn labels(self, x: &str, y: &str) -> Self {
+        Self { labels: [x.into(), y.into()], ..self }
+    }
+
+    /// The points that are drawn.
+    pub fn points(&self) -> Vec<(f64, f64)> {
+        let dots = self.layers.iter().filter(|layer| matches!(layer, Layer::Points(_)));
+        dots.flat_map(Layer::points).copied().collect()
+    }
+
+    fn with(
+        mut self,
+        layer: impl FnOnce(Vec<Point>) -> Layer,
+        points: impl IntoIterator<Item = Point>,
+    ) -> Self {
+        self.layers.push(layer(
+            points.into_iter().filter(|(x, y)| x.is_finite() && y.is_finite()).collect(),
+        ));
+        self
+    }
+
+    fn dots(self, points: impl IntoIterator<Item = Point>) -> Self {
+        self.with(|points| Layer::Points(thin(points)), points)
+    }
+
+    fn line(self, colour: usize, points: impl IntoIterator<Item = Point>) -> Self {
+        self.with(|points| Layer::Line(points, colour), points)
+    }
+
+    /// Shades between a lower and an upper value at each x.
+    fn band(self, rows: Vec<(f64, f64, f64)>) -> Self {
+        let every = rows.len().div_ceil(400).max(1);
+        // The ends of a probability plot's envelope are sparse, and are all kept.
+        let is_kept = |&(k, _): &(usize, _)| k % every == 0 || k < 50 || k + 50 > rows.len();
+        let kept = rows.iter().enumerate().filter(is_kept).map(|entry| *entry.1).collect_vec();
+        let outline = kept
+            .iter()
+            .map(|row| (row.0, row.1))
+            .chain(kept.iter().rev().map(|row| (row.0, row.2)));
+        self.with(Layer::Area, outline)
+    }
+
+    /// A guide through the origin or at a height, across what is drawn so far.
+    fn across(self, height: f64, slope: f64) -> Self {
+        let [(left, right), _] = extent(self.layers.iter().flat_map(Layer::points));
+        self.with(Layer::Guide, [left, right].map(|x| (x, height + slope * x)))
+    }
+
+    fn ranges(&self) -> [(f64, f64); 2] {
+        extent(self.layers.iter().flat_map(Layer::points))
+    }
+}
+
+/// The range on each axis, which is never empty.
+fn extent<'a>(points: impl Iterator<Item = &'a Point> + Clone) -> [(f64, f64); 2] {
+    let range = |axis: fn(&Point) -> f64| {
+        let (low, high) = points.clone().map(axis).minmax().into_option().unwrap_or((0.0, 1.0));
+        let least = 1e-9 * low.abs().max(high.abs());
+        if high - low > least {
+            (low, high)
+        } else {
+            (low - 0.5 - 1e6 * least, high + 0.5 + 1e6 * least)
+        }
+    };
+    [range(|point| point.0), range(|point| point.1)]
+}
+
+fn thin(mut points: Vec<Point>) -> Vec<Point> {
+    const MOST_POINTS: usize = 3000;
+    const CELLS: f64 = 110.0;
+    if points.len() > MOST_POINTS {
+        let [(left, right), (bottom, top)] = extent(points.iter());
+        // The greatest value falls in a cell of its own, and so is the least made to.
+        let cell = |value: f64, low: f64, high: f64| {
+            if value == low { -1 } else { (CELLS * ((value - low) / (high - low))) as i32 }
+        };
+        let mut taken = HashSet::new();
+        points.retain(|&(x, y)| taken.insert((cell(x, left, right), cell(y, bottom, top))));
+    }
+    points
+}

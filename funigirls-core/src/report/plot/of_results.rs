@@ -1,0 +1,115 @@
+//! Plots of estimates, profiles and searches.
+
+use itertools::Itertools;
+
+use super::{Layer, Plot};
+use crate::Result;
+use crate::inference::Profile;
+use crate::model::grouped::GroupedFit;
+use crate::model::{Estimate, Fitted};
+use crate::selection::{Ranking, SearchPath};
+
+/// A longer list is cut to this many.
+const MOST_NAMES: usize = 40;
+
+impl Plot {
+    /// One named point on each line, the first at the top.
+    fn listed(mut self, rows: impl Iterator<Item = (String, f64)>) -> Self {
+        let (names, values): (Vec<_>, Vec<_>) = rows.take(MOST_NAMES).unzip();
+        self.names = names;
+        self.dots(values.into_iter().zip((0..).map(|line| -f64::from(line))))
+    }
+
+    fn upright(self, x: f64) -> Self {
+        let bottom = 0.5 - self.names.len() as f64;
+        self.with(Layer::Guide, [(x, 0.5), (x, bottom)])
+    }
+
+    /// The first 40 estimates that have standard errors, with their Wald intervals.
+    pub fn estimates(estimates: &[Estimate], level: f64) -> Result<Self> {
+        let shown =
+            estimates.iter().filter(|row| row.std_error().is_some()).take(MOST_NAMES).collect_vec();
+        let mut plot = Self::new(
+            "Estimates",
+            &format!("estimate and {}% interval", (1e4 * level).round() / 1e2),
+            "",
+        );
+        for (line, row) in (0..).zip(&shown) {
+            let interval = row.interval(level)?;
+            plot =
+                plot.line(0, [interval.lower(), interval.upper()].map(|x| (x, -f64::from(line))));
+        }
+        Ok(plot
+            .listed(shown.iter().map(|row| (row.name().into(), row.value().unwrap_or(f64::NAN))))
+            .upright(0.0))
+    }
+
+    /// The likelihood-ratio statistic along a profile, and the height that bounds its interval.
+    pub fn profile(profile: &Profile) -> Self {
+        let points = profile.points().iter().map(|&(value, root)| (value, root * root));
+        Self::new("Profile likelihood", &profile.name, "likelihood-ratio statistic")
+            .line(0, points)
+            .across(profile.critical.powi(2), 0.0)
+    }
+
+    /// How far each of the first 40 models is from the best.
+    pub fn ranking<F: Fitted>(ranking: &Ranking<F>) -> Self {
+        let rows = ranking.iter().map(|row| (row.fit().formula().to_string(), row.difference()));
+        Self::new("Ranking", &format!("{} above the best", ranking.criterion()), "")
+            .listed(rows)
+            .upright(0.0)
+    }
+
+    /// The score after each of the first 40 steps of a search.
+    pub fn path<F>(path: &SearchPath<F>) -> Self {
+        let rows = path.iter().map(|step| (step.change().into(), step.score().unwrap_or(f64::NAN)));
+        let plot = Self::new("Search path", path.criterion(), "").listed(rows);
+        let points = plot.points();
+        plot.line(0, points)
+    }
+}
+
+impl Plot {
+    /// One group's histogram, as counts for each unit of width, with the fitted counts and each
+    /// component's part of them. Open cells have no width, and are left out.
+    pub fn histogram<R>(fit: &GroupedFit<R>, group: &str) -> Result<Self> {
+        fit.natural(group)?;
+        let cells = fit.cells()?;
+        let column =
+            |name: &str| cells.column(name).map(|column| column.numbers().unwrap_or_default());
+        let (lower, upper, count, expected) =
+            (column("lower")?, column("upper")?, column("count")?, column("expected")?);
+        let labels = cells.column("group")?;
+        let rows = (0..cells.n_rows()).filter(|&row| {
+            labels.level(row) == Some(group) && (upper[row] - lower[row]).is_finite()
+        });
+        let mut plot = Self::new(
+            format!("Fitted distribution {group}").trim_end(),
+            "value",
+            "count for each unit",
+        );
+        for row in rows.clone() {
+            let height = count[row] / (upper[row] - lower[row]);
+            plot = plot.with(
+                Layer::Area,
+                [(lower[row], 0.0), (lower[row], height), (upper[row], height), (upper[row], 0.0)],
+            );
+        }
+        let curve = |share: &dyn Fn(usize) -> f64| {
+            rows.clone()
+                .map(|row| {
+                    (
+                        0.5 * (lower[row] + upper[row]),
+                        share(row) * expected[row] / (upper[row] - lower[row]),
+                    )
+                })
+                .collect_vec()
+        };
+        for (colour, shares) in
+            (1..).map_while(|k| Some((k, column(&format!("component{k}")).ok()?)))
+        {
+            plot = plot.line(colour, curve(&|row| shares[row]));
+        }
+        Ok(plot.line(0, curve(&|_| 1.0)))
+    }
+}

@@ -1,0 +1,126 @@
+//! Plots as SVG, drawn by plotters.
+
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+use super::{Layer, Page, Plot};
+use crate::{Error, Result};
+
+const PANEL: (u32, u32) = (480, 360);
+const COLOURS: [RGBColor; 4] =
+    [RGBColor(31, 94, 156), RGBColor(200, 82, 20), RGBColor(26, 135, 96), RGBColor(133, 78, 163)];
+const FONT: &str = "sans-serif";
+const LONGEST_NAME: usize = 60;
+
+/// plotters escapes markup, but XML has no way to hold these at all.
+fn text(text: &str) -> String {
+    text.replace(|c: char| c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}'), "\u{FFFD}")
+}
+
+/// Short, and without the noise that stepping by tenths leaves.
+fn tick(value: &f64) -> String {
+    let rounded = format!("{value:.9e}").parse::<f64>().unwrap_or(*value) + 0.0;
+    if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) {
+        rounded.to_string()
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+fn render(plots: &[Plot]) -> Result<String> {
+    let (columns, rows) = (plots.len().clamp(1, 2), plots.len().div_ceil(2).max(1));
+    let width = PANEL.0 + plots.iter().map(Plot::names_width).max().unwrap_or(0);
+    let height = plots.iter().map(|plot| 90 + 18 * plot.names.len() as u32).fold(PANEL.1, u32::max);
+    let mut svg = String::new();
+    let mut draw = || -> Drawn {
+        let page =
+            SVGBackend::with_string(&mut svg, (width * columns as u32, height * rows as u32))
+                .into_drawing_area();
+        page.fill(&WHITE)?;
+        plots
+            .iter()
+            .zip(page.split_evenly((rows, columns)))
+            .try_for_each(|(plot, panel)| plot.draw(&panel))?;
+        page.present()
+    };
+    draw().map_err(|error| Error::Argument(format!("the plot cannot be drawn: {error}")))?;
+    Ok(svg)
+}
+
+type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+
+impl Page {
+    /// The page as an SVG document.
+    pub fn to_svg(&self) -> Result<String> {
+        render(&self.plots)
+    }
+}
+
+impl Plot {
+    /// The plot as an SVG document.
+    pub fn to_svg(&self) -> Result<String> {
+        render(std::slice::from_ref(self))
+    }
+
+    fn names_width(&self) -> u32 {
+        self.names
+            .iter()
+            .map(|name| 6 * name.chars().count().min(LONGEST_NAME) as u32)
+            .max()
+            .unwrap_or(0)
+    }
+
+    fn draw(&self, panel: &DrawingArea<SVGBackend, Shift>) -> Drawn {
+        let [x, y] =
+            self.ranges().map(|(low, high)| low - 0.04 * (high - low)..high + 0.04 * (high - low));
+        let mut chart = ChartBuilder::on(panel)
+            .caption(text(&self.title), (FONT, 18))
+            .margin(14)
+            .x_label_area_size(42)
+            .y_label_area_size(if self.names.is_empty() { 60 } else { 24 + self.names_width() })
+            .build_cartesian_2d(x, y)?;
+        let name = |y: &f64| {
+            let name = self
+                .names
+                .get((-y).round() as usize)
+                .filter(|_| *y < 0.1 && (y - y.round()).abs() < 1e-6);
+            name.map_or(String::new(), |name| text(name).chars().take(LONGEST_NAME).collect())
+        };
+        chart
+            .configure_mesh()
+            .max_light_lines(0)
+            .bold_line_style(BLACK.mix(0.07))
+            .x_labels(7)
+            .y_labels(if self.names.is_empty() { 7 } else { self.names.len() + 6 })
+            .x_label_formatter(&tick)
+            .y_label_formatter(&|y| if self.names.is_empty() { tick(y) } else { name(y) })
+            .label_style((FONT, 13))
+            .axis_desc_style((FONT, 15))
+            .x_desc(text(&self.labels[0]))
+            .y_desc(text(&self.labels[1]))
+            .draw()?;
+        for layer in &self.layers {
+            let points = layer.points().iter().copied();
+            match layer {
+                Layer::Points(all) => {
+                    let radius = if all.len() > 500 { 2 } else { 3 };
+                    chart.draw_series(
+                        points
+                            .map(|point| Circle::new(point, radius, COLOURS[0].mix(0.65).filled())),
+                    )
+                }
+                Layer::Line(all, colour) => chart.draw_series([PathElement::new(
+                    all.clone(),
+                    COLOURS[colour % COLOURS.len()].stroke_width(2),
+                )]),
+                Layer::Guide(all) => {
+                    chart.draw_series([PathElement::new(all.clone(), BLACK.mix(0.45))])
+                }
+                Layer::Area(all) => {
+                    chart.draw_series([Polygon::new(all.clone(), COLOURS[0].mix(0.18))])
+                }
+            }?;
+        }
+        Ok(())
+    }
+}

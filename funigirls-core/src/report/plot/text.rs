@@ -1,0 +1,72 @@
+//! Plots in a terminal.
+
+use std::fmt::{self, Display, Formatter};
+
+use itertools::Itertools;
+
+use super::{Layer, Page, Plot};
+use crate::report::table::significant;
+
+const COLUMNS: usize = 60;
+const LINES: usize = 15;
+
+/// Points are `*`, or a digit for so many in one place. Lines are dots.
+impl Display for Plot {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let [(left, right), (mut bottom, mut top)] = self.ranges();
+        let lines = if self.names.len() > 1 { self.names.len() } else { LINES };
+        if self.names.len() > 1 {
+            (bottom, top) = (1.0 - lines as f64, 0.0);
+        }
+        let step = |share: f64, count: usize| {
+            ((share * (count - 1) as f64).round() as usize).min(count - 1)
+        };
+        let place = |&(x, y): &(f64, f64)| {
+            (step((top - y) / (top - bottom), lines), step((x - left) / (right - left), COLUMNS))
+        };
+        let mut cells = vec![[' '; COLUMNS]; lines];
+        for layer in self.layers.iter().filter(|layer| !matches!(layer, Layer::Points(_))) {
+            for (a, b) in layer.points().iter().tuple_windows() {
+                for share in (0..=COLUMNS).map(|k| k as f64 / COLUMNS as f64) {
+                    let (line, column) =
+                        place(&(a.0 + share * (b.0 - a.0), a.1 + share * (b.1 - a.1)));
+                    cells[line][column] = '.';
+                }
+            }
+        }
+        for ((line, column), count) in self.points().iter().map(place).counts() {
+            cells[line][column] =
+                if count == 1 { '*' } else { char::from_digit(count as u32, 10).unwrap_or('#') };
+        }
+        let margin = |line: usize| match self.names.get(line) {
+            Some(name) if self.names.len() > 1 => name.clone(),
+            _ if line == 0 => significant(top, 3),
+            _ if line == lines - 1 => significant(bottom, 3),
+            _ => String::new(),
+        };
+        let width = (0..lines).map(|line| margin(line).chars().count()).max().unwrap_or(0);
+        writeln!(
+            f,
+            "{}",
+            [&self.title, &self.labels[1]].iter().filter(|text| !text.is_empty()).join(": ")
+        )?;
+        for (line, cells) in cells.iter().enumerate() {
+            writeln!(f, "{:>width$} |{}", margin(line), String::from_iter(cells).trim_end())?;
+        }
+        writeln!(f, "{:width$} +{}", "", "-".repeat(COLUMNS))?;
+        write!(
+            f,
+            "{:width$}  {:<12}{:^36}{:>12}",
+            "",
+            significant(left, 3),
+            self.labels[0],
+            significant(right, 3)
+        )
+    }
+}
+
+impl Display for Page {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.plots.iter().format("\n\n"))
+    }
+}
