@@ -12,6 +12,8 @@ mod random;
 
 mod calculus;
 
+mod jet;
+
 mod distribution;
 
 mod parameter;
@@ -47,10 +49,15 @@ pub use family::{Family, FamilyFunctions, Law, Observation, Variance};
 pub use formula::{Formula, Term};
 pub use link::{Link, LinkFunction, Mean, ParametricLink, Tail};
 pub use model::composite::{CompositeFit, CompositeGlm, Composition};
+pub use model::correlated::{
+    Correlated, CorrelatedFit, Correlation, CorrelationFunctions, Estimator, Germination, Series,
+};
 pub use model::double::{DoubleFit, DoubleGlm};
 pub use model::glm::{Fit, Glm, Predictions};
 pub use model::grouped::{Distribution, Grouped, GroupedFit};
+pub use model::irls::{Case, Censored, CensoredFit, RowLikelihood, RowLikelihoodFit};
 pub use model::parametric::{Information, ParametricFit, ParametricGlm};
+pub use model::repeated::{MultivariateLogistic, RepeatedFit, RepeatedLogistic};
 pub use model::{Estimate, Estimates, Fitted, Fitter, Interval, Misfit, Model, Optimum, Refit};
 pub use parameter::Parameter;
 

@@ -22,7 +22,7 @@ pub enum Demand {
 }
 
 /// Each function's name, place, demand on its variables, and parameters.
-const FUNCTIONS: [(&str, Place, Demand, &[&str]); 18] = [
+const FUNCTIONS: [(&str, Place, Demand, &[&str]); 19] = [
     ("I", Place::Anywhere, Demand::Any, &["x"]),
     ("log", Place::Anywhere, Demand::Numeric, &["x", "base"]),
     ("ln", Place::Anywhere, Demand::Numeric, &["x"]),
@@ -46,6 +46,7 @@ const FUNCTIONS: [(&str, Place, Demand, &[&str]); 18] = [
     ("offset", Place::Term, Demand::Numeric, &["x"]),
     ("cbind", Place::Response, Demand::Operand, &["successes", "failures"]),
     ("trials", Place::Response, Demand::Operand, &["successes", "trials"]),
+    ("Surv", Place::Response, Demand::Operand, &["time", "event", "type"]),
 ];
 
 /// A name in a formula, at the mention that asks most of it.

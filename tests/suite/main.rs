@@ -3,6 +3,8 @@
 mod support;
 
 mod bad_input;
+mod censored;
+mod correlated;
 mod designs;
 mod families;
 mod formulas;
@@ -13,4 +15,5 @@ mod invariance;
 mod links;
 mod pitfalls;
 mod plots;
+mod repeated;
 mod selection;

@@ -1,6 +1,7 @@
 //! From a formula and data to a response, an offset, weights and a structured matrix.
 
 mod assemble;
+mod censoring;
 mod coding;
 mod dataset;
 mod derived;
@@ -18,5 +19,5 @@ pub(crate) use dataset::Dataset;
 pub(crate) use evaluate::evaluate;
 pub(crate) use matrix::{Coded, Dense, Matrix, Place};
 pub(crate) use response::{Response, ResponseForm};
-pub(crate) use sample::{Rows, Sample};
+pub(crate) use sample::{Rows, Sample, Weighting};
 pub use typed::{Design, design_from_locals};

@@ -20,6 +20,8 @@ pub(crate) enum ResponseForm {
     Factor([Name; 2]),
     /// Successes out of these trials.
     Counts(Numbers),
+    /// Times known to lie between these ends.
+    Censored([Numbers; 2]),
 }
 
 /// A response in the kept rows. Binomial counts become proportions.
@@ -65,11 +67,15 @@ impl Response {
         known: Option<&ResponseForm>,
     ) -> Result<Self> {
         let rows = &sample.rows;
-        rows.check_inputs(&sample.table, expr)?;
-        let (values, form) = match counts(&mut evaluator, expr)? {
-            Some((successes, trials)) => proportions(rows, expr, &successes, &trials)?,
-            None if *expr == Expr::Nothing => (Vec::new().into(), ResponseForm::Absent),
-            None => match evaluator.column(expr)?.0 {
+        let censored = super::censoring::intervals(&mut evaluator, rows, expr)?;
+        if censored.is_none() {
+            rows.check_inputs(&sample.table, expr)?;
+        }
+        let (values, form) = match (counts(&mut evaluator, expr)?, censored) {
+            (_, Some((typical, ends))) => (typical, ResponseForm::Censored(ends)),
+            (Some((successes, trials)), _) => proportions(rows, expr, &successes, &trials)?,
+            _ if *expr == Expr::Nothing => (Vec::new().into(), ResponseForm::Absent),
+            _ => match evaluator.column(expr)?.0 {
                 Storage::Numbers(numbers) => {
                     (rows.take_finite(&numbers, expr)?, ResponseForm::Numbers)
                 }
@@ -109,6 +115,10 @@ impl Response {
             ResponseForm::Absent => {
                 Err(Error::Argument("the formula needs a response on the left of ~".into()))
             }
+            ResponseForm::Censored(_) => Err(Error::term(
+                self.expr.label(),
+                format!("is censored, which {model} does not allow; use `Censored`"),
+            )),
             ResponseForm::Factor(_) | ResponseForm::Counts(_) if !proportions => Err(Error::term(
                 self.expr.label(),
                 format!(
@@ -116,6 +126,15 @@ impl Response {
                 ),
             )),
             _ => Ok(()),
+        }
+    }
+
+    /// The ends of each row's interval, which are the same unless it is censored.
+    pub fn ends(&self) -> [&Numbers; 2] {
+        if let ResponseForm::Censored(ends) = &self.form {
+            ends.each_ref()
+        } else {
+            [&self.values; 2]
         }
     }
 

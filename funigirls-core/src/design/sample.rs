@@ -43,8 +43,14 @@ impl Rows {
         table: &Frame,
         exprs: impl IntoIterator<Item = &'a Expr>,
     ) -> Result<Self> {
-        let mut missing = Vec::new();
-        for name in exprs.into_iter().flat_map(Expr::columns).sorted_unstable().dedup() {
+        let (mut missing, mut names) = (Vec::new(), Vec::new());
+        for expr in exprs {
+            match super::censoring::rows_without_ends(table, expr)? {
+                Some(rows) => missing.extend(rows),
+                None => names.extend(expr.columns()),
+            }
+        }
+        for name in names.into_iter().sorted_unstable().dedup() {
             missing.extend(table.column(name)?.missing_rows());
         }
         Ok(self.without(missing))

@@ -208,3 +208,23 @@ fn ridged(information: &Mat<f64>, held: impl Fn(usize) -> bool + Copy) -> Option
     definite(information, held)
         .or_else(|| raised(2.0 * least.into_iter().find(|&ridge| raised(ridge).is_some())?))
 }
+
+/// Checks a score and an observed information against differences of the deviance.
+#[cfg(test)]
+pub(crate) fn assert_derivatives(point: &[f64], at: impl Fn(&[f64]) -> Quadratic) {
+    let steps = vec![1e-3; point.len()];
+    let (_, score, hessian) =
+        crate::calculus::fine_differences(|point| Some(-0.5 * at(point).deviance), point, &steps)
+            .unwrap();
+    let (here, size) = (at(point), 1.0 + hessian.norm_max());
+    assert!(
+        score.iter().zip(&here.score).all(|(a, b)| (a - b).abs() < 1e-7 * size),
+        "{score:?} {:?}",
+        here.score
+    );
+    assert!(
+        (here.symmetric() + &hessian).norm_max() < 1e-6 * size,
+        "{hessian:?} {:?}",
+        here.information
+    );
+}

@@ -61,7 +61,7 @@ pub enum Warning {
         /// That model.
         limit: String,
     },
-    /// A component of a mixture has next to no weight, or next to no spread.
+    /// A component of a mixture has next to no weight or spread, or has left the range of the cells.
     #[non_exhaustive]
     VanishingComponent {
         /// Which, counted from 1.

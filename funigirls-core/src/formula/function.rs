@@ -7,7 +7,7 @@ use crate::data::{Categories, Name};
 use crate::{Error, Result};
 
 /// Each function's name, how many of its arguments are variables, and its parameters in R's order.
-const SIGNATURES: [(&str, usize, &[&str]); 19] = [
+const SIGNATURES: [(&str, usize, &[&str]); 20] = [
     ("I", 1, &["x"]),
     ("log", 1, &["x", "base"]),
     ("ln", 1, &["x"]),
@@ -26,6 +26,7 @@ const SIGNATURES: [(&str, usize, &[&str]); 19] = [
     ("offset", 1, &["x"]),
     ("cbind", 2, &["successes", "failures"]),
     ("trials", 2, &["successes", "trials"]),
+    ("Surv", 2, &["time", "event", "type"]),
     ("c", 0, &[]),
 ];
 
@@ -77,6 +78,14 @@ pub(crate) enum Meaning<'a> {
     Factor(&'a Expr, FactorOptions),
     Offset(&'a Expr),
     Counts { successes: &'a Expr, other: &'a Expr, other_is_total: bool },
+    Censored(&'a Expr, &'a Expr, Censoring),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Censoring {
+    Right,
+    Left,
+    Interval,
 }
 
 impl Call {
@@ -119,6 +128,11 @@ impl Call {
             "bs" | "ns" => Meaning::Spline(x, arguments.spline()?),
             "factor" => Meaning::Factor(x, arguments.factor()?),
             "offset" => Meaning::Offset(x),
+            "Surv" => {
+                let kind =
+                    arguments.option("type", r#""right", "left" or "interval2""#, censoring)?;
+                Meaning::Censored(x, arguments.variable(1)?, kind.unwrap_or(Censoring::Right))
+            }
             counts => Meaning::Counts {
                 successes: x,
                 other: arguments.variable(1)?,
@@ -255,6 +269,15 @@ fn constant(value: &Expr) -> Option<f64> {
     number.filter(|number| number.is_finite())
 }
 
+fn censoring(value: &Expr) -> Option<Censoring> {
+    match &*level(value)? {
+        "right" => Some(Censoring::Right),
+        "left" => Some(Censoring::Left),
+        "interval2" => Some(Censoring::Interval),
+        _ => None,
+    }
+}
+
 fn log_base(value: &Expr) -> Option<f64> {
     constant(value).filter(|&base| base > 0.0 && base != 1.0)
 }
@@ -309,9 +332,10 @@ impl Expr {
 
     pub(crate) fn check_response(&self) -> Result<()> {
         match self.meaning()? {
-            Some(Meaning::Counts { successes, other, .. }) => {
-                successes.check_value().and(other.check_value())
-            }
+            Some(
+                Meaning::Counts { successes: first, other, .. }
+                | Meaning::Censored(first, other, _),
+            ) => first.check_value().and(other.check_value()),
             _ => self.check_value(),
         }
     }
@@ -339,7 +363,9 @@ impl Expr {
                     "gives several columns, so it can only be a term or part of an interaction",
                 ),
                 Meaning::Offset(_) => wrong("can only be a term on the right of ~"),
-                Meaning::Counts { .. } => wrong("can only be the whole response, on the left of ~"),
+                Meaning::Counts { .. } | Meaning::Censored(..) => {
+                    wrong("can only be the whole response, on the left of ~")
+                }
                 Meaning::Identity(x)
                 | Meaning::Map(x, _)
                 | Meaning::LogBase(x, _)

@@ -12,7 +12,7 @@ mod typed;
 
 pub(crate) use expansion::{Expansion, Interaction};
 pub use expr::{Expr, Infix, Prefix};
-pub(crate) use function::{Call, Contrasts, FactorOptions, Meaning, SplineOptions};
+pub(crate) use function::{Call, Censoring, Contrasts, FactorOptions, Meaning, SplineOptions};
 pub use scope::{Local, Scope, Splice};
 pub use term::Term;
 pub use typed::Formula;

@@ -17,6 +17,14 @@ const MOST_TASKS: usize = 64;
 /// A partial sum over some rows, which takes in that of the rows after them.
 pub(crate) trait Merge: Send {
     fn merge(&mut self, later: Self);
+
+    fn merged(mut self, later: Self) -> Self
+    where
+        Self: Sized,
+    {
+        self.merge(later);
+        self
+    }
 }
 
 impl Merge for f64 {
@@ -192,10 +200,7 @@ impl<'a> View<'a> {
             }
             sums
         };
-        parallel::reduce(0..blocks, grain, &task, &|mut earlier: S, later| {
-            earlier.merge(later);
-            earlier
-        })
+        parallel::reduce(0..blocks, grain, &task, &S::merged)
     }
 
     /// `offset + Xb` for every row.

@@ -17,6 +17,12 @@ pub(crate) mod composite;
 
 pub(crate) mod grouped;
 
+pub(crate) mod correlated;
+
+pub(crate) mod irls;
+
+pub(crate) mod repeated;
+
 pub use estimates::{Estimate, Estimates, Interval};
 pub(crate) use fitted::{Comparison, debug_fit};
 pub use fitted::{Fitted, Misfit};

@@ -114,4 +114,14 @@ macro_rules! summaries {
         }
     )*};
 }
-summaries!(Fit, DoubleFit, ParametricFit, CompositeFit, GroupedFit);
+summaries!(
+    Fit,
+    DoubleFit,
+    ParametricFit,
+    CompositeFit,
+    GroupedFit,
+    CorrelatedFit,
+    CensoredFit,
+    RowLikelihoodFit,
+    RepeatedFit
+);

@@ -9,8 +9,9 @@ use crate::{Error, Result};
 /// Both must have the same rows, weights and response.
 pub(super) fn check_same_data<F: Fitted>(first: &F, second: &F) -> Result<()> {
     let (a, b) = (&first.design().encoded, &second.design().encoded);
-    let same_response =
-        a.response.values == b.response.values && a.response.weights == b.response.weights;
+    let same_response = a.response.values == b.response.values
+        && a.response.ends() == b.response.ends()
+        && a.response.weights == b.response.weights;
     let reason = a
         .sample
         .difference(&b.sample)

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::data::Name;
+use crate::model::correlated::CorrelatedFit;
 use crate::model::{Fitted, Misfit};
 use crate::{Error, Result};
 
@@ -161,5 +162,20 @@ impl<F> Clone for Criterion<F> {
 impl<F> fmt::Debug for Criterion<F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Criterion({})", self.name)
+    }
+}
+
+impl<R> Criterion<CorrelatedFit<R>> {
+    /// Pan's criterion for fits without a likelihood: the deviance plus twice the trace of the
+    /// independent rows' information times the sandwich covariance, over one dispersion. That is 1
+    /// for binomial and Poisson errors, and otherwise usually the largest model's.
+    pub fn qic(dispersion: f64) -> Self {
+        Self::fallible("QIC", move |fit| {
+            if dispersion > 0.0 {
+                fit.qic(dispersion)
+            } else {
+                Err(Error::Argument(format!("QIC needs a positive dispersion, not {dispersion}")))
+            }
+        })
     }
 }

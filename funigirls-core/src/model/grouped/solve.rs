@@ -163,7 +163,9 @@ impl<'a> Problem<'a> {
                 let (own, largest) = parts.iter().fold((0.0, 0.0_f64), |(sum, most), parts| {
                     (sum + parts[k], most.max(parts[k]))
                 });
-                count * own / total < 0.01 || largest > 0.9999 * own
+                count * own / total < 0.01
+                    || own < 0.01 * self.layout.weights(&inner)[k]
+                    || largest > 0.999 * own
             }));
         }
         components

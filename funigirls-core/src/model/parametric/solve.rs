@@ -45,7 +45,7 @@ impl Parametric {
     }
 
     /// The coefficients and constant parameters near the top of the profile.
-    fn climb_profile(
+    pub fn climb_profile(
         &self,
         options: &Options,
         design: &Arc<Encoded>,

@@ -5,6 +5,7 @@ use itertools::Itertools;
 use super::{Layer, Plot};
 use crate::Result;
 use crate::inference::Profile;
+use crate::model::correlated::CorrelatedFit;
 use crate::model::grouped::GroupedFit;
 use crate::model::{Estimate, Fitted};
 use crate::selection::{Ranking, SearchPath};
@@ -111,5 +112,21 @@ impl Plot {
             plot = plot.line(colour, curve(&|row| shares[row]));
         }
         Ok(plot.line(0, curve(&|_| 1.0)))
+    }
+}
+
+impl Plot {
+    /// The autocorrelations of a fit's whitened residuals, with the limits that those of
+    /// independent ones stay within 95% of the time.
+    pub fn autocorrelations<R>(fit: &CorrelatedFit<R>, lags: usize) -> Result<Self> {
+        let rows = (0..).map(f64::from).zip(fit.autocorrelations(lags)?).skip(1).collect_vec();
+        let limits = rows.iter().map(|&(lag, (_, pairs))| {
+            (lag, -1.96 / (pairs as f64).sqrt(), 1.96 / (pairs as f64).sqrt())
+        });
+        let plot = Self::new("Whitened residuals", "lag", "autocorrelation").band(limits.collect());
+        let plot = rows
+            .iter()
+            .fold(plot, |plot, &(lag, (value, _))| plot.line(0, [(lag, 0.0), (lag, value)]));
+        Ok(plot.dots(rows.iter().map(|&(lag, (value, _))| (lag, value))).across(0.0, 0.0))
     }
 }

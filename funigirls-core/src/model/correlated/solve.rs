@@ -1,0 +1,308 @@
+//! Joint steps for the mean and the correlation, whose information is block-diagonal.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use itertools::{Itertools, izip};
+
+use super::panel::{Panel, Pass};
+use super::serial::FirstOrder;
+use super::{Correlation, Estimator};
+use crate::calculus::differences;
+use crate::design::Encoded;
+use crate::engine::{Bounds, Control, Quadratic, WhenSlow, maximise};
+use crate::formula::Expr;
+use crate::linalg::Factor;
+use crate::link::ParametricLink;
+use crate::model::Misfit;
+use crate::model::glm::{Dispersion, Glm};
+use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
+use crate::model::parametric::Parametric;
+use crate::parameter::Parameter;
+use crate::{Error, Result};
+
+#[derive(Clone, Debug)]
+pub(super) struct Dependent {
+    pub glm: Glm,
+    pub link: Option<ParametricLink>,
+    pub correlation: Correlation,
+    pub estimator: Option<Estimator>,
+    pub groups: Option<Expr>,
+    pub times: Option<Expr>,
+}
+
+pub(super) struct Problem<'a> {
+    model: &'a Dependent,
+    pub panel: Panel<'a>,
+    parameters: Vec<Parameter>,
+    /// How many unknowns are the mean's. The correlation's follow.
+    pub size: usize,
+    ln_weights: f64,
+}
+
+impl Dependent {
+    pub fn link(&self) -> ParametricLink {
+        self.link.clone().unwrap_or_else(|| self.glm.link.clone().into())
+    }
+
+    fn is_normal(&self) -> bool {
+        self.glm.misfit() == Misfit::SumOfSquares
+    }
+
+    pub fn estimator(&self) -> Estimator {
+        self.estimator.unwrap_or(if self.is_normal() {
+            Estimator::MaximumLikelihood
+        } else {
+            Estimator::Moments
+        })
+    }
+
+    fn check(&self, design: &Encoded) -> Result<()> {
+        self.glm.plain()?.check(design)?;
+        let reason = match self.estimator() {
+            _ if design.sample.frequency.is_some() => {
+                "a row that is repeated has no one time, so correlated errors take no frequency weights"
+            }
+            Estimator::MaximumLikelihood | Estimator::Restricted if !self.is_normal() => {
+                "only normal errors have a likelihood here; estimate the correlation by moments"
+            }
+            Estimator::LeastSquares if self.correlation.0.name() != FirstOrder::NAME => {
+                "the least-squares estimator is for AR(1) alone"
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::Argument(reason.into()))
+    }
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(model: &'a Dependent, design: &Encoded) -> Result<Self> {
+        let (panel, correlation) = (Panel::new(model, design)?, &model.correlation.0);
+        let refusal =
+            |reason| Error::Argument(format!("the {} correlation {reason}", correlation.name()));
+        let parameters = correlation.parameters(&panel.series(None)).map_err(refusal)?;
+        let ln_weights = panel
+            .weights
+            .as_ref()
+            .map_or(0.0, |weights| weights.iter().map(|weight| weight.ln()).sum());
+        Ok(Self {
+            model,
+            panel,
+            parameters,
+            size: design.matrix.width() + model.link().parameters.len(),
+            ln_weights,
+        })
+    }
+
+    /// The correlation's parameters on their natural scales.
+    pub fn natural(&self, inner: &[f64]) -> Vec<f64> {
+        izip!(&self.parameters, inner).map(|(own, &inner)| own.scale.outward(inner).0).collect()
+    }
+
+    pub fn pass(&self, point: &[f64]) -> Option<Pass> {
+        self.panel.pass(&point[..self.size], &self.natural(&point[self.size..]))
+    }
+
+    /// The dispersion that `count` residuals with this sum of squares are likeliest under.
+    fn dispersion(&self, squares: f64, count: f64) -> f64 {
+        if let Dispersion::Fixed(known) = self.model.glm.dispersion {
+            known
+        } else {
+            squares / count
+        }
+    }
+
+    /// Minus twice the normal log-likelihood.
+    fn deviance(&self, (squares, ln_determinant): (f64, f64), count: f64) -> f64 {
+        let dispersion = self.dispersion(squares, count);
+        count * (TAU * dispersion).ln() + squares / dispersion + ln_determinant - self.ln_weights
+    }
+
+    /// Minus twice the restricted log-likelihood.
+    pub fn restricted(&self, point: &[f64], bounds: &[Bounds]) -> Option<f64> {
+        let pass = self.pass(point)?;
+        let factor =
+            Factor::of_dense(&pass.products, |j| j == self.size || bounds[j].is_fixed(), 1e-14).0;
+        let count = self.panel.order.len().checked_sub(factor.rank())? as f64;
+        Some(
+            self.deviance((pass.products[(self.size, self.size)], pass.ln_determinant), count)
+                + factor.ln_determinant(),
+        )
+    }
+
+    /// Each estimate on its natural scale, with its variance.
+    fn moments(&self, pass: &Pass) -> Option<Vec<[f64; 2]>> {
+        let residuals = self.panel.groups.iter().map(|group| &pass.residuals[group.1.clone()]);
+        let residuals =
+            self.panel.series(Some(&pass.means)).into_iter().zip(residuals).collect_vec();
+        if self.model.estimator() != Estimator::LeastSquares {
+            return self.model.correlation.0.moments(&residuals);
+        }
+        let [(pairs, products), (_, squares)] = FirstOrder::sums(&residuals);
+        Some(vec![[products / squares, (1.0 - (products / squares).powi(2)) / (pairs + 1.0)]])
+    }
+
+    fn uses_moments(&self, pass: &Pass) -> Option<Vec<[f64; 2]>> {
+        matches!(self.model.estimator(), Estimator::Moments | Estimator::LeastSquares)
+            .then(|| self.moments(pass))?
+    }
+
+    fn quadratic(&self, point: &[f64], bounds: &[Bounds]) -> Option<Quadratic> {
+        let (size, pass, count) = (self.size, self.pass(point)?, self.panel.order.len() as f64);
+        let (squares, inner) = (pass.products[(size, size)], &point[size..]);
+        let (mut sums, dispersion) =
+            (Quadratic::zero(point.len()), self.dispersion(squares, count));
+        sums.information
+            .get_mut(..size, ..size)
+            .copy_from(pass.products.get(..size, ..size) / dispersion);
+        (0..size).for_each(|j| sums.score[j] = pass.products[(size, j)] / dispersion);
+        let is_likelihood = self.model.estimator() == Estimator::MaximumLikelihood;
+        sums.deviance = if is_likelihood {
+            self.deviance((squares, pass.ln_determinant), count)
+        } else {
+            count
+        };
+        sums.pearson = squares / dispersion;
+
+        let free = (size..point.len()).filter(|&j| !bounds[j].is_fixed()).collect_vec();
+        if let Some(targets) = self.uses_moments(&pass) {
+            for (j, own, [target, _]) in izip!(size.., &self.parameters, targets) {
+                (sums.score[j], sums.information[(j, j)]) =
+                    (count * (own.scale.inward(target) - point[j]), count);
+            }
+        } else if !free.is_empty() {
+            let criterion = |moved: &[f64]| {
+                let mut there = point.to_vec();
+                izip!(&free, moved).for_each(|(&j, &value)| there[j] = value);
+                match self.model.estimator() {
+                    Estimator::Restricted => self.restricted(&there, bounds),
+                    _ if there == point => {
+                        Some(self.deviance((squares, pass.ln_determinant), count))
+                    }
+                    _ => Some(self.deviance(
+                        self.panel.squares(&pass, &self.natural(&there[size..]))?,
+                        count,
+                    )),
+                }
+            };
+            // A likelihood bends ever more sharply towards the edge of a correlation's range.
+            let step = |&j: &usize| {
+                let (value, range) = (inner[j - size], self.parameters[j - size].bounds());
+                1e-4 * value
+                    .abs()
+                    .max(1.0)
+                    .min(1e-3 + (value - range.lower).min(range.upper - value))
+            };
+            let (_, slope, bend) = differences(
+                criterion,
+                &free.iter().map(|&j| point[j]).collect_vec(),
+                &free.iter().map(step).collect_vec(),
+            )?;
+            for (a, &i) in free.iter().enumerate() {
+                sums.score[i] = -0.5 * slope[a];
+                free.iter()
+                    .enumerate()
+                    .for_each(|(b, &j)| sums.information[(i, j)] = 0.5 * bend[(a, b)]);
+            }
+        }
+        Some(sums)
+    }
+
+    /// The fit with independent errors, and the moments of its residuals.
+    fn start(&self, options: &Options, design: &Arc<Encoded>) -> Result<Vec<f64>> {
+        let mut point = match self.model.link.clone() {
+            None => self.model.glm.estimates(design)?.0,
+            Some(link) => <[_; 2]>::from(
+                Parametric { glm: self.model.glm.clone(), link }.climb_profile(options, design)?,
+            )
+            .concat(),
+        };
+        point.extend(self.parameters.iter().map(|own| own.scale.inward(own.start)));
+        for (j, own, [estimate, _]) in izip!(
+            self.size..,
+            &self.parameters,
+            self.pass(&point).and_then(|pass| self.moments(&pass)).unwrap_or_default()
+        ) {
+            if own.range.lower < estimate && estimate < own.range.upper {
+                point[j] = own.scale.inward(estimate);
+            }
+        }
+        Ok(point)
+    }
+}
+
+impl Specification for Dependent {
+    fn solve(
+        &self,
+        options: &Options,
+        design: &Arc<Encoded>,
+        near: Option<&Joint>,
+    ) -> Result<Joint> {
+        self.check(design)?;
+        let (problem, link) = (Problem::new(self, design)?, self.link());
+        let predictors = Predictors::new(
+            design,
+            &[&link.parameters[..], &problem.parameters].concat(),
+            options,
+        )?;
+        let bounds = predictors.unknowns.bounds(options)?;
+        let start = near
+            .and_then(|near| near.start_for(&predictors.unknowns))
+            .map_or_else(|| problem.start(options, design), Ok)?;
+        let failed = || {
+            Error::Fit("the mean fits exactly, or the correlation matrix is not positive definite at the start".into())
+        };
+        // Differences leave the correlation's score a little short of full precision.
+        let control = Control { tolerance: 1e-18, ..options.control };
+        let mut maximum = maximise(
+            |point| problem.quadratic(point, &bounds),
+            &bounds,
+            start,
+            WhenSlow::CarryOn,
+            control,
+        )
+        .ok_or_else(failed)?;
+
+        let (size, count) = (problem.size, design.sample.n_obs);
+        let description =
+            format!("{}, {link} link, {} correlation", self.glm.family, self.correlation.0.name());
+        let mut statistics =
+            Statistics::of_likelihood(description, -0.5 * maximum.quadratic.deviance, count);
+        let pass = problem.pass(&maximum.point).ok_or_else(failed)?;
+        if self.estimator() != Estimator::MaximumLikelihood {
+            let terms = link
+                .terms(&predictors.values(&maximum.point)[..=link.parameters.len()])
+                .under(&self.glm.family, &design.response, 0..count);
+            statistics = Statistics {
+                deviance: terms.ok_or_else(failed)?.deviances.iter().sum(),
+                ..statistics.without_likelihood()
+            };
+        }
+        // The correlation costs no residual degree of freedom.
+        statistics.n_free += bounds[size..].iter().filter(|bounds| !bounds.is_fixed()).count();
+        statistics.dispersion = self.glm.dispersion;
+        maximum
+            .quadratic
+            .information
+            .get_mut(..size, ..size)
+            .copy_from(pass.products.get(..size, ..size));
+        maximum.quadratic.pearson = pass.products[(size, size)];
+        let joint = Joint::new(design, predictors, bounds, maximum, statistics);
+        let mut covariance = joint.inverse.clone();
+        covariance
+            .get_mut(..size, ..size)
+            .copy_from(joint.inverse.get(..size, ..size) * joint.dispersion.unwrap_or(f64::NAN));
+        for (j, own, [_, variance]) in
+            izip!(size.., &problem.parameters, problem.uses_moments(&pass).unwrap_or_default())
+        {
+            let slope = own.scale.outward(joint.maximum.point[j]).1;
+            covariance[(j, j)] = if covariance[(j, j)] > 0.0 && variance > 0.0 {
+                variance / (slope * slope)
+            } else {
+                0.0
+            };
+        }
+        let df = self.glm.dispersion.estimate(1.0, joint.df_residual).1;
+        Ok(joint.with_covariance(covariance, df))
+    }
+}

@@ -1,0 +1,68 @@
+//! Regression for repeated measures with generalised multivariate logistic errors.
+
+mod distribution;
+mod solve;
+
+pub use distribution::MultivariateLogistic;
+use solve::Repeated;
+
+use super::joint::joint_model;
+use crate::formula::Term;
+
+joint_model! {
+    /// Regression in which each subject's readings are [`MultivariateLogistic`], with the formula's
+    /// linear predictor for θ. A larger θ means smaller readings.
+    ///
+    /// The data have a row for each reading, and a subject may lack some occasions. The parameters
+    /// are `phi` and `gamma`, which may be fixed at infinity or reach it.
+    RepeatedLogistic(Repeated),
+    /// A fitted [`RepeatedLogistic`]. Standard errors are from the observed information, and its
+    /// deviance is minus twice its log-likelihood.
+    RepeatedFit
+}
+
+impl<R> RepeatedLogistic<R> {
+    /// With one φ and one set of coefficients for all the occasions.
+    pub fn new(subject: impl Into<Term<R>>, occasion: impl Into<Term<R>>) -> Self {
+        let variables = vec![subject.into(), occasion.into()];
+        let [subject, occasion] = [0, 1].map(|k| variables[k].expr.clone());
+        Self {
+            variables,
+            ..Self::of(Repeated {
+                subject,
+                occasion,
+                separate_scales: false,
+                separate_coefficients: false,
+            })
+        }
+    }
+
+    /// Gives each occasion its own φ, named as `phi[5]`.
+    pub fn separate_scales(mut self) -> Self {
+        self.specification.separate_scales = true;
+        self
+    }
+
+    /// Gives each occasion its own coefficients, named as `minutes[5]:mean`.
+    pub fn separate_coefficients(mut self) -> Self {
+        self.specification.separate_coefficients = true;
+        self
+    }
+}
+
+impl<R> RepeatedFit<R> {
+    fn gamma(&self) -> f64 {
+        self.joint.maximum.point.last().map_or(f64::NAN, |kappa| kappa.recip())
+    }
+
+    /// The correlation between two readings of one subject.
+    pub fn correlation(&self) -> f64 {
+        distribution::correlation(self.gamma())
+    }
+
+    /// Each reading's mean, with NaN in the rows that were left out.
+    pub fn fitted_values(&self) -> Vec<f64> {
+        let (eta, mean) = (self.joint.eta(), distribution::standard_mean(self.gamma()));
+        self.joint.per_row(eta[0].iter().zip(&eta[1]).map(|(theta, phi)| (mean - theta) / phi))
+    }
+}
