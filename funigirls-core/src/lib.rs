@@ -47,6 +47,9 @@ pub use error::{Error, Result};
 pub use faer;
 pub use family::{Family, FamilyFunctions, Law, Observation, Variance};
 pub use formula::{Formula, Term};
+pub use inference::{
+    ChiSquaredSum, Heterogeneity, LogitCovariance, VarianceEstimate, VarianceTest,
+};
 pub use link::{Link, LinkFunction, Mean, ParametricLink, Tail};
 pub use model::composite::{CompositeFit, CompositeGlm, Composition};
 pub use model::correlated::{
@@ -56,6 +59,7 @@ pub use model::double::{DoubleFit, DoubleGlm};
 pub use model::glm::{Fit, Glm, Predictions};
 pub use model::grouped::{Distribution, Grouped, GroupedFit};
 pub use model::irls::{Case, Censored, CensoredFit, RowLikelihood, RowLikelihoodFit};
+pub use model::latent::{Integration, Latent, LatentFit, LatentLaw};
 pub use model::parametric::{Information, ParametricFit, ParametricGlm};
 pub use model::repeated::{MultivariateLogistic, RepeatedFit, RepeatedLogistic};
 pub use model::{Estimate, Estimates, Fitted, Fitter, Interval, Misfit, Model, Optimum, Refit};

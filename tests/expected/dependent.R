@@ -28,3 +28,4 @@ record("strata", with(list(fit = survreg(Surv(weeks, relapsed) ~ group + strata(
 
 record("herds", with(list(fit = lme4::glmer(cbind(incidence, size - incidence) ~ factor(period) + (1 | herd), data("cbpp"), binomial, nAGQ = 25,
   control = lme4::glmerControl("bobyqa", tolPwrss = 1e-13, optCtrl = list(rhoend = 1e-11)))), c(lme4::fixef(fit), fit@theta, sqrt(diag(as.matrix(vcov(fit)))), -2 * logLik(fit))))
+record("chi-squared", qchisq(1e-30, 1e5, lower.tail = FALSE))

@@ -12,6 +12,7 @@ mod glm;
 mod grouped;
 mod inference;
 mod invariance;
+mod latent;
 mod links;
 mod pitfalls;
 mod plots;

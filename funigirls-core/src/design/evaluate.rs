@@ -113,7 +113,7 @@ impl<'a> Evaluator<'a> {
 }
 
 /// A column as numbers. A logical one counts as 0 and 1.
-pub(super) fn as_numbers(
+pub(crate) fn as_numbers(
     column: Column,
     expr: &Expr,
     needed_by: &dyn std::fmt::Display,

@@ -16,7 +16,7 @@ mod variable;
 
 pub(crate) use assemble::{Encoded, NewRows};
 pub(crate) use dataset::Dataset;
-pub(crate) use evaluate::evaluate;
+pub(crate) use evaluate::{as_numbers, evaluate};
 pub(crate) use matrix::{Coded, Dense, Matrix, Place};
 pub(crate) use response::{Response, ResponseForm};
 pub(crate) use sample::{Rows, Sample, Weighting};

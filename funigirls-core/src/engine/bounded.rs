@@ -204,9 +204,9 @@ fn ridged(information: &Mat<f64>, held: impl Fn(usize) -> bool + Copy) -> Option
         (0..raised.ncols()).for_each(|j| raised[(j, j)] += ridge * information[(j, j)].abs());
         definite(&raised, held)
     };
-    let least = (-8..40).map(|power| 2_f64.powi(power));
-    definite(information, held)
-        .or_else(|| raised(2.0 * least.into_iter().find(|&ridge| raised(ridge).is_some())?))
+    let enough =
+        (-8..40).map(|power| 1.5 * 2_f64.powi(power)).filter(|&ridge| raised(ridge).is_some());
+    definite(information, held).or_else(|| enough.into_iter().find_map(|ridge| raised(2.0 * ridge)))
 }
 
 /// Checks a score and an observed information against differences of the deviance.

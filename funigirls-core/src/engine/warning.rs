@@ -73,6 +73,18 @@ pub enum Warning {
         /// Their deviances, in order.
         deviances: Vec<f64>,
     },
+    /// The largest quadrature rule still left the log-likelihood unsettled.
+    #[non_exhaustive]
+    UnsettledIntegral {
+        /// Its number of nodes.
+        nodes: usize,
+    },
+    /// Some rows count less than the background, so that their own rate is estimated below zero.
+    #[non_exhaustive]
+    NegativeRate {
+        /// Those rows.
+        rows: Vec<usize>,
+    },
     /// A doubt raised by a model of your own.
     Other(String),
 }
@@ -136,6 +148,14 @@ impl fmt::Display for Warning {
                     some_of(&deviances)
                 )
             }
+            Self::UnsettledIntegral { nodes } => {
+                write!(f, "the log-likelihood had not settled to 1e-7 with {nodes} nodes")
+            }
+            Self::NegativeRate { rows } => write!(
+                f,
+                "the rate is negative in rows {}; the log link keeps it positive",
+                some_of(rows)
+            ),
             Self::Other(doubt) => f.write_str(doubt),
         }
     }

@@ -1,6 +1,8 @@
 //! Tests, intervals and diagnostics, as pure functions of a fit.
 
 mod checks;
+mod chi_squared_sum;
+mod heterogeneity;
 mod hypothesis;
 mod influence;
 mod profile;
@@ -8,6 +10,8 @@ mod resample;
 mod residuals;
 mod wald;
 
+pub use chi_squared_sum::ChiSquaredSum;
+pub use heterogeneity::{Heterogeneity, LogitCovariance, VarianceEstimate, VarianceTest};
 pub use hypothesis::{Hypothesis, Test};
 pub use influence::{Deletion, Influence, Sandwich};
 pub use profile::{Inference, Inflation, Profile};

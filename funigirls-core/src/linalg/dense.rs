@@ -1,5 +1,6 @@
 //! Small dense matrices.
 
+use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 
@@ -137,4 +138,25 @@ pub(crate) fn regress(matrix: &Matrix, target: &[f64]) -> Vec<f64> {
     });
     let factor = Factor::of_dense(&gram.to_dense(&view), |_| false, 1e-12).0;
     view.uncentre(&factor.solve(&view.gather(&right.0)))
+}
+
+/// The eigenvalues of a symmetric matrix, in increasing order, or none if they cannot be found.
+pub(crate) fn eigenvalues(matrix: &Mat<f64>) -> Vec<f64> {
+    use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
+    let mut values = faer::diag::Diag::zeros(matrix.nrows());
+    let mut memory = MemBuffer::new(self_adjoint_evd_scratch::<f64>(
+        matrix.nrows(),
+        ComputeEigenvectors::No,
+        Par::Seq,
+        Default::default(),
+    ));
+    let found = self_adjoint_evd(
+        matrix.as_ref(),
+        values.as_mut(),
+        None,
+        Par::Seq,
+        MemStack::new(&mut memory),
+        Default::default(),
+    );
+    found.map_or(Vec::new(), |()| values.column_vector().iter().copied().collect())
 }

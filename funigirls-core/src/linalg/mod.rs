@@ -13,7 +13,7 @@ mod view;
 pub(crate) use block::Block;
 pub(crate) use cholesky::Factor;
 pub(crate) use covariance::Inverse;
-pub(crate) use dense::{aliased, congruent, product, regress, submatrix, times};
+pub(crate) use dense::{aliased, congruent, eigenvalues, product, regress, submatrix, times};
 pub(crate) use gram::{Gram, Precision};
 pub(crate) use kernels::sum;
 pub(crate) use view::{Merge, Total, View};

@@ -23,6 +23,8 @@ pub(crate) mod irls;
 
 pub(crate) mod repeated;
 
+pub(crate) mod latent;
+
 pub use estimates::{Estimate, Estimates, Interval};
 pub(crate) use fitted::{Comparison, debug_fit};
 pub use fitted::{Fitted, Misfit};

@@ -123,5 +123,6 @@ summaries!(
     CorrelatedFit,
     CensoredFit,
     RowLikelihoodFit,
-    RepeatedFit
+    RepeatedFit,
+    LatentFit
 );

@@ -165,7 +165,7 @@ impl<'a> Problem<'a> {
                 });
                 count * own / total < 0.01
                     || own < 0.01 * self.layout.weights(&inner)[k]
-                    || largest > 0.999 * own
+                    || largest > 0.9 * own
             }));
         }
         components

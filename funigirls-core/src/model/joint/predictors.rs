@@ -149,8 +149,17 @@ impl Predictors {
                 .as_ref()
                 .map(|design| design.encode_rows(table, rows.clone()))
                 .transpose()?;
+            // A predictor with neither a formula nor a constant has no meaning in new rows.
+            let plain = || {
+                if own.matrix.intercept {
+                    Matrix::ones(rows.len())
+                } else {
+                    Matrix::empty(rows.len())
+                }
+            };
             (own.matrix, own.offset) =
-                new.map_or((Matrix::ones(rows.len()), None), |new| (new.matrix, new.offset));
+                new.map_or_else(|| (plain(), None), |new| (new.matrix, new.offset));
+            own.columns.end = own.columns.start + own.matrix.width();
         }
         Ok(encoded)
     }

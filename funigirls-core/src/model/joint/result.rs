@@ -103,7 +103,13 @@ impl Joint {
         let doubts = unknowns
             .warnings(&maximum, &unidentified)
             .chain(dispersion.is_none().then_some(Warning::NoDispersion));
-        statistics.warnings.splice(..0, doubts);
+        // A model may have said the same of a bound in its own words.
+        let is_said =
+            statistics.warnings.iter().any(|own| matches!(own, Warning::NoOverdispersion { .. }));
+        statistics.warnings.splice(
+            ..0,
+            doubts.filter(|doubt| !(is_said && matches!(doubt, Warning::AtBound { .. }))),
+        );
         Self {
             design: design.clone(),
             observations: None,

@@ -1,0 +1,132 @@
+//! Counts and proportions given an unobserved variable, which is integrated out.
+
+mod cases;
+mod conditional;
+mod fit;
+mod integral;
+mod quadrature;
+mod solve;
+
+use std::sync::Arc;
+
+use conditional::Conditional;
+pub use conditional::LatentLaw;
+use solve::Mixed;
+
+use super::glm::Glm;
+use super::irls::Case;
+use super::joint::joint_model;
+use crate::formula::{Expr, Term};
+use crate::link::Link;
+
+/// How the latent variable is integrated out.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Integration {
+    /// By Gauss-Hermite rules centred on each posterior, with nodes added until the log-likelihood
+    /// is settled to 1e-7.
+    #[default]
+    Adaptive,
+    /// By one rule with so many nodes. A gamma variable takes Wilson and Hilferty's form.
+    Fixed(usize),
+    /// By that rule in Brillinger and Preisler's EM iteration, with their standard errors from the
+    /// products of the scores. It reproduces their figures, and does not find the maximum.
+    Em(usize),
+}
+
+joint_model! {
+    /// A model whose response depends on a latent variable with the parameter `sigma`, which each
+    /// row has to itself unless it is shared by [`groups`](Self::groups).
+    Latent(Mixed),
+    /// A fitted [`Latent`] model. Standard errors are from the observed information. Its deviance
+    /// is against the saturated binomial or Poisson model or, for a likelihood of your own, is minus
+    /// twice its logarithm.
+    LatentFit
+}
+joint_model!(reads Latent);
+
+impl<R> Latent<R> {
+    fn given(conditional: Conditional) -> Self {
+        Self::of(Mixed {
+            conditional,
+            integration: Integration::Adaptive,
+            groups: None,
+            background: None,
+            replicates: None,
+            start: None,
+            deleted: Vec::new(),
+        })
+    }
+
+    /// A binomial or Poisson `glm` with a normal term of standard deviation `sigma` added to its
+    /// linear predictor.
+    pub fn normal(glm: Glm) -> Self {
+        Self::given(Conditional::Added(glm))
+    }
+
+    /// Poisson counts with mean `background` + ρU, where `link` of ρ is the formula's predictor and
+    /// U has this law. The background is zero unless [some rows](Self::background) measure it.
+    pub fn multiplier(law: LatentLaw, link: Link) -> Self {
+        Self::given(Conditional::Multiplied(Glm::poisson().link(link), law))
+    }
+
+    /// Your own log-likelihood of a case, the formula's predictor and a latent value of this law.
+    /// It is NaN or minus infinity where they are not allowed. Iteration starts from η = 0.
+    pub fn from_fn(
+        name: &str,
+        law: LatentLaw,
+        log_likelihood: impl Fn(Case, f64, f64) -> f64 + Send + Sync + 'static,
+    ) -> Self {
+        Self::given(Conditional::Own {
+            name: name.into(),
+            law,
+            function: Arc::new(log_likelihood),
+            variables: Vec::new(),
+        })
+    }
+
+    /// Gives each case of your own likelihood the value of one more numeric variable.
+    pub fn with(mut self, variable: impl Into<Term<R>>) -> Self {
+        let variable = self.read(variable);
+        if let Conditional::Own { variables, .. } = &mut self.specification.conditional {
+            variables.push(variable);
+        }
+        self
+    }
+
+    /// Makes the rows at each level of this variable share one latent value.
+    pub fn groups(mut self, variable: impl Into<Term<R>>) -> Self {
+        self.specification.groups = Some(self.read(variable));
+        self
+    }
+
+    /// For a multiplier: the rows where this holds count the background alone, and need no other
+    /// variable but the response.
+    pub fn background(mut self, condition: impl Into<Term<R>>) -> Self {
+        self.specification.background = Some(self.read(condition));
+        self
+    }
+
+    /// For a multiplier: scales U by an effect for each level of this variable. The effects average
+    /// 1, and the parameters are the amounts by which all but the last exceed it.
+    pub fn replicates(mut self, variable: impl Into<Term<R>>) -> Self {
+        let variable = self.read(variable);
+        self.specification.replicates = Some(Expr::call(
+            "factor",
+            vec![(None, variable), (Some("contrasts"), Expr::text("sum"))],
+        ));
+        self
+    }
+
+    /// Integrates this way.
+    pub fn integration(mut self, integration: Integration) -> Self {
+        self.specification.integration = integration;
+        self
+    }
+
+    /// Starts `sigma` here. Only a fixed rule, whose likelihood may have several maxima, needs it.
+    pub fn start_sigma(mut self, sigma: f64) -> Self {
+        self.specification.start = Some(sigma);
+        self
+    }
+}

@@ -1,0 +1,386 @@
+//! The maximum with enough nodes, and the published EM iteration.
+
+use std::sync::{Arc, LazyLock};
+
+use itertools::{Itertools, izip};
+
+use super::Integration;
+use super::cases::Cases;
+use super::conditional::Conditional;
+use super::integral::Integral;
+use super::quadrature::{MOST_NODES, Rule, gauss_hermite};
+use crate::design::Encoded;
+use crate::engine::{Bounds, Control, Maximum, Quadratic, Warning, WhenSlow, maximise};
+use crate::formula::Expr;
+use crate::linalg::elementary::x_ln_y;
+use crate::model::glm::Dispersion;
+use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
+use crate::model::{Misfit, Optimum};
+use crate::{Error, Result};
+
+/// The sizes of adaptive rule that are tried, until the next changes the log-likelihood by less
+/// than `SETTLED`.
+const NODES: [usize; 11] = [7, 10, 14, 19, 26, 37, 55, 85, 130, 200, MOST_NODES];
+const SETTLED: f64 = 1e-7;
+
+#[derive(Clone, Debug)]
+pub(super) struct Mixed {
+    pub conditional: Conditional,
+    pub integration: Integration,
+    pub groups: Option<Expr>,
+    pub background: Option<Expr>,
+    pub replicates: Option<Expr>,
+    pub start: Option<f64>,
+    /// Rows that a refit leaves out, which may be background rows.
+    pub deleted: Vec<usize>,
+}
+
+impl Mixed {
+    pub fn integral<'a>(
+        &'a self,
+        design: &Encoded,
+        predictors: &'a Predictors,
+    ) -> Result<Integral<'a>> {
+        let cases = Cases::read(self, design, predictors)?;
+        Ok(Integral {
+            conditional: &self.conditional,
+            predictors,
+            cases,
+            is_fixed: self.integration != Integration::Adaptive,
+        })
+    }
+
+    fn check(&self, design: &Encoded, cases: &Cases, is_held: bool) -> Result<()> {
+        if let Integration::Fixed(nodes) | Integration::Em(nodes) = self.integration
+            && !(2..=MOST_NODES).contains(&nodes)
+        {
+            return Err(Error::Argument(format!(
+                "a rule has from 2 to {MOST_NODES} nodes, not {nodes}"
+            )));
+        }
+        let Some(glm) = self.conditional.glm() else { return Ok(()) };
+        glm.plain()?.check(design)?;
+        if glm.family.fixed_dispersion().is_none() || glm.dispersion != Dispersion::Fixed(1.0) {
+            return Err(Error::Argument(format!(
+                "a latent term needs a binomial or Poisson response, but the {} family has a dispersion of its own",
+                glm.family
+            )));
+        }
+        if let Some(Warning::FractionalCounts { row }) = glm.fractional_counts(design) {
+            return Err(Error::value(
+                design.response.expr.label(),
+                row - 1,
+                "not whole",
+                "a latent model needs whole counts",
+            ));
+        }
+        let is_one_trial =
+            |rows: &[usize]| rows.iter().map(|&row| cases.weights[row]).sum::<f64>() == 1.0;
+        if !is_held
+            && glm.family.functions.takes_proportions()
+            && cases.clusters.iter().all(|cluster| is_one_trial(&cluster.rows))
+        {
+            return Err(Error::Fit("one binary trial for each latent value cannot identify its variance; give several trials a row, or groups".into()));
+        }
+        Ok(())
+    }
+
+    /// The fit without the latent variable, and σ from the excess of its squared residuals.
+    fn start(&self, design: &Encoded, integral: &Integral) -> Result<Vec<f64>> {
+        let (cases, predictors) = (&integral.cases, integral.predictors);
+        let background = cases.background.iter().map(|row| row.1).sum::<f64>()
+            / cases.background.len().max(1) as f64;
+        let mut point = match &self.conditional {
+            Conditional::Added(glm) => glm.estimates(design)?.0,
+            Conditional::Multiplied(glm, _) => predictors
+                .approach(0, |row| glm.link.0.link((cases.responses[row] - background).max(0.5))),
+            Conditional::Own { .. } => predictors.approach(0, |_| 0.0),
+        };
+        let sigma = point.len();
+        point.extend(
+            [0.0, background]
+                .into_iter()
+                .chain(std::iter::repeat(0.0))
+                .take(predictors.width() - sigma),
+        );
+        let (at, centre) = (
+            integral.at(&point),
+            f64::from(matches!(self.conditional, Conditional::Multiplied(..))),
+        );
+        let (mut excess, mut scale, mut information_total) = (0.0, 0.0, 0.0);
+        for (glm, cluster) in self.conditional.glm().into_iter().cartesian_product(&cases.clusters)
+        {
+            let (mut score, mut information) = (0.0, 0.0);
+            for &row in &cluster.rows {
+                let mean = |latent: f64| self.conditional.mean(&at.row(row), latent);
+                let (slope, precision) = (
+                    (mean(centre + 1e-6).value() - mean(centre).value()) / 1e-6,
+                    cases.weights[row] / glm.family.functions.variance(mean(centre)),
+                );
+                score += precision * slope * (cases.responses[row] - mean(centre).value());
+                information += precision * slope * slope;
+            }
+            (excess, scale, information_total) = (
+                excess + score * score - information,
+                scale + information * information,
+                information_total + information,
+            );
+        }
+        let least = 0.1 * cases.clusters.len() as f64 / information_total;
+        let moment = Some((excess / scale).max(least).sqrt()).filter(|sigma| sigma.is_finite());
+        point[sigma] =
+            self.start.or(moment.map(|sigma| sigma.min(2.0 - 1.7 * centre))).unwrap_or(0.5);
+        Ok(point)
+    }
+
+    /// The first of [`NODES`], from `first` on, that is enough at this point.
+    pub fn settle(integral: &Integral, point: &[f64], first: usize) -> usize {
+        let at = integral.at(point);
+        let centres = integral.map_clusters(|cluster| integral.centre(&at, &cluster.rows));
+        let mut by_row = vec![(0.0, 1.0); integral.cases.responses.len()];
+        izip!(&integral.cases.clusters, centres)
+            .for_each(|(cluster, centre)| by_row[cluster.rows[0]] = centre);
+        let log_likelihood = |&nodes: &usize| {
+            let rule = gauss_hermite(nodes);
+            let own = integral.map_clusters(|cluster| {
+                cluster.copies
+                    * integral.posterior(&at, &cluster.rows, &rule, by_row[cluster.rows[0]]).1
+            });
+            (nodes, own.iter().sum::<f64>())
+        };
+        let mut pairs =
+            NODES.iter().filter(|&&nodes| nodes >= first).map(log_likelihood).tuple_windows();
+        pairs
+            .find(|(a, b)| (a.1 - b.1).abs() < SETTLED || (a.1 - b.1).is_nan())
+            .map_or(MOST_NODES, |pair| pair.0.0)
+    }
+
+    /// The optimum, and how many nodes it took.
+    fn optimise(
+        &self,
+        integral: &Integral,
+        bounds: &[Bounds],
+        mut start: Vec<f64>,
+        control: Control,
+    ) -> Option<(Maximum, usize)> {
+        let climb = |start, rule: &Rule, control| {
+            maximise(
+                |point| integral.quadratic(point, rule, None),
+                bounds,
+                start,
+                WhenSlow::CarryOn,
+                control,
+            )
+        };
+        let control = Control { tolerance: 1e-17, ..control };
+        match self.integration {
+            Integration::Fixed(nodes) => {
+                Some((climb(start, &gauss_hermite(nodes), control)?, nodes))
+            }
+            Integration::Em(nodes) => Some((
+                expect_and_maximise(integral, bounds, start, &gauss_hermite(nodes), control)?,
+                nodes,
+            )),
+            Integration::Adaptive => {
+                let rough =
+                    Control { tolerance: 1e-7, max_iterations: control.max_iterations.min(15) };
+                start = climb(start, &gauss_hermite(NODES[0]), rough)?.point;
+                let mut nodes = Self::settle(integral, &start, 0);
+                loop {
+                    let maximum = climb(start.clone(), &gauss_hermite(nodes), control)?;
+                    let has_moved = izip!(&start, &maximum.point).any(|(before, after)| {
+                        (after - before).abs() > 0.01 * before.abs().max(0.01)
+                    });
+                    match has_moved.then(|| Self::settle(integral, &maximum.point, nodes)) {
+                        Some(more) if more > nodes => (start, nodes) = (maximum.point, more),
+                        _ => return Some((maximum, nodes)),
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Each round rescales σ by the posterior spread of z and the replicate effects by the posterior
+/// volumes, and then fits the rest with the posteriors held.
+fn expect_and_maximise(
+    integral: &Integral,
+    bounds: &[Bounds],
+    mut point: Vec<f64>,
+    rule: &Rule,
+    control: Control,
+) -> Option<Maximum> {
+    let (clusters, list) = (&integral.cases.clusters, &integral.predictors.list);
+    let (sigma, mut iterations, mut converged) = (list[1].columns.start, 0, false);
+    izip!(&mut point, bounds).for_each(|(value, bounds)| *value = bounds.clamp(*value));
+    while !converged && iterations < control.max_iterations {
+        let (at, before) = (integral.at(&point), point.clone());
+        let posteriors = integral
+            .map_clusters(|cluster| integral.posterior(&at, &cluster.rows, rule, (0.0, 1.0)).0);
+        let average = |f: &dyn Fn(usize, f64) -> f64| {
+            izip!(clusters, &posteriors)
+                .map(|(own, nodes)| {
+                    nodes.iter().map(|node| node.1 * f(own.rows[0], node.0)).sum::<f64>()
+                })
+                .collect_vec()
+        };
+        let overall = |values: &[f64]| {
+            izip!(clusters, values).map(|(own, value)| own.copies * value).sum::<f64>()
+                / clusters.iter().map(|own| own.copies).sum::<f64>()
+        };
+        point[sigma] = bounds[sigma].clamp(point[sigma] * overall(&average(&|_, z| z * z)).sqrt());
+        let mut held = bounds.to_vec();
+        held[sigma] = Bounds::at(point[sigma]);
+        if let Some(effects) = list.get(3).filter(|effects| !effects.columns.is_empty()) {
+            let (volumes, mut by_row) = (
+                average(&|row, z| integral.latent(&at, row, z)),
+                vec![0.0; integral.cases.responses.len()],
+            );
+            izip!(clusters, &volumes)
+                .for_each(|(own, volume)| own.rows.iter().for_each(|&row| by_row[row] = *volume));
+            let mean = overall(&volumes);
+            izip!(
+                effects.columns.clone(),
+                integral.predictors.approach(3, |row| by_row[row] / mean - 1.0)
+            )
+            .for_each(|(j, value)| held[j] = Bounds::at(bounds[j].clamp(value)));
+        }
+        point = maximise(
+            |point| integral.quadratic(point, rule, Some(&posteriors)),
+            &held,
+            point,
+            WhenSlow::CarryOn,
+            Control::default(),
+        )?
+        .point;
+        converged = izip!(&before, &point)
+            .all(|(before, after)| (after - before).abs() <= 1e-11 * (1e-3 + before.abs()));
+        iterations += 1;
+    }
+    let (at, mut products) = (integral.at(&point), Quadratic::zero(point.len()));
+    for (index, cluster) in clusters.iter().enumerate() {
+        let mut score = integral.sums(&at, rule, index..index + 1, None).score;
+        // The paper differentiates the latent density in σ and the effects, with the volumes held.
+        let posterior = integral.posterior(&at, &cluster.rows, rule, (0.0, 1.0)).0;
+        if point[sigma] > 0.0 {
+            score[sigma] = cluster.copies
+                * posterior.iter().map(|(z, chance)| chance * (z * z - 1.0)).sum::<f64>()
+                / point[sigma];
+        }
+        for j in list
+            .get(3)
+            .filter(|_| point[sigma] > 0.0)
+            .into_iter()
+            .flat_map(|effects| effects.columns.clone())
+        {
+            let (row, drift) =
+                (cluster.rows[0], posterior.iter().map(|(z, chance)| chance * z).sum::<f64>());
+            score[j] = integral.cases.columns[(j, row)]
+                * (score[sigma] * point[sigma] + cluster.copies * drift / point[sigma])
+                / (1.0 + at.row(row)[3]);
+        }
+        products.add_row(&score, 0.0, cluster.copies.recip());
+    }
+    for j in list.iter().skip(2).take(1).map(|own| own.columns.start).filter(|&j| point[j] > 0.0) {
+        products.information[(j, j)] += integral.cases.background.len() as f64 / point[j];
+    }
+    let quadratic =
+        Quadratic { information: products.information, ..integral.quadratic(&point, rule, None)? };
+    Some(Maximum {
+        point,
+        quadratic,
+        iterations,
+        converged,
+        at_bound: Vec::new(),
+        escaping: Vec::new(),
+    })
+}
+
+impl Specification for Mixed {
+    fn solve(
+        &self,
+        options: &Options,
+        design: &Arc<Encoded>,
+        near: Option<&Joint>,
+    ) -> Result<Joint> {
+        let (design, predictors) = self.predictors(options, design, near.is_some())?;
+        let (integral, bounds) =
+            (self.integral(&design, &predictors)?, predictors.unknowns.bounds(options)?);
+        let sigma = predictors.list[1].columns.start;
+        self.check(&design, &integral.cases, bounds[sigma].is_fixed())?;
+        let warm = near
+            .and_then(|near| near.start_for(&predictors.unknowns))
+            .filter(|point| point[sigma] > 0.0);
+        let start = warm.map_or_else(|| self.start(&design, &integral), Ok)?;
+        let failed = || {
+            Error::Fit("the likelihood is not finite at the start: sigma must not be negative, nor any rate".into())
+        };
+        let (mut maximum, nodes) =
+            self.optimise(&integral, &bounds, start, options.control).ok_or_else(failed)?;
+
+        let mut warnings = Vec::from_iter(
+            (nodes == MOST_NODES && !integral.is_fixed)
+                .then_some(Warning::UnsettledIntegral { nodes }),
+        );
+        let is_faint = maximum.point[sigma].powi(2)
+            * maximum.quadratic.information[(sigma, sigma)].abs()
+            < 1e-4;
+        if is_faint && !bounds[sigma].is_fixed() && bounds[sigma].lower <= 0.0 {
+            let held = [&bounds[..sigma], &[Bounds::at(0.0)], &bounds[sigma + 1..]].concat();
+            let plain = self
+                .optimise(&integral, &held, maximum.point.clone(), options.control)
+                .map(|own| own.0);
+            if let Some(mut plain) = plain
+                .filter(|plain| plain.quadratic.deviance <= maximum.quadratic.deviance + SETTLED)
+            {
+                plain.at_bound.push(sigma);
+                warnings.push(Warning::NoOverdispersion { limit: "ordinary".into() });
+                maximum = plain;
+            }
+        }
+        if let Conditional::Multiplied(glm, _) = &self.conditional {
+            let negative = predictors
+                .values(&maximum.point)
+                .swap_remove(0)
+                .into_iter()
+                .positions(|eta| glm.link.0.inverse(eta).0.value() < 0.0);
+            let rows = negative.map(|row| design.sample.rows.original(row) + 1).collect_vec();
+            warnings.extend((!rows.is_empty()).then_some(Warning::NegativeRate { rows }));
+        }
+
+        let (deviance, background) = (maximum.quadratic.deviance, &integral.cases.background);
+        let saturated: f64 = background
+            .iter()
+            .map(|&(_, count)| x_ln_y(count, count) - count - libm::lgamma(count + 1.0))
+            .sum();
+        let (glm, rows) = (self.conditional.glm().cloned(), design.clone());
+        let log_likelihood = move || {
+            glm.map_or(Some(-0.5 * deviance), |glm| {
+                Some(glm.log_likelihood(&rows, deviance)? + saturated)
+            })
+        };
+        let statistics = Statistics {
+            deviance,
+            log_likelihood: LazyLock::new(Box::new(log_likelihood)),
+            misfit: Misfit::Deviance,
+            warnings,
+            ..Statistics::of_likelihood(
+                format!("{:?}", self.conditional),
+                0.0,
+                design.sample.n_obs + background.len(),
+            )
+        };
+        Ok(Joint::new(&design, predictors.clone(), bounds, maximum, statistics))
+    }
+
+    fn optimum(&self) -> Optimum {
+        if self.integration == Integration::Adaptive { Optimum::Likelihood } else { Optimum::Other }
+    }
+
+    fn without(&self, design: &Encoded, rows: &[usize]) -> Result<(Self, Encoded)> {
+        Ok((
+            Self { deleted: [&self.deleted, rows].concat(), ..self.clone() },
+            design.replay_without(rows)?,
+        ))
+    }
+}
