@@ -9,8 +9,8 @@ use std::hint::black_box;
 use std::path::Path;
 use std::time::Instant;
 
-use funigirls::Result;
 use funigirls::prelude::*;
+use funigirls::{Latent, Result};
 
 /// A name, the table that it reads, how many fits make one run, and the job.
 type Workload = (&'static str, &'static str, u32, fn(&Frame) -> Result<f64>);
@@ -48,6 +48,10 @@ const WORKLOADS: &[Workload] = &[
         let best = Glm::normal().on(data).best_subsets(&formula!(y ~ .)).best_of_each_size()?;
         Ok(best.iter().find(|row| row.n_terms() == 15).map_or(f64::NAN, |row| row.fit().deviance()))
     }),
+    ("latent", "latent", 1, |data| {
+        let fit = Latent::normal(Glm::binomial()).on(data).fit(&formula!(trials(r, n) ~ .))?;
+        Ok(fit.estimate("sigma").unwrap_or(f64::NAN))
+    }),
     ("levels", "levels", 1, |data| finish(Glm::poisson().on(data).fit(&formula!(y ~ .))?)),
 ];
 
@@ -61,7 +65,7 @@ fn finish<R>(fit: Fit<R>) -> Result<f64> {
 
 fn report(name: &str, repeats: u32, job: impl Fn() -> Result<f64>) -> Result<()> {
     let (mut best, mut answer) = (f64::INFINITY, f64::NAN);
-    for _ in 0..std::env::var("RUNS").map_or(3, |x| x.parse().unwrap()) {
+    for _ in 0..3 {
         let start = Instant::now();
         for _ in 0..repeats {
             answer = job()?;

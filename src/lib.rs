@@ -7,6 +7,6 @@ pub use funigirls_macros::{Factor, Row, design, formula, formulas, term};
 pub mod prelude {
     pub use crate::{
         Criterion, Design, Diagnostics, Factor, Family, Fit, Fitted, Formula, Frame, Glm,
-        Inference, Influence, Link, Model, Refit, Row, Term, design, formula, formulas, term,
+        Inference, Influence, Link, Model, Refit, Row, Save, Term, design, formula, formulas, term,
     };
 }

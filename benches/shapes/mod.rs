@@ -16,8 +16,12 @@ impl Table {
     /// Normal columns `x1`, `x2`, … with correlation 0.3, of which the first `active` have effects
     /// of about `size`.
     pub fn numeric(rows: usize, columns: usize, active: usize, size: f64) -> Self {
+        Self::seeded(1, rows, columns, active, size)
+    }
+
+    pub fn seeded(seed: u64, rows: usize, columns: usize, active: usize, size: f64) -> Self {
         let mut table = Self {
-            random: SeedableRng::seed_from_u64(1),
+            random: SeedableRng::seed_from_u64(seed),
             columns: Frame::builder(),
             eta: vec![0.0; rows],
         };
@@ -82,6 +86,37 @@ impl Table {
         })
     }
 
+    /// Successes `r` out of `n`, with a latent term of standard deviation 0.7.
+    pub fn batches(mut self) -> Frame {
+        let chances = Vec::from_iter(
+            (0..self.eta.len())
+                .map(|row| 1.0 / (1.0 + (-self.eta[row] - 0.7 * self.normal()).exp())),
+        );
+        let successes = Vec::from_iter(
+            chances
+                .iter()
+                .map(|&chance| (0..30).filter(|_| self.random.random_bool(chance)).count()),
+        );
+        self.columns
+            .column("r", successes)
+            .column("n", vec![30; chances.len()])
+            .build()
+            .expect("the columns are of one length")
+    }
+
+    /// Autoregressive errors, and a `group` for each ten rows.
+    #[allow(dead_code, reason = "each benchmark uses some of the shapes")]
+    pub fn series(mut self, correlation: f64) -> Frame {
+        let mut error = 0.0;
+        for row in 0..self.eta.len() {
+            error = correlation * error + self.normal();
+            self.eta[row] += error;
+        }
+        self.columns =
+            self.columns.column("group", Vec::from_iter((0..self.eta.len()).map(|row| row / 10)));
+        self.respond(|eta, _| eta)
+    }
+
     pub fn measurements(self) -> Frame {
         self.respond(|eta, random| eta + random.sample::<f64, _>(StandardNormal))
     }
@@ -98,6 +133,7 @@ pub fn simulate(workload: &str, scale: f64) -> Frame {
         "gamma" => table(5e5, 20, 20, 0.1).amounts(),
         "list" => table(1e4, 10, 5, 0.54).binary(),
         "subsets" => table(1e4, 45, 15, 0.2).measurements(),
+        "latent" => table(5e3, 5, 5, 0.4).batches(),
         "tiny" => table(60.0, 3, 3, 0.69).binary(),
         _ => table(1e6, 50, 50, 0.17).binary(),
     }

@@ -2,6 +2,7 @@
 
 mod bar;
 mod json;
+mod models;
 mod options;
 
 use std::fmt::Display;
@@ -9,20 +10,20 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use funigirls::prelude::*;
-use funigirls::{Fitter, Result};
+use funigirls::{Error, Fitter, Page, Result};
 use options::{Options, Score, Search};
 
-fn choose_model(options: &Options) -> Result<bool> {
-    let mut glm = Glm::new(options.family.parse()?);
-    if let Some(link) = &options.link {
-        glm = glm.link(link.parse()?);
-    }
-    run(&glm, options)
-}
-
 /// Prints every result, and says whether all were fitted.
-fn run<M: Model<Fit: Display>>(model: &M, options: &Options) -> Result<bool> {
-    let data = Frame::read_csv(&options.data)?;
+fn run<M: Model<Fit: Display + Save>>(
+    model: &M,
+    options: &Options,
+    plots: fn(&M::Fit) -> Result<Page>,
+) -> Result<bool> {
+    if options.formulas.len() > 1 && (options.plot.is_some() || options.save.is_some()) {
+        return Err(Error::Argument("--plot and --save take one formula".into()));
+    }
+    let data = options.reading.csv()?.read(&options.data)?;
+    data.notes().iter().for_each(|note| eprintln!("note: {note}"));
     let mut model = model.on(&data);
     if let Some(weights) = &options.weights {
         model = model.weights(weights.as_str());
@@ -55,6 +56,13 @@ fn run<M: Model<Fit: Display>>(model: &M, options: &Options) -> Result<bool> {
         Some(Ok(ranking)) => println!("{ranking}"),
         Some(Err(reason)) => println!("no ranking: {reason}"),
         None => {}
+    }
+    if let ([Ok(fit)], Some(file)) = (&results[..], &options.save) {
+        fit.to_saved().save(file)?;
+    }
+    if let ([Ok(fit)], Some(file)) = (&results[..], &options.plot) {
+        let failed = |error| Error::File(format!("cannot write {}: {error}", file.display()));
+        std::fs::write(file, plots(fit)?.to_svg()?).map_err(failed)?;
     }
     Ok(results.iter().all(Result::is_ok))
 }
@@ -96,7 +104,7 @@ fn complain(error: &impl Display, json: bool) {
 fn main() -> ExitCode {
     let json = std::env::args_os().any(|argument| argument == "--json");
     let outcome = match Options::try_parse() {
-        Ok(options) => choose_model(&options).map_err(|error| error.to_string()),
+        Ok(options) => models::choose_and_run(&options).map_err(|error| error.to_string()),
         Err(error) if json && error.use_stderr() => Err(error.to_string()),
         Err(error) => error.exit(),
     };

@@ -100,9 +100,9 @@ pub enum Error {
     /// Fits whose likelihoods or deviances cannot be set against each other.
     #[error("the fits cannot be compared: {0}")]
     NotComparable(String),
-    /// A file that cannot be read as a table.
+    /// A file or document that cannot be read or written.
     #[error("{0}")]
-    Read(String),
+    File(String),
     /// The caller's progress callback asked to stop.
     #[error("the job was cancelled")]
     Cancelled,
@@ -142,6 +142,14 @@ impl Error {
         let nearest = known.into_iter().min_by_key(|other| distance(other));
         let close = nearest.filter(|other| distance(other) <= name.chars().count().div_ceil(2));
         Self::UnknownName { kind, name: name.to_owned(), nearest: close.map(str::to_owned) }
+    }
+
+    /// The same error in a table that has so many rows more at its start.
+    pub(crate) fn after_rows(mut self, rows: usize) -> Self {
+        if let Self::Value { row, .. } | Self::UnseenLevel { row, .. } = &mut self {
+            *row += rows;
+        }
+        self
     }
 
     pub(crate) fn check_length(column: &str, found: usize, expected: usize) -> Result<()> {

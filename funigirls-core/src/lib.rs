@@ -38,10 +38,17 @@ mod inference;
 
 mod selection;
 
+mod embed;
+
 mod report;
 
+#[cfg(feature = "csv")]
+pub use data::csv::Csv;
 pub use data::{Cell, Column, Data, Frame, FrameBuilder, Kind, Numeric, Operand, Row, Value};
 pub use design::Design;
+#[cfg(feature = "csv")]
+pub use embed::CsvChunks;
+pub use embed::{Advance, Chunked, Chunks, PartialSums, Plan, Save, SavedModel, Survey};
 pub use engine::Warning;
 pub use error::{Error, Result};
 pub use faer;

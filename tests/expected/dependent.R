@@ -3,11 +3,18 @@ library(nlme)
 library(survival)
 # Every seventh row is missing, which leaves gaps in time.
 mares <- transform(data("ovary"), day = ave(Time, Mare, FUN = seq_along))[-seq(3, 308, 7), ]
-exact <- glsControl(tolerance = 1e-12, msTol = 1e-14, msMaxIter = 500)
-structures <- list(ar1 = quote(corAR1(form = ~ day | Mare)), ar2 = quote(corARMA(form = ~ day | Mare, p = 2)), uniform = quote(corCompSymm(form = ~ 1 | Mare)))
-statistics <- function(fit) c(coef(summary(fit))[, 1:2], coef(fit$modelStruct$corStruct, unconstrained = FALSE), logLik(fit))
-for (name in names(structures)) for (method in c("ML", "REML")) record_call(paste(name, method),
-  bquote(statistics(gls(follicles ~ Time + I(Time^2), mares, .(structures[[name]]), method = .(method), control = exact))))
+structures <- list(ar1 = function(at) corAR1(at, ~ day | Mare, fixed = TRUE), ar2 = function(at) corARMA(at, ~ day | Mare, p = 2, fixed = TRUE),
+  uniform = function(at) corCompSymm(at, ~ 1 | Mare, fixed = TRUE))
+# gls settles only five digits of a correlation, so take Newton's steps on its likelihood.
+polished <- function(name, method, at) {
+  fit <- function(at) gls(follicles ~ Time + I(Time^2), mares, structures[[name]](at), method = method)
+  value <- function(at) c(logLik(fit(at)))
+  slope <- function(at) apply(diag(1e-5, length(at)), 1, function(step) (value(at + step) - value(at - step)) / 2e-5)
+  for (round in 1:6) at <- at - solve(optimHess(at, value), slope(at))
+  c(coef(summary(fit(at)))[, 1:2], at, value(at))
+}
+starts <- list(ar1 = 0.77, ar2 = c(0.65, 0.15), uniform = 0.33)
+for (name in names(starts)) for (method in c("ML", "REML")) record_call(paste(name, method), bquote(polished(.(name), .(method), .(starts[[name]]))))
 fixed <- gls(follicles ~ Time + I(Time^2), mares, corAR1(0.6, ~ day | Mare, fixed = TRUE))
 record("whitened", residuals(fixed, "normalized")[1:20])
 record("autocorrelations", ACF(fixed, 4, "normalized")$ACF)

@@ -148,9 +148,8 @@ fn normal_fits_match_gls_with_gaps_and_in_any_order() {
                         values(fit.parameters()),
                     ),
                 );
-                // nlme's optimiser settles the likelihood, and so only half its digits of the estimates.
                 let (expected, estimates) = r.get(&name).split_last().unwrap();
-                near(got, estimates, 1e-5);
+                near(got, estimates, 1e-6);
                 near(likelihood, expected, 1e-11);
             }
         }

@@ -2,9 +2,11 @@
 
 use std::ops::Deref;
 
-#[derive(Debug)]
 pub(crate) enum Buffer {
     Heap(Vec<f64>),
+    /// Another library's.
+    #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
+    Shared(Box<dyn AsRef<[f64]> + Send + Sync>),
     /// With how many values it holds.
     #[cfg(target_os = "linux")]
     HugePages(memmap2::MmapMut, usize),
@@ -30,6 +32,8 @@ impl Buffer {
     pub fn values_mut(&mut self) -> &mut [f64] {
         match self {
             Self::Heap(values) => values,
+            #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
+            Self::Shared(_) => &mut [],
             #[cfg(target_os = "linux")]
             Self::HugePages(pages, length) => &mut bytemuck::cast_slice_mut(pages)[..*length],
         }
@@ -43,8 +47,16 @@ impl Deref for Buffer {
     fn deref(&self) -> &[f64] {
         match self {
             Self::Heap(values) => values,
+            #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
+            Self::Shared(values) => (**values).as_ref(),
             #[cfg(target_os = "linux")]
             Self::HugePages(pages, length) => &bytemuck::cast_slice(pages)[..*length],
         }
+    }
+}
+
+impl std::fmt::Debug for Buffer {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        (**self).fmt(f)
     }
 }

@@ -71,6 +71,19 @@ impl Categories {
         Self::new(self.recode(&new_code), order.iter().map(|&old| self.levels[old].clone()))
     }
 
+    /// With the `declared` levels first, in that order.
+    #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
+    pub fn in_order<'a>(&self, declared: impl Iterator<Item = &'a str>) -> Self {
+        let ranks: IndexSet<&str> = declared.collect();
+        self.keep_levels(
+            &(0..self.levels.len())
+                .sorted_by_key(|&level| {
+                    ranks.get_index_of(&*self.levels[level]).unwrap_or(usize::MAX)
+                })
+                .collect_vec(),
+        )
+    }
+
     pub fn recode(&self, new_code: &[u32]) -> Vec<u32> {
         self.codes.iter().map(|&old| *new_code.get(old as usize).unwrap_or(&MISSING)).collect()
     }

@@ -4,14 +4,16 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
+use super::origin::Origin;
 use super::{Column, Name};
 use crate::{Error, Result};
 
 /// A table whose columns are known only at run time. It is immutable and cheap to clone.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Frame {
-    columns: Arc<IndexMap<Name, Column>>,
+    pub(super) columns: Arc<IndexMap<Name, Column>>,
     rows: usize,
+    pub(super) origin: Arc<Origin>,
 }
 
 impl Frame {
@@ -23,7 +25,7 @@ impl Frame {
     /// Starts a frame that shares this one's columns, to add more.
     pub fn to_builder(&self) -> FrameBuilder {
         let columns = self.columns.iter().map(|(name, column)| (name.clone(), column.clone()));
-        FrameBuilder { columns: columns.collect() }
+        FrameBuilder { columns: columns.collect(), origin: self.origin.clone() }
     }
 
     /// The number of rows.
@@ -36,18 +38,17 @@ impl Frame {
         self.columns.keys().map(|name| &**name).collect()
     }
 
-    /// The column of this name. The error suggests the nearest name.
-    pub fn column(&self, name: &str) -> Result<&Column> {
-        self.get(name).ok_or_else(|| Error::unknown("column", name, self.column_names()))
-    }
-
     /// The rows at these positions (counted from 0), in this order and with any repeats.
     pub fn take(&self, rows: &[usize]) -> Result<Self> {
         if let Some(row) = rows.iter().find(|&&row| row >= self.rows) {
             return Err(Error::Argument(format!("index {row} is past the {} rows", self.rows)));
         }
         let columns = self.columns.iter().map(|(name, column)| (name.clone(), column.take(rows)));
-        Ok(Self { columns: Arc::new(columns.collect()), rows: rows.len() })
+        Ok(Self {
+            columns: Arc::new(columns.collect()),
+            rows: rows.len(),
+            origin: self.origin.clone(),
+        })
     }
 
     pub(crate) fn without_columns(rows: usize) -> Self {
@@ -58,8 +59,8 @@ impl Frame {
         self.columns.get(name)
     }
 
-    pub(crate) fn names(&self) -> impl Iterator<Item = &Name> {
-        self.columns.keys()
+    pub(crate) fn columns(&self) -> impl Iterator<Item = (&Name, &Column)> {
+        self.columns.iter()
     }
 
     /// Adds a column under a name like this one that is not yet taken, and gives that name.
@@ -89,6 +90,7 @@ impl Frame {
 #[must_use]
 pub struct FrameBuilder {
     columns: Vec<(Name, Column)>,
+    origin: Arc<Origin>,
 }
 
 impl FrameBuilder {
@@ -100,7 +102,10 @@ impl FrameBuilder {
 
     /// Fails if the columns differ in length, or two different ones share a name.
     pub fn build(self) -> Result<Frame> {
-        let empty = Frame::without_columns(self.columns.first().map_or(0, |first| first.1.len()));
+        let empty = Frame {
+            origin: self.origin,
+            ..Frame::without_columns(self.columns.first().map_or(0, |first| first.1.len()))
+        };
         self.columns.into_iter().try_fold(empty, |frame, (name, column)| frame.with(&name, column))
     }
 }

@@ -1,11 +1,16 @@
 //! Columns, frames, and the ways to read them from rows of a struct.
 
+#[cfg(feature = "arrow-60")]
+mod arrow;
 mod buffer;
 mod column;
 #[cfg(feature = "csv")]
-mod csv;
+pub(crate) mod csv;
 mod frame;
 mod numbers;
+mod origin;
+#[cfg(feature = "polars-0-55")]
+mod polars;
 mod rows;
 mod value;
 

@@ -7,9 +7,30 @@ use crate::{Error, Result};
 
 /// What `scale` or `center` learnt.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Scaling {
     centre: f64,
     spread: f64,
+}
+
+impl Scaling {
+    pub fn learn(
+        expr: &Expr,
+        values: &[f64],
+        lesson: &Lesson,
+        center: bool,
+        scale: bool,
+    ) -> Result<Self> {
+        let count = lesson.sum(values, |_| 1.0);
+        let rough = lesson.sum(values, |x| x) / count;
+        let centre = if center { rough + lesson.sum(values, |x| x - rough) / count } else { 0.0 };
+        let variance = || lesson.sum(values, |x| (x - centre).powi(2)) / (count - 1.0).max(1.0);
+        let spread = if scale { variance().sqrt() } else { 1.0 };
+        if spread == 0.0 {
+            return Err(Error::term(expr, "cannot scale a variable that is constant"));
+        }
+        Ok(Self { centre, spread })
+    }
 }
 
 enum Operand {
@@ -79,6 +100,9 @@ impl<'a> Evaluator<'a> {
                     let Scaling { centre, spread } = self.scaling(expr, &values, center, scale)?;
                     values.map(|x| (x - centre) / spread).into()
                 }
+                Meaning::Factor(Expr::Column(name), _) => {
+                    self.table.find(name)?.1.to_factor().into()
+                }
                 Meaning::Factor(x, _) => self.column(x)?.to_factor().into(),
                 _ => return Err(Error::term(expr, "does not give one value a row")),
             },
@@ -95,16 +119,7 @@ impl<'a> Evaluator<'a> {
         scale: bool,
     ) -> Result<Scaling> {
         if let Some(lesson) = self.lesson {
-            let count = lesson.sum(values, |_| 1.0);
-            let rough = lesson.sum(values, |x| x) / count;
-            let centre =
-                if center { rough + lesson.sum(values, |x| x - rough) / count } else { 0.0 };
-            let variance = || lesson.sum(values, |x| (x - centre).powi(2)) / (count - 1.0).max(1.0);
-            let spread = if scale { variance().sqrt() } else { 1.0 };
-            if spread == 0.0 {
-                return Err(Error::term(expr, "cannot scale a variable that is constant"));
-            }
-            self.scalings.push(Scaling { centre, spread });
+            self.scalings.push(Scaling::learn(expr, values, lesson, center, scale)?);
         }
         self.replayed += 1;
         let scaling = self.scalings.get(self.replayed - 1).copied();

@@ -7,6 +7,7 @@ use crate::data::Numbers;
 
 /// One step of the recurrence: `next = ((x - shift) * current - lag * previous) / norm`.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 struct Step {
     shift: f64,
     lag: f64,
@@ -14,6 +15,7 @@ struct Step {
 }
 
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Polynomial {
     /// Subtracted first, so that a large mean costs no digits.
     centre: f64,
@@ -69,6 +71,15 @@ impl Polynomial {
             previous = std::mem::replace(&mut current, next);
         }
         Ok(Self { centre, constant, steps })
+    }
+
+    pub fn degree(&self) -> usize {
+        self.steps.len()
+    }
+
+    /// The centre, and each step's shift and norm.
+    pub fn recurrence(&self) -> (f64, Vec<(f64, f64)>) {
+        (self.centre, self.steps.iter().map(|step| (step.shift, step.norm)).collect())
     }
 
     /// A column for each degree from 1.

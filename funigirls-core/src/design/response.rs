@@ -50,6 +50,27 @@ impl Response {
         Self::read(sample, expr, Evaluator::learning(&sample.table, &sample.lesson), None)
     }
 
+    /// A response that, if it is a factor, has these levels in all the data.
+    pub(super) fn with_levels(
+        sample: &Sample,
+        expr: &Expr,
+        levels: Option<&[Name]>,
+    ) -> Result<Self> {
+        let pair = |levels: &[Name]| {
+            <&[Name; 2]>::try_from(levels).cloned().map_err(|_| {
+                Error::term(
+                    expr,
+                    format!(
+                        "has {} levels, but a response must be numeric or have two",
+                        levels.len()
+                    ),
+                )
+            })
+        };
+        let known = levels.map(pair).transpose()?.map(ResponseForm::Factor);
+        Self::read(sample, expr, Evaluator::learning(&sample.table, &sample.lesson), known.as_ref())
+    }
+
     /// The same response in other rows.
     pub(super) fn replay(&self, sample: &Sample) -> Result<Self> {
         Self::read(

@@ -51,7 +51,7 @@ impl Rows {
             }
         }
         for name in names.into_iter().sorted_unstable().dedup() {
-            missing.extend(table.column(name)?.missing_rows());
+            missing.extend(table.find(name)?.1.missing_rows());
         }
         Ok(self.without(missing))
     }
@@ -109,7 +109,7 @@ impl Rows {
     /// An infinite value is refused even where a transform would hide it.
     pub fn check_inputs(&self, table: &Frame, expr: &Expr) -> Result<()> {
         for name in expr.columns().into_iter().filter(|_| !matches!(expr, Expr::Column(_))) {
-            if let Storage::Numbers(numbers) = &table.column(name)?.0
+            if let Storage::Numbers(numbers) = &table.find(name)?.1.0
                 && !numbers.is_finite()
             {
                 self.take_finite(numbers, &Expr::Column(name.clone()))?;
@@ -136,6 +136,10 @@ pub(crate) struct Lesson {
 }
 
 impl Lesson {
+    pub fn of(counts: Vec<f64>) -> Self {
+        Self { counts: Some(counts) }
+    }
+
     /// Each finite value with its count.
     pub fn values<'a>(&'a self, values: &'a [f64]) -> impl Iterator<Item = (f64, f64)> + 'a {
         let count = |row: usize| self.counts.as_ref().map_or(1.0, |counts| counts[row]);

@@ -7,6 +7,7 @@ use crate::data::Numbers;
 use crate::formula::SplineOptions;
 
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Spline {
     /// With each boundary knot repeated `degree + 1` times.
     knots: Vec<f64>,
@@ -54,8 +55,34 @@ impl Spline {
         Ok(spline)
     }
 
+    pub fn width(&self) -> usize {
+        self.knots.len()
+            - self.degree
+            - 1
+            - self.skipped
+            - 2 * usize::from(self.reflections.is_some())
+    }
+
+    /// Whether a spline from outside can be evaluated.
+    pub fn is_sound(&self) -> bool {
+        let (knots, ends) = (&self.knots, self.degree.saturating_add(1));
+        let has_room = (2..=1001).contains(&ends)
+            && self.skipped <= 1
+            && knots.len() >= 2 * ends
+            && knots.is_sorted();
+        has_room
+            && knots[0] == knots[ends - 1]
+            && knots[0] < knots[knots.len() - 1]
+            && knots[knots.len() - ends] == knots[knots.len() - 1]
+            && self
+                .reflections
+                .iter()
+                .flatten()
+                .all(|own| self.degree == 3 && own.len() == knots.len() - ends - self.skipped)
+    }
+
     pub fn columns(&self, values: &[f64]) -> Vec<Numbers> {
-        let mut columns = vec![Vec::with_capacity(values.len()); self.row(self.knots[0]).len()];
+        let mut columns = vec![Vec::with_capacity(values.len()); self.width()];
         for &x in values {
             columns.iter_mut().zip(self.row(x)).for_each(|(column, value)| column.push(value));
         }

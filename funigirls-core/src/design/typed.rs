@@ -38,8 +38,7 @@ impl<R: Sync> Design<R> {
     }
 
     pub(crate) fn new_rows<D: Data<R> + ?Sized>(&self, data: &D) -> Result<NewRows> {
-        let fields =
-            self.formula.fields_of(self.encoded.predictors().map(|variable| &variable.expr))?;
+        let fields = self.formula.fields_of(self.encoded.recipe.exprs())?;
         self.encoded.encode(&data.source().read(&fields)?)
     }
 }
@@ -76,6 +75,22 @@ impl Design {
         }
         let terms = if intercept { terms } else { terms - Term::mean() };
         Self::new(&Formula::new(response_name.as_str(), terms), &frame.build()?)
+    }
+}
+
+#[cfg(feature = "ndarray-0-17")]
+impl Design {
+    /// [`from_matrix`](Self::from_matrix) for an ndarray matrix.
+    pub fn from_ndarray(
+        response: impl Into<Column>,
+        matrix: ndarray::ArrayView2<'_, f64>,
+        names: &[impl AsRef<str>],
+    ) -> Result<Self> {
+        Self::from_matrix(
+            response,
+            Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)]).as_ref(),
+            names,
+        )
     }
 }
 

@@ -6,13 +6,21 @@ use std::sync::Arc;
 use super::evaluate::{Evaluator, Scaling, as_numbers};
 use super::polynomial::Polynomial;
 use super::spline::Spline;
-use super::{Rows, Sample};
+use super::{Lesson, Rows, Sample};
 use crate::data::{Categories, Column, Frame, MISSING, Name, Numbers, Storage};
 use crate::formula::{Contrasts, Expr, FactorOptions, Meaning};
 use crate::{Error, Result};
 
+/// Past this the polynomial contrasts of a factor lose their accuracy.
+const MOST_POLYNOMIAL_LEVELS: usize = 25;
+
 /// How a variable's value becomes columns.
 #[derive(Clone, Debug)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 pub(crate) enum Form {
     Number,
     Polynomial(Polynomial),
@@ -26,13 +34,29 @@ pub(crate) enum Values {
     Codes(Arc<Vec<u32>>),
 }
 
-/// A variable's values in the kept rows, with all that is needed to encode other rows alike.
+/// All that is needed to encode a variable in any rows.
 #[derive(Clone, Debug)]
-pub(crate) struct Variable {
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Learnt {
+    #[cfg_attr(feature = "serde", serde(rename = "expression"))]
     pub expr: Expr,
     scalings: Vec<Scaling>,
     pub form: Form,
+}
+
+/// That, with its values in the kept rows.
+#[derive(Clone, Debug)]
+pub(crate) struct Variable {
+    learnt: Learnt,
     pub values: Values,
+}
+
+impl std::ops::Deref for Variable {
+    type Target = Learnt;
+
+    fn deref(&self) -> &Learnt {
+        &self.learnt
+    }
 }
 
 /// The part of a variable that gives one value a row.
@@ -54,60 +78,138 @@ impl Variable {
             let numbers = as_numbers(column.clone(), x, expr)?;
             rows.take_finite(&numbers, x).map(|_| numbers)
         };
-        let form = match (expr.meaning()?, &column.0) {
-            (Some(Meaning::Polynomial { degree, raw: true, .. }), _) => {
-                Form::Polynomial(Polynomial::raw(degree))
+        let form = match &column.0 {
+            _ if x != expr => Form::basis(expr, &numbers()?, lesson)?,
+            Storage::Numbers(_) => Form::Number,
+            Storage::Factor(_) => {
+                let factor = rows.take(column.clone()).to_factor();
+                check_present(rows, expr, &factor)?;
+                Form::factor(
+                    expr,
+                    factor
+                        .used_levels()
+                        .into_iter()
+                        .map(|level| factor.levels[level].clone())
+                        .collect(),
+                )?
             }
-            (Some(Meaning::Polynomial { degree, .. }), _) => Form::Polynomial(
-                Polynomial::learn(&numbers()?, lesson, degree)
-                    .map_err(|why| Error::term(expr, why))?,
-            ),
-            (Some(Meaning::Spline(_, options)), _) => Form::Spline(
-                Spline::learn(&numbers()?, lesson, &options)
-                    .map_err(|why| Error::term(expr, why))?,
-            ),
-            (_, Storage::Numbers(_)) => Form::Number,
-            (Some(Meaning::Factor(_, options)), _) => Form::factor(rows, expr, &column, &options)?,
-            _ => Form::factor(rows, expr, &column, &FactorOptions::default())?,
         };
         let values = form.encode(rows, expr, column)?;
-        Ok(Self { expr: expr.clone(), scalings: evaluator.scalings, form, values })
+        Ok(Self {
+            learnt: Learnt { expr: expr.clone(), scalings: evaluator.scalings, form },
+            values,
+        })
+    }
+}
+
+impl Learnt {
+    /// From a factor's levels in code-point order, or else from values that stand for all those
+    /// that its one transform would learn from.
+    pub fn from_summary(
+        expr: &Expr,
+        mut levels: Vec<Name>,
+        values: &[f64],
+        lesson: &Lesson,
+    ) -> Result<Self> {
+        let (meaning, mut scalings) = (expr.meaning()?, Vec::new());
+        if let Some(Meaning::Standardise { center, scale, .. }) = meaning {
+            scalings.push(Scaling::learn(expr, values, lesson, center, scale)?);
+        }
+        let number = |level: &Name| level.parse::<f64>().ok();
+        if matches!(meaning, Some(Meaning::Factor(..)))
+            && levels.iter().all(|level| number(level).is_some())
+        {
+            levels.sort_by(|a, b| {
+                number(a).unwrap_or_default().total_cmp(&number(b).unwrap_or_default())
+            });
+        }
+        let form = if levels.is_empty() {
+            Form::basis(expr, values, lesson)?
+        } else {
+            Form::factor(expr, levels)?
+        };
+        Ok(Self { expr: expr.clone(), scalings, form })
     }
 
     /// The same variable in other rows.
-    pub(super) fn replay(&self, table: &Frame, rows: &Rows) -> Result<Self> {
+    pub(super) fn replay(&self, table: &Frame, rows: &Rows) -> Result<Variable> {
         rows.check_inputs(table, &self.expr)?;
         let column = Evaluator::replaying(table, &self.scalings).column(argument(&self.expr)?)?;
-        Ok(Self { values: self.form.encode(rows, &self.expr, column)?, ..self.clone() })
+        Ok(Variable { values: self.form.encode(rows, &self.expr, column)?, learnt: self.clone() })
     }
 
     pub fn is_factor(&self) -> bool {
         matches!(self.form, Form::Factor { .. })
     }
-
-    /// How many columns it has, with a column for every level if `every_level`.
-    pub fn width(&self, every_level: bool) -> usize {
-        match (&self.form, &self.values) {
-            (Form::Factor { levels, .. }, _) => levels.len() - usize::from(!every_level),
-            (_, Values::Numbers(columns)) => columns.len(),
-            _ => 0,
-        }
-    }
 }
 
 impl Form {
-    fn factor(rows: &Rows, expr: &Expr, column: &Column, options: &FactorOptions) -> Result<Self> {
-        let factor = rows.take(column.clone()).to_factor();
-        check_present(rows, expr, &factor)?;
-        let used = factor.used_levels().into_iter().map(|level| factor.levels[level].clone());
-        let levels = arrange(expr, used.collect(), options)?;
-        if let [only] = &levels[..] {
-            let reason = format!(
+    fn basis(expr: &Expr, values: &[f64], lesson: &Lesson) -> Result<Self> {
+        let form = match expr.meaning()? {
+            Some(Meaning::Polynomial { degree, raw: true, .. }) => {
+                Ok(Self::Polynomial(Polynomial::raw(degree)))
+            }
+            Some(Meaning::Polynomial { degree, .. }) => {
+                Polynomial::learn(values, lesson, degree).map(Self::Polynomial)
+            }
+            Some(Meaning::Spline(_, options)) => {
+                Spline::learn(values, lesson, &options).map(Self::Spline)
+            }
+            _ => Ok(Self::Number),
+        };
+        form.map_err(|why| Error::term(expr, why))
+    }
+
+    fn factor(expr: &Expr, used: Vec<Name>) -> Result<Self> {
+        let options = if let Some(Meaning::Factor(_, options)) = expr.meaning()? {
+            options
+        } else {
+            FactorOptions::default()
+        };
+        let levels = arrange(expr, used, &options)?;
+        let reason = match &levels[..] {
+            [only] => format!(
                 "is a factor with only one level, `{only}`, in the fitted rows; it needs two or more"
-            );
-            return Err(Error::term(expr.label(), reason));
+            ),
+            _ if options.contrasts == Contrasts::Polynomial
+                && levels.len() > MOST_POLYNOMIAL_LEVELS =>
+            {
+                format!(
+                    "has {} levels, but polynomial contrasts allow {MOST_POLYNOMIAL_LEVELS}",
+                    levels.len()
+                )
+            }
+            _ => return Ok(Self::Factor { levels: levels.into(), contrasts: options.contrasts }),
+        };
+        Err(Error::term(expr.label(), reason))
+    }
+
+    /// How many columns it has, with a column for every level if `every_level`.
+    pub fn width(&self, every_level: bool) -> usize {
+        match self {
+            Self::Number => 1,
+            Self::Polynomial(basis) => basis.degree(),
+            Self::Spline(basis) => basis.width(),
+            Self::Factor { levels, .. } => levels.len() - usize::from(!every_level),
         }
-        Ok(Self::Factor { levels: levels.into(), contrasts: options.contrasts })
+    }
+
+    /// Whether a form from outside can be used.
+    pub(super) fn is_sound(&self) -> bool {
+        match self {
+            Self::Number => true,
+            Self::Polynomial(basis) => basis.degree() > 0,
+            Self::Spline(basis) => basis.is_sound(),
+            Self::Factor { levels, contrasts } => {
+                let most = match contrasts {
+                    Contrasts::Polynomial => MOST_POLYNOMIAL_LEVELS,
+                    Contrasts::Helmert => super::assemble::MOST_DENSE_COLUMNS as usize,
+                    _ => usize::MAX,
+                };
+                (2..=most).contains(&levels.len())
+                    && itertools::Itertools::all_unique(&mut levels.iter())
+            }
+        }
     }
 
     fn encode(&self, rows: &Rows, expr: &Expr, column: Column) -> Result<Values> {

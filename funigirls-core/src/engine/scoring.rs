@@ -21,7 +21,7 @@ pub(crate) struct Control {
 
 impl Default for Control {
     fn default() -> Self {
-        Self { max_iterations: 200, tolerance: 1e-20 }
+        Self { max_iterations: 200, tolerance: 1e-22 }
     }
 }
 

@@ -42,6 +42,11 @@ pub struct Call {
 
 /// How a factor's levels become columns.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 pub(crate) enum Contrasts {
     #[default]
     Treatment,

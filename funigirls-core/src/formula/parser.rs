@@ -6,6 +6,7 @@ use crate::{Error, Result};
 
 /// Brackets, calls and signs may nest this deep. It keeps every recursion off the stack's end.
 const DEEPEST: usize = 100;
+const LONGEST: usize = 4 << 20;
 
 /// The response, if there is one, and the terms.
 pub(super) fn formula(text: &str) -> Result<(Option<Expr>, Expr)> {
@@ -29,6 +30,15 @@ struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     fn new(text: &'a str) -> Result<Self> {
+        if text.len() > LONGEST {
+            let advice = "build a formula of very many terms from a list, or write `.`";
+            return Err(Error::TooLarge {
+                what: "the formula's bytes number".into(),
+                size: text.len() as u128,
+                limit: LONGEST as u128,
+                advice,
+            });
+        }
         Ok(Self { text, tokens: lexer::tokenise(text)?, next: 0, depth: 0 })
     }
 

@@ -74,3 +74,17 @@ impl Display for Call {
         write!(f, "{}({arguments})", self.function)
     }
 }
+
+#[cfg(feature = "serde")]
+impl serde::Serialize for Expr {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de> serde::Deserialize<'de> for Expr {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        super::parser::terms(&String::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+    }
+}

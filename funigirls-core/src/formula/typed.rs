@@ -86,11 +86,31 @@ impl<R> Formula<R> {
         Ok(resolved.with_terms(expansion, &expansion.terms))
     }
 
+    /// The text of this formula with each term written out, if its terms are known.
+    pub(crate) fn written_out(&self) -> String {
+        self.expansion().map_or_else(
+            |_| self.to_string(),
+            |expansion| self.with_terms(expansion, &expansion.terms).to_string(),
+        )
+    }
+
     /// This formula as written, with its `.` standing for the columns of `source`.
     pub(crate) fn bind(&self, source: &Source<'_, R>) -> Result<Self> {
         let expansion = match (&self.expansion, source) {
             (None, Source::Columns(frame)) => {
-                self.expand_over(&Vec::from_iter(frame.names().cloned()))?
+                // A file's column may be spelt in another letter case, and must not come in twice.
+                let mentioned = self.response.iter().chain([&self.written]).flat_map(Expr::columns);
+                let spellings = Vec::from_iter(
+                    mentioned.filter_map(|name| Some((frame.find(name).ok()?.0, name))),
+                );
+                let spelt = |own| {
+                    spellings
+                        .iter()
+                        .find(|entry| entry.0 == own)
+                        .map_or(own, |entry| entry.1)
+                        .clone()
+                };
+                self.expand_over(&Vec::from_iter(frame.columns().map(|column| spelt(column.0))))?
             }
             _ => self.expansion()?.clone(),
         };

@@ -14,6 +14,7 @@ use crate::design::Encoded;
 use crate::engine::{WhenSlow, maximise};
 use crate::formula::Term;
 use crate::link::{Mean, MeanTerms};
+use crate::model::MeanRule;
 use crate::parameter::Parameter;
 use crate::{Error, Result};
 
@@ -74,6 +75,10 @@ impl Double {
 }
 
 impl Specification for Double {
+    fn mean_rule(&self) -> MeanRule {
+        MeanRule::Link(self.0.link.clone().into())
+    }
+
     fn solve(&self, options: &Options, design: &Arc<Encoded>, _: Option<&Joint>) -> Result<Joint> {
         let predictors =
             Predictors::new(design, &[Parameter::positive("dispersion", 1.0)], options)?;

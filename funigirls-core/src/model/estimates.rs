@@ -104,6 +104,8 @@ enum Covariance {
     Given(Mat<f64>),
     /// A dispersion times an inverse that is formed only on request.
     Scaled(f64, Inverse),
+    /// It was too large to save.
+    Unknown,
 }
 
 /// A table of estimates with their covariance. It dereferences to a slice of [`Estimate`].
@@ -160,6 +162,13 @@ impl Estimates {
         )
     }
 
+    pub(crate) fn from_rows(rows: Arc<[Estimate]>, covariance: Option<Mat<f64>>) -> Self {
+        Self {
+            rows,
+            covariance: Arc::new(covariance.map_or(Covariance::Unknown, Covariance::Given)),
+        }
+    }
+
     /// The first few.
     pub(crate) fn head(&self, count: usize) -> Self {
         let covariance = Covariance::Given(self.raw_covariance().get(..count, ..count).to_owned());
@@ -181,6 +190,7 @@ impl Estimates {
         match &*self.covariance {
             Covariance::Given(matrix) => matrix.clone(),
             Covariance::Scaled(scale, inverse) => inverse.full() * *scale,
+            Covariance::Unknown => Mat::full(self.len(), self.len(), f64::NAN),
         }
     }
 
@@ -236,6 +246,7 @@ impl Estimates {
             Covariance::Scaled(scale, inverse) => {
                 inverse.times(vector).iter().map(|x| scale * x).collect()
             }
+            Covariance::Unknown => vec![f64::NAN; vector.len()],
             Covariance::Given(matrix) => {
                 let known = |j: &usize| self.rows[*j].value.is_some();
                 let row =

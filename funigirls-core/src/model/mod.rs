@@ -25,9 +25,12 @@ pub(crate) mod repeated;
 
 pub(crate) mod latent;
 
+mod mean_rule;
+
 pub use estimates::{Estimate, Estimates, Interval};
 pub(crate) use fitted::{Comparison, debug_fit};
 pub use fitted::{Fitted, Misfit};
 pub(crate) use fitter::no_loss;
 pub use fitter::{Fitter, Model, Optimum};
+pub(crate) use mean_rule::MeanRule;
 pub use refit::Refit;

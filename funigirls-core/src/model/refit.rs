@@ -6,7 +6,7 @@ use super::Fitted;
 use super::glm::Glm;
 use crate::Result;
 use crate::data::Numbers;
-use crate::design::{Matrix, Response, Rows};
+use crate::design::{Matrix, Recipe, Response, Rows};
 use crate::link::Mean;
 
 /// A fit that can be made again with a change, which is all that profiles and exact case deletion
@@ -35,6 +35,19 @@ pub trait Scored: Fitted {
 /// A fit that gives each row a mean, in a family.
 pub trait HasMeans: Scored {
     fn row_means(&self) -> RowMeans;
+}
+
+/// A fit that can say how it predicts.
+pub trait Predicts: Fitted {
+    fn prediction(&self) -> Prediction<Self::Row>;
+}
+
+pub struct Prediction<R> {
+    /// Each predictor's recipe, with its coefficients and what is taken from each column.
+    pub(crate) predictors: Vec<(Recipe, Vec<f64>, Vec<f64>)>,
+    pub(crate) rule: super::MeanRule,
+    /// What reads their variables from rows of `R`.
+    pub(crate) reader: crate::formula::Term<R>,
 }
 
 /// Where entry (a, b) of a symmetric matrix is, when its lower triangle is laid out by rows.

@@ -1,5 +1,6 @@
 //! Results as text, tables and plots.
 
+mod export;
 mod inference;
 mod plot;
 mod selection;

@@ -126,3 +126,12 @@ summaries!(
     RepeatedFit,
     LatentFit
 );
+
+impl<R> Display for crate::SavedModel<R> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let (digits, deviance) = (digits(f), Deviance(self.deviance(), self.df_residual()));
+        writeln!(f, "{}\n{}; {} observations", self.formula(), self.description(), self.n_obs())?;
+        write!(f, "\n{:.digits$}\n\n{deviance:.digits$}", self.estimates())?;
+        self.warnings().iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+    }
+}

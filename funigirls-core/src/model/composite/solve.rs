@@ -10,6 +10,7 @@ use crate::design::{Dense, Design, Encoded, Matrix, ResponseForm};
 use crate::engine::{Quadratic, WhenSlow, maximise};
 use crate::formula::{Formula, Term};
 use crate::link::MeanTerms;
+use crate::model::MeanRule;
 use crate::model::glm::Glm;
 use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
 use crate::model::refit::RowTerms;
@@ -199,6 +200,10 @@ impl Composite {
 }
 
 impl Specification for Composite {
+    fn mean_rule(&self) -> MeanRule {
+        MeanRule::Link(self.glm.link.clone().into())
+    }
+
     fn solve(
         &self,
         options: &Options,

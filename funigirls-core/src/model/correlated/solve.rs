@@ -14,6 +14,7 @@ use crate::engine::{Bounds, Control, Quadratic, WhenSlow, maximise};
 use crate::formula::Expr;
 use crate::linalg::Factor;
 use crate::link::ParametricLink;
+use crate::model::MeanRule;
 use crate::model::Misfit;
 use crate::model::glm::{Dispersion, Glm};
 use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
@@ -232,6 +233,10 @@ impl<'a> Problem<'a> {
 }
 
 impl Specification for Dependent {
+    fn mean_rule(&self) -> MeanRule {
+        MeanRule::Link(self.link())
+    }
+
     fn solve(
         &self,
         options: &Options,

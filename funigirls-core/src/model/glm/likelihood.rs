@@ -28,16 +28,36 @@ impl Glm {
         Some(Warning::FractionalCounts { row: sample.rows.original(index) + 1 })
     }
 
+    /// The dispersion that R's AIC takes: the deviance over the rows, or over their total weight.
+    pub(crate) fn likelihood_dispersion(
+        &self,
+        deviance: f64,
+        n_obs: usize,
+        total_weight: f64,
+    ) -> f64 {
+        match (self.family.fixed_dispersion(), self.dispersion) {
+            (Some(fixed), _) | (None, Dispersion::Fixed(fixed)) => fixed,
+            _ if self.family.functions.is_gaussian() => deviance / n_obs as f64,
+            _ => deviance / total_weight,
+        }
+    }
+
+    pub(crate) fn saturated_log_likelihood(
+        &self,
+        design: &Encoded,
+        dispersion: f64,
+    ) -> Option<f64> {
+        self.log_likelihood_at(design, dispersion, |row| Mean::new(design.response.values[row]))
+    }
+
     /// The log-likelihood of any means with this deviance. That is right even where they underflow.
     pub(crate) fn log_likelihood(&self, design: &Encoded, deviance: f64) -> Option<f64> {
-        // R's AIC takes the deviance over the rows, or over their total weight.
-        let dispersion = match (self.family.fixed_dispersion(), self.dispersion) {
-            (Some(fixed), _) | (None, Dispersion::Fixed(fixed)) => fixed,
-            _ if self.family.functions.is_gaussian() => deviance / design.sample.n_obs as f64,
-            _ => deviance / design.response.summary().total_weight,
-        };
-        let saturated = self
-            .log_likelihood_at(design, dispersion, |row| Mean::new(design.response.values[row]))?;
+        let dispersion = self.likelihood_dispersion(
+            deviance,
+            design.sample.n_obs,
+            design.response.summary().total_weight,
+        );
+        let saturated = self.saturated_log_likelihood(design, dispersion)?;
         Some(saturated - deviance / (2.0 * dispersion)).filter(|value| value.is_finite())
     }
 

@@ -20,7 +20,7 @@ const SMALL: usize = 100_000;
 /// The sums over some rows.
 pub(super) struct Sums {
     /// The deviance, Pearson's χ² and the sensitivity. `None` once a mean is out of range.
-    totals: Option<[f64; 3]>,
+    pub totals: Option<[f64; 3]>,
     score: Vec<f64>,
     exact_score: Vec<Quad>,
     pub gram: Option<Gram>,
@@ -178,7 +178,7 @@ impl<'a> Problem<'a> {
         Some(totals)
     }
 
-    fn sums_at(&self, point: &[f64], curvature: Curvature) -> Option<Sums> {
+    pub(super) fn sums_at(&self, point: &[f64], curvature: Curvature) -> Option<Sums> {
         let stored = self.view.spread(point);
         self.pass(curvature != Curvature::Reuse, |block, work| {
             let mut totals = self.fill(&stored, block, work)?;

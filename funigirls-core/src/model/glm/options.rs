@@ -144,13 +144,24 @@ impl Glm {
     }
 
     /// Stops once a step would lower the deviance by less than this share of it, or by no more
-    /// than rounding error. The default, 1e-20, settles about ten digits.
+    /// than rounding error. The default, 1e-22, settles about eleven digits.
     pub fn tolerance(mut self, share: f64) -> Self {
         self.control.tolerance = share;
         self
     }
 
     pub(crate) fn check(&self, design: &Encoded) -> Result<()> {
+        let (total, columns) = (design.sample.n_obs, design.matrix.width());
+        if design.sample.frequency.is_some() && total < columns {
+            return Err(Error::Argument(format!(
+                "the frequency weights sum to {total}, which is too few rows for {columns} columns"
+            )));
+        }
+        self.check_responses(design)
+    }
+
+    /// What holds for each chunk of the rows as for all of them.
+    pub(crate) fn check_responses(&self, design: &Encoded) -> Result<()> {
         if let Dispersion::Fixed(known) = self.dispersion
             && !(known > 0.0 && known.is_finite())
         {
@@ -162,12 +173,6 @@ impl Glm {
             return Err(Error::Argument(format!(
                 "a tolerance lies between 0 and 1, but this is {}",
                 self.control.tolerance
-            )));
-        }
-        let (total, columns) = (design.sample.n_obs, design.matrix.width());
-        if design.sample.frequency.is_some() && total < columns {
-            return Err(Error::Argument(format!(
-                "the frequency weights sum to {total}, which is too few rows for {columns} columns"
             )));
         }
         let (response, family) = (&design.response, &self.family);

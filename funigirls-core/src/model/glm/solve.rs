@@ -8,7 +8,7 @@ use super::options::Method;
 use super::rows::RowModel;
 use super::{Dispersion, Glm};
 use crate::design::Encoded;
-use crate::engine::{Control, Outcome, Status, minimise};
+use crate::engine::{Control, Curvature, Outcome, Quadratic, Status, minimise};
 use crate::linalg::{Inverse, View};
 use crate::{Error, Result};
 
@@ -48,6 +48,31 @@ impl Glm {
             }
             _ => problem.solve(start, self.control),
         }
+    }
+
+    /// One chunk's sums at a point or, without one, those of the first regression.
+    pub(crate) fn sums(
+        &self,
+        design: &Encoded,
+        view: &View,
+        point: Option<&[f64]>,
+    ) -> Option<Quadratic> {
+        let problem = Problem::new(
+            view.clone(),
+            RowModel::new(self, &design.response),
+            design.offset.as_deref(),
+        );
+        let sums = match point {
+            Some(point) => problem.sums_at(point, Curvature::Expected),
+            None => problem.regression_sums(problem.rows.central_eta()?, None),
+        }?;
+        let [deviance, pearson, _] = sums.totals?;
+        Some(Quadratic {
+            deviance,
+            pearson,
+            score: sums.score(view),
+            information: sums.gram?.to_dense(view),
+        })
     }
 
     /// The coefficients, with zero for the aliased ones, and the deviance: a start for other models.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use itertools::izip;
 
-use super::objective::{Problem, Steady};
+use super::objective::{Problem, Steady, Sums};
 use crate::engine::{Control, Curvature, Objective, Status, minimise};
 use crate::linalg::{Factor, Gram, Precision, advance};
 
@@ -24,8 +24,8 @@ pub(super) struct Regression {
 impl Problem<'_> {
     /// One scoring step from means near the responses, as R takes. With `emphasis`, a regression
     /// of the constant `central` with those weights instead.
-    fn regress(&mut self, central: f64, emphasis: Option<&[f64]>) -> Option<Regression> {
-        let sums = self.pass(true, |block, work| {
+    pub(super) fn regression_sums(&self, central: f64, emphasis: Option<&[f64]>) -> Option<Sums> {
+        self.pass(true, |block, work| {
             let totals = match emphasis {
                 None => self.rows.evaluate_at_responses(
                     self.view.arch,
@@ -49,7 +49,11 @@ impl Problem<'_> {
                 *score += information * eta;
             }
             Some(totals)
-        })?;
+        })
+    }
+
+    fn regress(&mut self, central: f64, emphasis: Option<&[f64]>) -> Option<Regression> {
+        let sums = self.regression_sums(central, emphasis)?;
         let (right, steady) = (sums.score(&self.view), sums.steady);
         let gram = sums.gram?;
         let Some(factor) = self.factor(&gram).map(Arc::new) else {

@@ -12,8 +12,10 @@ use super::solve::Start;
 use crate::design::{Design, Encoded};
 use crate::engine::{Curvature, Objective};
 use crate::linalg::{View, dot};
-use crate::model::Fitted;
-use crate::model::refit::{HasMeans, Refit, RowMeans, RowTerms, Scored, Working};
+use crate::model::refit::{
+    HasMeans, Prediction, Predicts, Refit, RowMeans, RowTerms, Scored, Working,
+};
+use crate::model::{Fitted, MeanRule};
 use crate::{Error, Result};
 
 impl<R> Fit<R> {
@@ -117,5 +119,20 @@ impl<R> HasMeans for Fit<R> {
         let deviances = has_underflowed
             .then(|| self.working().terms.deviances.into_iter().enumerate().map(copies).collect());
         RowMeans { deviances, ..rows }
+    }
+}
+
+impl<R> Predicts for Fit<R> {
+    fn prediction(&self) -> Prediction<R> {
+        let solution = &self.state.solution;
+        Prediction {
+            predictors: vec![(
+                (*self.design.encoded.recipe).clone(),
+                solution.point.clone(),
+                solution.inverse.shifts.to_vec(),
+            )],
+            rule: MeanRule::Link(self.link().clone().into()),
+            reader: self.formula().clone().into(),
+        }
     }
 }

@@ -10,6 +10,7 @@ use crate::data::Data;
 use crate::design::{Encoded, ResponseForm};
 use crate::distribution::{critical_value, ln_normal_tail, normal_quantile};
 use crate::jet::Jet;
+use crate::model::MeanRule;
 use crate::model::Optimum;
 use crate::model::joint::{Joint, Options, Predictors, Specification, joint_model};
 use crate::model::refit::RowTerms;
@@ -34,6 +35,12 @@ joint_model!(scores CensoredFit);
 
 macro_rules! lifetimes {
     ($($(#[$doc:meta])* $method:ident $name:literal $law:ident $logged:literal $scaled:literal $sign:literal),*) => {
+        impl Lifetime {
+            pub fn named(name: &str) -> Option<Self> {
+                [$(Censored::<()>::$method().specification),*].into_iter().find(|own| own.name == name)
+            }
+        }
+
         impl<R> Censored<R> {$(
             $(#[$doc])*
             pub fn $method() -> Self {
@@ -124,11 +131,11 @@ impl Law {
 }
 
 #[derive(Clone, Debug)]
-struct Lifetime {
-    name: &'static str,
+pub(crate) struct Lifetime {
+    pub name: &'static str,
     law: Law,
     logged: bool,
-    scaled: bool,
+    pub scaled: bool,
     /// −1 where the predictor is that of a rate.
     sign: f64,
 }
@@ -166,7 +173,7 @@ impl Lifetime {
         }))
     }
 
-    fn quantiles(&self, eta: &[Vec<f64>], share: f64) -> Vec<f64> {
+    pub fn quantiles(&self, eta: &[Vec<f64>], share: f64) -> Vec<f64> {
         let z = match self.law {
             Law::Normal => normal_quantile(share),
             Law::Logistic => (share / (1.0 - share)).ln(),
@@ -211,6 +218,10 @@ impl Lifetime {
 }
 
 impl Specification for Lifetime {
+    fn mean_rule(&self) -> MeanRule {
+        MeanRule::Median(self.clone())
+    }
+
     fn solve(
         &self,
         options: &Options,

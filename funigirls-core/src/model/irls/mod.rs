@@ -6,6 +6,7 @@ mod own;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub(crate) use censored::Lifetime;
 pub use censored::{Censored, CensoredFit};
 pub use own::{Case, RowLikelihood, RowLikelihoodFit};
 

@@ -11,6 +11,7 @@ use crate::calculus::{FINE_STEP, fine_differences};
 use crate::data::{Data, Numbers};
 use crate::design::Encoded;
 use crate::formula::{Expr, Term};
+use crate::model::MeanRule;
 use crate::model::Optimum;
 use crate::model::joint::{Joint, Options, Predictors, Specification, joint_model};
 use crate::model::refit::RowTerms;
@@ -157,6 +158,10 @@ impl Own {
 }
 
 impl Specification for Own {
+    fn mean_rule(&self) -> MeanRule {
+        MeanRule::Linear
+    }
+
     fn solve(
         &self,
         options: &Options,

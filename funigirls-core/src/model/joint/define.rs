@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Joint, Options};
 use crate::Result;
 use crate::design::Encoded;
-use crate::model::Optimum;
+use crate::model::{MeanRule, Optimum};
 
 /// A model without its row type.
 pub(crate) trait Specification: Clone + Debug {
@@ -20,6 +20,10 @@ pub(crate) trait Specification: Clone + Debug {
 
     fn optimum(&self) -> Optimum {
         Optimum::Other
+    }
+
+    fn mean_rule(&self) -> MeanRule {
+        MeanRule::Nothing
     }
 
     /// The model and design that leave out some rows of the data.
@@ -119,6 +123,13 @@ macro_rules! joint_model {
                     let (specification, encoded) = self.model.specification.without(&self.design.encoded, rows)?;
                     let design = Design::from_parts(self.formula().clone(), Arc::new(encoded));
                     $model { specification, ..$model::clone(&self.model) }.fit_from(&design, Some(&self.joint))
+                }
+            }
+
+            impl<R> $crate::model::refit::Predicts for $fit<R> {
+                fn prediction(&self) -> $crate::model::refit::Prediction<R> {
+                    let reader = self.model.variables.iter().cloned().chain([self.formula().clone().into()]).sum();
+                    $crate::model::refit::Prediction { predictors: self.joint.recipes(), rule: self.model.specification.mean_rule(), reader }
                 }
             }
 

@@ -26,6 +26,12 @@ pub(crate) struct Predictor {
     pub design: Option<Arc<Encoded>>,
 }
 
+impl Predictor {
+    pub fn is_constant(&self) -> bool {
+        self.design.is_none() && self.matrix.intercept && self.columns.len() == 1
+    }
+}
+
 /// The first predictor may be wide and have large factors. The others are written out by blocks.
 #[derive(Clone, Debug, Default)]
 pub struct Predictors {
@@ -113,9 +119,7 @@ impl Predictors {
     /// The point with these coefficients, and each later predictor near a constant.
     pub(crate) fn start(&self, mut coefficients: Vec<f64>, constants: &[f64]) -> Vec<f64> {
         for (index, &constant) in (1..).zip(constants) {
-            let is_constant =
-                self.list[index].design.is_none() && self.list[index].matrix.intercept;
-            coefficients.extend(if is_constant {
+            coefficients.extend(if self.list[index].is_constant() {
                 vec![constant]
             } else {
                 self.approach(index, |_| constant)
@@ -134,10 +138,7 @@ impl Predictors {
 
     /// The variables that these predictors read.
     pub(crate) fn variables(&self) -> impl Iterator<Item = &Expr> {
-        self.list
-            .iter()
-            .flat_map(|own| &own.design)
-            .flat_map(|design| design.predictors().map(|variable| &variable.expr))
+        self.list.iter().flat_map(|own| &own.design).flat_map(|design| design.recipe.exprs())
     }
 
     /// These predictors for some rows of another table.
@@ -151,11 +152,7 @@ impl Predictors {
                 .transpose()?;
             // A predictor with neither a formula nor a constant has no meaning in new rows.
             let plain = || {
-                if own.matrix.intercept {
-                    Matrix::ones(rows.len())
-                } else {
-                    Matrix::empty(rows.len())
-                }
+                if own.is_constant() { Matrix::ones(rows.len()) } else { Matrix::empty(rows.len()) }
             };
             (own.matrix, own.offset) =
                 new.map_or_else(|| (plain(), None), |new| (new.matrix, new.offset));

@@ -8,8 +8,8 @@ use itertools::Itertools;
 
 use super::{Predictors, Unknowns};
 use crate::Result;
-use crate::data::{Data, Frame};
-use crate::design::{Encoded, Rows};
+use crate::data::Data;
+use crate::design::{Encoded, Recipe, Rows};
 use crate::engine::{Bounds, Maximum, Warning};
 use crate::formula::{Expr, Formula, Term};
 use crate::model::glm::{Dispersion, Glm};
@@ -132,6 +132,23 @@ impl Joint {
         Self { coefficients: estimates.head(self.coefficients.len()), estimates, ..self }
     }
 
+    /// The first predictors, as far as each is a formula's or a constant, with their coefficients.
+    pub fn recipes(&self) -> Vec<(Recipe, Vec<f64>, Vec<f64>)> {
+        let parts = self.predictors.list.iter().map_while(|own| {
+            let recipe = own
+                .design
+                .as_ref()
+                .map(|design| (*design.recipe).clone())
+                .or(own.is_constant().then(Recipe::constant))?;
+            Some((
+                recipe,
+                self.maximum.point[own.columns.clone()].to_vec(),
+                vec![0.0; own.columns.len()],
+            ))
+        });
+        parts.collect()
+    }
+
     pub fn bread(&self) -> Mat<f64> {
         let slopes = self.predictors.unknowns.slopes(&self.maximum.point);
         Mat::from_fn(slopes.len(), slopes.len(), |i, j| slopes[i] * self.inverse[(i, j)])
@@ -164,7 +181,7 @@ impl Unknowns {
         Estimates::from_covariance(rows, covariance, df)
     }
 
-    fn warnings(
+    pub fn warnings(
         &self,
         maximum: &Maximum,
         unidentified: &[usize],
@@ -198,12 +215,9 @@ impl Joint {
         data: &D,
     ) -> Result<(Rows, Vec<Vec<f64>>)> {
         let all = variables.iter().fold(formula.term(Expr::Mean), |all, own| all + own.clone());
-        self.eta_in(&data.source().read(&all.fields.read_by(self.predictors.variables())?)?)
-    }
-
-    fn eta_in(&self, table: &Frame) -> Result<(Rows, Vec<Vec<f64>>)> {
-        let rows = Rows::all(table.n_rows()).complete(table, self.predictors.variables())?;
-        let eta = self.predictors.encode_rows(table, &rows)?.values(&self.maximum.point);
+        let table = data.source().read(&all.fields.read_by(self.predictors.variables())?)?;
+        let rows = Rows::all(table.n_rows()).complete(&table, self.predictors.variables())?;
+        let eta = self.predictors.encode_rows(&table, &rows)?.values(&self.maximum.point);
         Ok((rows, eta))
     }
 

@@ -103,7 +103,7 @@ type Likelihood = dyn Fn(Case, f64, f64) -> f64 + Send + Sync;
 
 /// Each takes the predictors η and σ, and a multiplier then the background and the replicate effect.
 #[derive(Clone)]
-pub(super) enum Conditional {
+pub(crate) enum Conditional {
     Added(Glm),
     Multiplied(Glm, LatentLaw),
     Own { name: String, law: LatentLaw, function: Arc<Likelihood>, variables: Vec<Expr> },

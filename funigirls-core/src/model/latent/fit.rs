@@ -1,6 +1,6 @@
 //! What a fit with a latent variable adds.
 
-use itertools::{Itertools, izip};
+use itertools::Itertools;
 use rand::RngExt;
 
 use super::conditional::Conditional;
@@ -9,6 +9,7 @@ use super::quadrature::gauss_hermite;
 use super::solve::Mixed;
 use super::{Integration, LatentFit};
 use crate::data::Data;
+use crate::design::Rows;
 use crate::distribution::normal_score;
 use crate::family::{Law, Observation};
 use crate::jet::Jet;
@@ -207,43 +208,44 @@ impl<R> LatentFit<R> {
 }
 
 impl<R: Sync> LatentFit<R> {
-    fn predict_by<D: Data<R> + ?Sized>(
-        &self,
-        rows: &D,
-        mean: impl Fn(&Conditional, [f64; 4]) -> f64,
-    ) -> Result<Vec<f64>> {
-        let conditional = &self.model.specification.conditional;
-        conditional.glm().ok_or_else(no_distribution)?;
-        let (rows, eta) = self.joint.eta_for(self.design.formula(), &[], rows)?;
-        let background = self.estimate("background").unwrap_or_default();
-        Ok(rows.spread(
-            izip!(&eta[0], &eta[1])
-                .map(|(&eta, &sigma)| mean(conditional, [eta, sigma, background, 0.0]))
-                .collect(),
-            f64::NAN,
-        ))
+    fn predictors_for<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<(Rows, Vec<Vec<f64>>)> {
+        self.model.specification.conditional.glm().ok_or_else(no_distribution)?;
+        self.joint.eta_for(self.design.formula(), &[], rows)
     }
 
     /// The means of new rows, averaged over the latent variable and any replicate effects. A row
     /// that lacks a predictor has NaN.
     pub fn predict<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Vec<f64>> {
-        let rule = gauss_hermite(100);
-        self.predict_by(rows, |conditional, at| {
-            let latent = |z: f64| {
-                if conditional.is_gamma() {
-                    1.0
-                } else {
-                    conditional.latent::<0>(&at.map(Jet::constant), Jet::constant(z), true).value
-                }
-            };
-            rule.iter()
-                .map(|&(z, ln_weight)| ln_weight.exp() * conditional.mean(&at, latent(z)).value())
-                .sum()
-        })
+        let (rows, eta) = self.predictors_for(rows)?;
+        Ok(rows.spread(marginal_means(&self.model.specification.conditional, &eta), f64::NAN))
     }
 
     /// The same given this latent value, of which 0 is typical for a term and 1 for a multiplier.
     pub fn predict_given<D: Data<R> + ?Sized>(&self, rows: &D, latent: f64) -> Result<Vec<f64>> {
-        self.predict_by(rows, |conditional, at| conditional.mean(&at, latent).value())
+        let ((rows, eta), conditional) =
+            (self.predictors_for(rows)?, &self.model.specification.conditional);
+        Ok(rows.spread(
+            (0..rows.len())
+                .map(|row| conditional.mean(&row_of(&eta, row), latent).value())
+                .collect(),
+            f64::NAN,
+        ))
     }
+}
+
+fn row_of(eta: &[Vec<f64>], row: usize) -> Vec<f64> {
+    eta.iter().map(|values| values[row]).collect()
+}
+
+/// A multiplier has mean 1 and enters linearly, so only a term needs integrating.
+pub(crate) fn marginal_means(conditional: &Conditional, eta: &[Vec<f64>]) -> Vec<f64> {
+    let rule = gauss_hermite(100);
+    let mean = |at: Vec<f64>| match conditional {
+        Conditional::Added(_) => rule
+            .iter()
+            .map(|&(z, ln_weight)| ln_weight.exp() * conditional.mean(&at, at[1] * z).value())
+            .sum(),
+        _ => conditional.mean(&at, 1.0).value(),
+    };
+    (0..eta[0].len()).map(|row| mean(row_of(eta, row))).collect()
 }

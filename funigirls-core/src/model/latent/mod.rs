@@ -9,8 +9,9 @@ mod solve;
 
 use std::sync::Arc;
 
-use conditional::Conditional;
+pub(crate) use conditional::Conditional;
 pub use conditional::LatentLaw;
+pub(crate) use fit::marginal_means;
 use solve::Mixed;
 
 use super::glm::Glm;

@@ -13,6 +13,7 @@ use crate::design::Encoded;
 use crate::engine::{Bounds, Control, Maximum, Quadratic, Warning, WhenSlow, maximise};
 use crate::formula::Expr;
 use crate::linalg::elementary::x_ln_y;
+use crate::model::MeanRule;
 use crate::model::glm::Dispersion;
 use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
 use crate::model::{Misfit, Optimum};
@@ -297,6 +298,12 @@ fn expect_and_maximise(
 }
 
 impl Specification for Mixed {
+    fn mean_rule(&self) -> MeanRule {
+        self.conditional
+            .glm()
+            .map_or(MeanRule::Nothing, |_| MeanRule::Marginal(self.conditional.clone()))
+    }
+
     fn solve(
         &self,
         options: &Options,

@@ -10,6 +10,7 @@ use crate::design::Encoded;
 use crate::engine::{Bounds, Control, Maximum, Quadratic, WhenSlow, maximise};
 use crate::linalg::{Factor, congruent, submatrix};
 use crate::link::ParametricLink;
+use crate::model::MeanRule;
 
 use crate::model::glm::Glm;
 use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
@@ -132,6 +133,10 @@ impl Parametric {
 }
 
 impl Specification for Parametric {
+    fn mean_rule(&self) -> MeanRule {
+        MeanRule::Link(self.link.clone())
+    }
+
     fn solve(
         &self,
         options: &Options,

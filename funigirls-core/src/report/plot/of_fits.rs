@@ -181,7 +181,7 @@ impl Plot {
             .map(|k| left + (right - left) * f64::from(k) / f64::from(POINTS))
             .collect_vec();
         let mut frame = Frame::builder().column(column, &grid);
-        let read = design.predictors().flat_map(|variable| variable.expr.columns());
+        let read = design.recipe.exprs().flat_map(Expr::columns);
         for name in read.unique().filter(|name: &&Name| &***name != column) {
             let kept = rows.take(table.column(name)?.clone());
             frame = frame.column(name, kept.take(&vec![typical_row(&kept); grid.len()]));

@@ -1,0 +1,97 @@
+//! What one cell's text can mean.
+
+use jiff::civil::{Date, DateTime, Time};
+use unicode_normalization::UnicodeNormalization;
+
+/// The text without stray spaces and quotes, and with its accents composed.
+pub(super) fn clean(text: &str) -> String {
+    fn trim(text: &str) -> &str {
+        text.trim_matches(|c: char| {
+            c.is_whitespace() || matches!(c, '\u{200B}' | '\u{FEFF}' | '\u{1A}')
+        })
+    }
+    let text = trim(text);
+    let unquoted = text
+        .strip_prefix('=')
+        .unwrap_or(text)
+        .strip_prefix('"')
+        .and_then(|inner| inner.strip_suffix('"'));
+    unquoted.map_or(text, trim).nfc().map(|c| if c == '\u{A0}' { ' ' } else { c }).collect()
+}
+
+/// The number that a cell is under one decimal mark. Thousands may be grouped, strictly in threes.
+pub(super) fn number(text: &str, decimal: char) -> Option<f64> {
+    let text = text.replace('\u{2212}', "-");
+    let (whole, fraction) = text.split_once(decimal).unwrap_or((&text, ""));
+    let is_grouping =
+        |c: char| matches!(c, '.' | ',' | ' ' | '\'' | '\u{2019}' | '\u{202F}' | '\u{2009}');
+    if !whole.contains(is_grouping) {
+        return (!fraction.contains(is_grouping))
+            .then(|| text.replace(decimal, ".").parse().ok())?;
+    }
+    let mut groups = whole.trim_start_matches(['-', '+']).split(is_grouping);
+    let is_grouped = groups
+        .next()
+        .is_some_and(|first| (1..=3).contains(&first.len()) && !first.starts_with('0'))
+        && groups.all(|group| group.len() == 3);
+    is_grouped.then(|| format!("{}.{fraction}", whole.replace(is_grouping, "")).parse().ok())?
+}
+
+/// Whether a number with a decimal point, such as `1.234`, could as well be grouped thousands.
+#[inline]
+pub(super) fn could_be_grouped(text: &[u8]) -> bool {
+    let digits = text.strip_prefix(b"-").unwrap_or(text);
+    (5..=7).contains(&digits.len()) && digits[digits.len() - 4] == b'.' && digits[0] != b'0'
+}
+
+/// An ISO date, with or without a time, as days since 1970.
+pub(super) fn days(text: &str) -> Option<f64> {
+    text.as_bytes().get(4).filter(|&&mark| mark == b'-')?;
+    let midnight = |date: Date| date.to_datetime(Time::MIN);
+    let since_1970 = match text.parse::<jiff::Timestamp>() {
+        Ok(instant) => instant.as_duration(),
+        Err(_) => {
+            text.parse::<DateTime>().ok()?.duration_since(midnight(Date::constant(1970, 1, 1)))
+        }
+    };
+    Some(since_1970.as_secs_f64() / 86_400.0)
+}
+
+pub(super) fn truth(text: &str) -> Option<bool> {
+    [false, true].into_iter().find(|flag| text.eq_ignore_ascii_case(&flag.to_string()))
+}
+
+/// Why a cell that is no number is no ordinary level either.
+pub(super) fn disguise(text: &str) -> Option<&'static str> {
+    let is_number = |text: &str| number(text, '.').or(number(text, ',')).is_some();
+    let parts =
+        Vec::from_iter(text.split([' ', 'T']).next().unwrap_or_default().split(['/', '.', '-']));
+    let is_date = matches!(parts[..], [a, b, c] if [a, b, c].iter().all(|part| part.parse::<u16>().is_ok()) && b.len() <= 2 && c.len().max(a.len()) >= 2)
+        || matches!(parts[..], [a, month, c] if month.len() == 3 && month.chars().all(char::is_alphabetic) && [a, c].iter().all(|part| part.parse::<u16>().is_ok()));
+    let bare = text.replace(['%', '$', '€', '£', '¥', '(', ')'], "");
+    match bare.trim() {
+        _ if text.starts_with('#') && text.ends_with(['!', '?', '#']) => {
+            Some("that is a spreadsheet's error; mend the cell, or list it as `missing`")
+        }
+        _ if is_date => Some(
+            "only a date in the form 2024-01-31 is read as one, since the order of day and month is otherwise a guess",
+        ),
+        bare if is_number(bare) || bare.strip_suffix('-').is_some_and(is_number) => {
+            Some("a number must be written without its unit or brackets")
+        }
+        _ => None,
+    }
+}
+
+/// What is left of a level without its letter case and its punctuation between words.
+pub(super) fn essence(level: &str) -> String {
+    let is_numeric = level.contains(|c: char| c.is_ascii_digit());
+    let is_idle = |c: char| {
+        c.is_whitespace()
+            || matches!(c, '_' | '\'' | '\u{2019}' | '"')
+            || (!is_numeric && matches!(c, '.' | ',' | '-'))
+    };
+    let sign = if level.ends_with('-') { "-" } else { "" };
+    level.trim_end_matches(['.', ',', ';', ':', '!', '?', '*']).to_lowercase().replace(is_idle, "")
+        + sign
+}

@@ -1,0 +1,91 @@
+//! All that a design learnt, without its rows.
+
+use itertools::Itertools;
+
+use super::assemble::{NewRows, total};
+use super::coding::{TermKey, TermMatrix};
+use super::variable::Learnt;
+use super::{Matrix, Rows};
+use crate::data::{Frame, Name};
+use crate::formula::Expr;
+use crate::{Error, Result};
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Recipe {
+    pub intercept: bool,
+    pub variables: Vec<Learnt>,
+    /// Each term's variables, by position, with whether each has a column for every level.
+    pub terms: Vec<Vec<(usize, bool)>>,
+    pub offsets: Vec<usize>,
+}
+
+impl Recipe {
+    pub fn exprs(&self) -> impl Iterator<Item = &Expr> {
+        self.variables.iter().map(|variable| &variable.expr)
+    }
+
+    /// The recipe of a column of ones.
+    pub fn constant() -> Self {
+        Self { intercept: true, variables: Vec::new(), terms: Vec::new(), offsets: Vec::new() }
+    }
+
+    pub(super) fn key(&self, term: &[(usize, bool)]) -> TermKey {
+        term.iter()
+            .map(|&(place, every_level)| (self.variables[place].expr.clone(), every_level))
+            .collect()
+    }
+
+    /// Encodes some rows of a table, which are complete, and names the columns.
+    pub fn encode(&self, table: &Frame, rows: Rows) -> Result<(NewRows, Vec<Name>)> {
+        let variables: Vec<_> =
+            self.variables.iter().map(|own| own.replay(table, &rows)).try_collect()?;
+        let mut matrix =
+            if self.intercept { Matrix::ones(rows.len()) } else { Matrix::empty(rows.len()) };
+        let mut names = Vec::from_iter(self.intercept.then(|| "mean".into()));
+        for term in &self.terms {
+            let own = TermMatrix::new(
+                &self.key(term),
+                &term.iter().map(|part| &variables[part.0]).collect_vec(),
+            );
+            matrix.append(&own.matrix);
+            names.extend(own.names);
+        }
+        Ok((
+            NewRows {
+                offset: total(self.offsets.iter().map(|&place| &variables[place])),
+                rows,
+                matrix,
+            },
+            names,
+        ))
+    }
+
+    /// The number of columns, for a recipe from outside that may not hold together.
+    pub fn checked_width(&self) -> Result<usize> {
+        const MOST_CELLS: usize = 1 << 22;
+        let is_known = |place: &usize| *place < self.variables.len();
+        let is_sound = self
+            .variables
+            .iter()
+            .all(|own| own.expr.check_predictor().is_ok() && own.form.is_sound())
+            && self.offsets.iter().all(is_known)
+            && self
+                .terms
+                .iter()
+                .all(|term| !term.is_empty() && term.iter().all(|part| is_known(&part.0)));
+        let width = |term: &Vec<(usize, bool)>, is_stored: bool| {
+            term.iter().fold(1, |width: usize, &(place, every_level)| {
+                width.saturating_mul(self.variables[place].form.width(every_level || is_stored))
+            })
+        };
+        if is_sound
+            && self.terms.iter().map(|term| width(term, true)).fold(0, usize::saturating_add)
+                <= MOST_CELLS
+        {
+            return Ok(usize::from(self.intercept)
+                + self.terms.iter().map(|term| width(term, false)).sum::<usize>());
+        }
+        Err(Error::File("the recipe for the columns is inconsistent".into()))
+    }
+}

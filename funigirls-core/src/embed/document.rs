@@ -1,0 +1,116 @@
+//! Version 1 of the saved document, field for field. `docs/saved-models.md` describes it.
+
+use crate::design::Recipe;
+
+pub(super) const FORMAT: &str = "funigirls-model";
+pub(super) const VERSION: u32 = 1;
+
+/// A number that may be infinite or NaN, which JSON has to hold as text.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(into = "Written", try_from = "Written")
+)]
+pub(super) struct Number(pub f64);
+
+#[cfg(feature = "serde")]
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(untagged)]
+enum Written {
+    Finite(f64),
+    Text(String),
+}
+
+#[cfg(feature = "serde")]
+impl From<Number> for Written {
+    fn from(Number(value): Number) -> Self {
+        if value.is_finite() { Self::Finite(value) } else { Self::Text(value.to_string()) }
+    }
+}
+
+#[cfg(feature = "serde")]
+impl TryFrom<Written> for Number {
+    type Error = std::num::ParseFloatError;
+
+    fn try_from(written: Written) -> Result<Self, Self::Error> {
+        match written {
+            Written::Finite(value) => Ok(Self(value)),
+            Written::Text(text) => text.parse().map(Self),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Document {
+    pub format: String,
+    pub version: u32,
+    pub formula: String,
+    pub description: String,
+    pub estimates: Vec<Row>,
+    pub n_coefficients: usize,
+    /// The lower triangle, by rows. It is left out for more than 1000 estimates.
+    pub covariance: Option<Vec<Number>>,
+    pub statistics: Statistics,
+    pub warnings: Vec<String>,
+    pub predictors: Vec<Predictor>,
+    pub prediction: Prediction,
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Row {
+    pub name: String,
+    pub estimate: Option<Number>,
+    pub std_error: Option<Number>,
+    pub df: Option<f64>,
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Statistics {
+    pub deviance: Number,
+    pub null_deviance: Option<Number>,
+    pub log_likelihood: Option<Number>,
+    pub dispersion: Option<Number>,
+    pub n_obs: usize,
+    pub n_missing: usize,
+    pub n_parameters: usize,
+    pub df_residual: usize,
+    pub converged: bool,
+}
+
+/// The sum over the recipe's columns of coefficient × (column − shift), plus its offsets.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Predictor {
+    pub recipe: Recipe,
+    pub coefficients: Vec<f64>,
+    pub shifts: Vec<f64>,
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Prediction {
+    pub rule: Rule,
+    /// Of the link or, for a median, of the lifetime.
+    pub name: String,
+    /// Its values at a few points, by which a link is known again.
+    pub probes: Vec<Number>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
+pub(super) enum Rule {
+    Nothing,
+    Linear,
+    Link,
+    Median,
+    LatentTerm,
+    LatentMultiplier,
+}

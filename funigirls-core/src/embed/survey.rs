@@ -1,0 +1,264 @@
+//! The first pass over chunks, which learns levels and transforms in bounded memory.
+
+use std::collections::BTreeSet;
+
+use faer::Mat;
+use itertools::{Itertools, izip};
+
+use super::Plan;
+use crate::data::{Frame, Source, Storage};
+use crate::design::{Form, Learnt, Lesson, Polynomial, Recipe, Sample, Weighting, evaluate};
+use crate::formula::{Expansion, Expr, Formula, Meaning, Term};
+use crate::linalg::eigenvalues;
+use crate::{Error, Result};
+
+/// A formula with its weights, as text that any process can read.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Statement {
+    pub formula: String,
+    prior: Option<Expr>,
+    frequency: Option<Expr>,
+}
+
+impl Statement {
+    /// A chunk's usable rows, if it has any.
+    pub fn sample(&self, chunk: &Frame, expansion: &Expansion) -> Result<Option<Sample>> {
+        let weighting = Weighting {
+            prior: self.prior.clone(),
+            frequency: self.frequency.clone(),
+            ..Weighting::default()
+        };
+        match Sample::new(chunk.clone(), weighting, &[expansion]) {
+            Err(Error::NoRows { .. }) => Ok(None),
+            sample => sample.map(Some),
+        }
+    }
+}
+
+/// What some rows have shown of one variable.
+#[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+struct Sketch {
+    levels: BTreeSet<String>,
+    has_numbers: bool,
+    /// A few values and counts with the same low moments as all the values or, for a spline, with
+    /// the same range.
+    values: Vec<(f64, f64)>,
+}
+
+/// What some chunks have shown of a formula's variables: the first step of a fit by chunks.
+///
+/// [`Glm::on_chunks`](crate::Glm::on_chunks) drives the steps on one machine. With the feature
+/// `serde` each can be sent between processes. Splines need their `knots`, and a transform that
+/// learns from the data cannot be inside another.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[must_use]
+pub struct Survey {
+    statement: Statement,
+    /// One for the response, and one for each variable. There are none before any row.
+    sketches: Vec<Sketch>,
+}
+
+/// The expression that a variable's transform learns from, and the degree of the moments that it
+/// needs, which for a range is 0.
+fn lesson_of(expr: &Expr, is_response: bool) -> Result<Option<(&Expr, usize)>> {
+    let lesson = match expr.meaning()? {
+        _ if is_response => None,
+        Some(Meaning::Standardise { x, .. }) => Some((x, 1)),
+        Some(Meaning::Polynomial { x, degree, raw: false }) => Some((x, degree)),
+        Some(Meaning::Spline(_, options))
+            if options.knots.is_none()
+                && options.df.is_some_and(|df| df > options.fewest_columns()) =>
+        {
+            return Err(Error::term(
+                expr,
+                "needs its `knots` in a fit by chunks, since quantiles cannot be merged",
+            ));
+        }
+        Some(Meaning::Spline(x, _)) => Some((x, 0)),
+        _ => None,
+    };
+    let mut is_nested = false;
+    lesson.map_or(expr, |own| own.0).visit(&mut |inner| {
+        is_nested |= matches!(inner.meaning(), Ok(Some(Meaning::Standardise { .. })))
+    });
+    if is_nested {
+        Err(Error::term(
+            expr,
+            "has scale or center inside it, which a fit by chunks allows only as a whole predictor",
+        ))
+    } else {
+        Ok(lesson)
+    }
+}
+
+/// Gauss's quadrature for these values: `degree` + 1 of them, with the same moments to twice that.
+fn condense(values: Vec<(f64, f64)>, degree: usize) -> Vec<(f64, f64)> {
+    let (points, counts): (Vec<f64>, Vec<f64>) = values.iter().copied().unzip();
+    if degree == 0 {
+        return points
+            .into_iter()
+            .minmax()
+            .into_option()
+            .map_or(Vec::new(), |(low, high)| vec![(low, 1.0), (high, 1.0)]);
+    }
+    let Ok(basis) = Polynomial::learn(&points, &Lesson::of(counts), degree + 1) else {
+        let by_value = values.into_iter().sorted_by(|a, b| a.0.total_cmp(&b.0));
+        return by_value
+            .coalesce(|a, b| if a.0 == b.0 { Ok((a.0, a.1 + b.1)) } else { Err((a, b)) })
+            .collect();
+    };
+    let (centre, recurrence) = basis.recurrence();
+    let jacobi = Mat::from_fn(degree + 1, degree + 1, |i, j| match i.abs_diff(j) {
+        0 => recurrence[i].0,
+        1 => recurrence[i.min(j)].1,
+        _ => 0.0,
+    });
+    let nodes = eigenvalues(&jacobi).into_iter().map(|node| node + centre).collect_vec();
+    let (columns, total) = (basis.columns(&nodes), values.iter().map(|value| value.1).sum::<f64>());
+    nodes
+        .iter()
+        .enumerate()
+        .map(|(k, &node)| {
+            (
+                node,
+                1.0 / (1.0 / total
+                    + columns[..degree].iter().map(|column| column[k].powi(2)).sum::<f64>()),
+            )
+        })
+        .collect()
+}
+
+impl Survey {
+    /// The survey of no rows.
+    pub fn new(formula: &Formula) -> Self {
+        Self {
+            statement: Statement { formula: formula.to_string(), prior: None, frequency: None },
+            sketches: Vec::new(),
+        }
+    }
+
+    /// Prior weights, from the chunks' columns.
+    pub fn weights(mut self, weights: impl Into<Term>) -> Self {
+        self.statement.prior = Some(weights.into().expr);
+        self
+    }
+
+    /// Frequency weights, from the chunks' columns.
+    pub fn frequencies(mut self, counts: impl Into<Term>) -> Self {
+        self.statement.frequency = Some(counts.into().expr);
+        self
+    }
+
+    /// The survey of one chunk alone, for the same formula and weights.
+    pub fn of_chunk(&self, chunk: &Frame) -> Result<Self> {
+        let formula =
+            self.statement.formula.parse::<Formula>()?.bind(&Source::Columns(chunk.clone()))?;
+        let statement = Statement { formula: formula.written_out(), ..self.statement.clone() };
+        let formula: Formula = statement.formula.parse()?;
+        let expansion = formula.expansion()?;
+        let sample = statement.sample(chunk, expansion)?;
+        let sketch = |(place, expr): (usize, &Expr)| {
+            if let Some((x, degree)) = lesson_of(expr, place == 0)? {
+                let values = crate::design::as_numbers(evaluate(chunk, x)?, x, expr)?;
+                let counted =
+                    sample.as_ref().map_or(Lesson::default(), |sample| sample.lesson.clone());
+                return Ok(Sketch {
+                    values: condense(counted.values(&values).collect(), degree),
+                    ..Sketch::default()
+                });
+            }
+            let Some(sample) = sample.as_ref().filter(|_| expr.check_value().is_ok()) else {
+                return Ok(Sketch::default());
+            };
+            Ok(match sample.column(expr).map(|column| column.0) {
+                Ok(Storage::Factor(factor)) => Sketch {
+                    levels: factor
+                        .used_levels()
+                        .iter()
+                        .map(|&level| factor.levels[level].to_string())
+                        .collect(),
+                    ..Sketch::default()
+                },
+                // A value that a transform spoils is reported when the chunk is summed.
+                Ok(Storage::Numbers(_)) | Err(Error::Value { .. }) => {
+                    Sketch { has_numbers: true, ..Sketch::default() }
+                }
+                Err(error) => return Err(error),
+            })
+        };
+        Ok(Self {
+            sketches: surveyed(expansion)?.enumerate().map(sketch).collect::<Result<_>>()?,
+            statement,
+        })
+    }
+
+    /// The survey of the rows of both.
+    pub fn merge(&self, other: &Self) -> Result<Self> {
+        if self.sketches.is_empty() || other.sketches.is_empty() {
+            return Ok(if self.sketches.is_empty() { other } else { self }.clone());
+        }
+        if self.statement != other.statement || self.sketches.len() != other.sketches.len() {
+            return Err(Error::Argument(
+                "the surveys are of different formulas, weights or columns".into(),
+            ));
+        }
+        let formula: Formula = self.statement.formula.parse()?;
+        let merge = |(place, (expr, a, b)): (usize, (&Expr, &Sketch, &Sketch))| {
+            let values = [&a.values[..], &b.values].concat();
+            let values = lesson_of(expr, place == 0)?
+                .map_or(Vec::new(), |lesson| condense(values, lesson.1));
+            Ok(Sketch {
+                levels: &a.levels | &b.levels,
+                has_numbers: a.has_numbers || b.has_numbers,
+                values,
+            })
+        };
+        let sketches = izip!(surveyed(formula.expansion()?)?, &self.sketches, &other.sketches)
+            .enumerate()
+            .map(merge)
+            .collect::<Result<_>>()?;
+        Ok(Self { statement: self.statement.clone(), sketches })
+    }
+
+    /// The plan for the first pass of sums, once every chunk has been merged in.
+    pub fn plan(&self) -> Result<Plan> {
+        if self.sketches.is_empty() {
+            return Err(Error::NoRows { reason: "there are no chunks".into() });
+        }
+        let formula: Formula = self.statement.formula.parse()?;
+        let expansion = formula.expansion()?;
+        let learn = |(place, (expr, sketch)): (usize, (&Expr, &Sketch))| {
+            if sketch.has_numbers && !sketch.levels.is_empty() {
+                return Err(Error::term(expr, "is numeric in some chunks and a factor in others"));
+            }
+            let (values, counts): (Vec<f64>, Vec<f64>) = sketch.values.iter().copied().unzip();
+            let is_logical =
+                place == 0 && sketch.levels.iter().all(|level| level == "true" || level == "false");
+            let levels =
+                sketch.levels.iter().filter(|_| !is_logical).map(|level| level.as_str().into());
+            Learnt::from_summary(expr, levels.collect(), &values, &Lesson::of(counts))
+        };
+        let mut variables: Vec<_> =
+            izip!(surveyed(expansion)?, &self.sketches).enumerate().map(learn).try_collect()?;
+        let levels = variables.drain(..1).find_map(|response| {
+            if let Form::Factor { levels, .. } = response.form {
+                Some(levels.to_vec())
+            } else {
+                None
+            }
+        });
+        Ok(Plan::new(self.statement.clone(), Recipe::plan(expansion, variables)?, levels))
+    }
+}
+
+/// The response, and then each variable.
+fn surveyed(expansion: &Expansion) -> Result<impl Iterator<Item = &Expr>> {
+    let response = expansion
+        .response
+        .as_ref()
+        .ok_or_else(|| Error::Argument("the formula needs a response on the left of ~".into()))?;
+    Ok([response].into_iter().chain(&expansion.variables))
+}

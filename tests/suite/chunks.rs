@@ -1,0 +1,104 @@
+//! Fits to more rows than memory holds.
+
+use std::ops::ControlFlow;
+
+use funigirls::prelude::*;
+use funigirls::{Advance, Csv, Error, PartialSums, SavedModel, Survey};
+use itertools::Itertools;
+
+use crate::support::*;
+
+fn pieces(table: &Frame, rows: usize) -> Vec<Frame> {
+    (0..table.n_rows()).collect_vec().chunks(rows).map(|rows| table.take(rows).unwrap()).collect()
+}
+
+#[track_caller]
+fn same(chunked: &SavedModel, fit: &Fit) {
+    within(
+        (values(chunked.estimates()), std_errors(chunked.estimates())),
+        (values(fit.estimates()), std_errors(fit.estimates())),
+        1e-10,
+    );
+    near(
+        (chunked.deviance(), chunked.aic(), chunked.n_obs()),
+        (fit.deviance(), fit.aic(), fit.n_obs()),
+        1e-10,
+    );
+    assert_eq!(
+        chunked.estimates().iter().map(|row| row.name()).collect_vec(),
+        fit.design().column_names()
+    );
+}
+
+#[test]
+fn chunks_agree_with_memory_whatever_is_learnt() {
+    let air = data("airquality");
+    let cases = [
+        (
+            Glm::normal(),
+            formula!(log(Ozone) ~ poly(Temp, 3) + scale(Wind) * factor(Month) + center(Solar_R)),
+        ),
+        (Glm::poisson(), formula!(Ozone ~ . + I(2 * Temp) + offset(log(Day)))),
+        (Glm::binomial(), formula!(factor(Ozone > 40) ~ ns(Temp, knots = c(78)) + I(Day > 15))),
+        (Glm::gamma(), formula!(Ozone ~ 0 + factor(Day > 9) + Wind)),
+    ];
+    for (glm, formula) in cases {
+        let fit = glm.on(&air).weights("Month").fit(&formula).unwrap();
+        let chunked = glm.on_chunks(&pieces(&air, 7)).weights("Month").fit(&formula).unwrap();
+        same(&chunked, &fit);
+        near(chunked.predict(&air), &*fit.predict(&air).unwrap(), 1e-9);
+    }
+}
+
+#[test]
+fn a_file_is_read_in_chunks_with_progress_and_errors_name_its_rows() {
+    let file =
+        Csv::new().chunks(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/data/quine.csv"), 20);
+    let (formula, mut shares) = (formula!(Days ~ Eth * Age + Lrn), Vec::new());
+    let report = |progress: funigirls::Progress| {
+        shares.push(progress.share());
+        ControlFlow::Continue(())
+    };
+    same(
+        &Glm::poisson().on_chunks(&file).progress(report).fit(&formula).unwrap(),
+        &Glm::poisson().on(&data("quine")).fit(&formula).unwrap(),
+    );
+    assert_eq!([shares[7], shares[8], shares[15]], [None, Some(20.0 / 146.0), Some(1.0)]);
+    assert_eq!(
+        Glm::poisson()
+            .on_chunks(&file)
+            .progress(|_| ControlFlow::Break(()))
+            .fit(&formula)
+            .unwrap_err(),
+        Error::Cancelled
+    );
+    refused(Glm::gamma().on_chunks(&file).fit(&formula), &["row 61"]);
+    refused(Glm::normal().on_chunks(&file).fit(&formula!(Days ~ bs(Days, df = 5))), &["knots"]);
+}
+
+/// What another process would receive.
+macro_rules! sent {
+    ($type:ty, $value:expr) => {
+        serde_json::from_str::<$type>(&serde_json::to_string(&$value).unwrap()).unwrap()
+    };
+}
+
+#[test]
+fn the_steps_can_be_driven_from_outside() {
+    let (breaks, glm, formula) =
+        (data("warpbreaks"), Glm::poisson(), formula!(breaks ~ wool * tension));
+    let (chunks, empty) = (pieces(&breaks, 10), Survey::new(&formula));
+    let surveys = chunks.iter().rev().map(|chunk| sent!(Survey, empty.of_chunk(chunk).unwrap()));
+    let mut plan = surveys.reduce(|a, b| a.merge(&b).unwrap()).unwrap().plan().unwrap();
+    let model = loop {
+        let sums = chunks.iter().map(|chunk| {
+            sent!(PartialSums, sent!(funigirls::Plan, plan).sum(&glm, chunk).unwrap())
+        });
+        match plan.step(&glm, &sums.reduce(|a, b| a.merge(&b).unwrap()).unwrap()).unwrap() {
+            Advance::Again(next) => plan = next,
+            Advance::Done(model) => break model,
+            _ => unreachable!(),
+        }
+    };
+    same(&model, &glm.on(&breaks).fit(&formula).unwrap());
+}
