@@ -41,7 +41,7 @@ const WORKLOADS: &[Workload] = &[
     }),
     ("list", "list", 1, |data| {
         let formulas = formula!(y ~ .).resolve(data)?.subsets()?.sizes(1..);
-        let fits = Glm::binomial().on(data).fit_all(formulas)?.to_vec()?;
+        let fits = Glm::binomial().on(data).fit_all(formulas)?.all()?;
         fits.into_iter().try_fold(f64::NAN, |_, fit| finish(fit))
     }),
     ("subsets", "subsets", 1, |data| {

@@ -131,7 +131,7 @@ fn gehans_remissions_by_the_built_in_model_and_by_a_closure() {
             .fit(&formula!(Surv(weeks, relapsed) ~ group))
             .unwrap(),
     );
-    let own = RowLikelihood::new("exponential", [], |case, eta, []| {
+    let own = RowLikelihood::from_fn("exponential", [], |case, eta, []| {
         case.values()[0] * eta - case.response() * eta.exp()
     })
     .with("relapsed");
@@ -145,7 +145,7 @@ fn a_likelihood_with_a_parameter_is_selected_like_a_glm() {
         -0.5 * ((case.response() - eta) / sd).powi(2) - (sd * std::f64::consts::TAU.sqrt()).ln()
     };
     let own =
-        RowLikelihood::new("normal", [Parameter::positive("sd", 1.0)], density).start_from(|y| y);
+        RowLikelihood::from_fn("normal", [Parameter::positive("sd", 1.0)], density).start_from(|y| y);
     let expected = Glm::normal()
         .on(&cars)
         .best_subsets(&formula)

@@ -158,7 +158,7 @@ fn wind_shear() {
         .on(&data("wind_shear"))
         .fit_models(models, &formula!(count ~ factor(case)))
         .unwrap()
-        .to_vec()
+        .all()
         .unwrap();
     near(
         fits.iter().map(|fit| (fit.deviance(), fit.df_residual())).collect_vec(),
@@ -247,7 +247,7 @@ fn faulty_cells_are_refused_and_parameters_can_be_fixed() {
     refused(fit(cells(&[0.0, 1.0, 2.0, 3.0], vec![1.0, -2.0, 3.0])), &["row 2", "negative"]);
     refused(fit(cells(&[0.0, 1.0, 2.0], vec![1.0, 2.0])), &["2 parameters", "only 1"]);
     let table =
-        cells(&[f64::NEG_INFINITY, 1.0, f64::INFINITY], vec![8413.447460685429, 1586.552539314571]);
+        cells(&[f64::NEG_INFINITY, 1.0, f64::INFINITY], vec![8413.44746068543, 1586.55253931457]);
     within(
         values(&model.fix("scale", 2.0).on(&table).fit(&formula).unwrap().natural("").unwrap()),
         [-1.0, 2.0],

@@ -51,7 +51,7 @@ fn analyses_of_deviance_match_r() {
         }
         let smaller = [term!(wt), term!(wt + hp)]
             .map(|terms| Formula::new(formula.response().unwrap(), terms));
-        let fits = model.fit_all(smaller.iter().chain([&formula])).unwrap().to_vec().unwrap();
+        let fits = model.fit_all(smaller.iter().chain([&formula])).unwrap().all().unwrap();
         let between = DevianceTable::between(&fits).unwrap();
         r.check(&format!("{name} between"), [between[1].p_value(), between[2].p_value()], 1e-6);
     }

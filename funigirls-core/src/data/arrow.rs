@@ -66,7 +66,7 @@ fn column(chunks: &[&dyn Array], is_ordered: bool) -> Option<Column> {
         && let Some(plain) =
             only.as_primitive_opt::<types::Float64Type>().filter(|plain| plain.null_count() == 0)
     {
-        return Some(Numbers::from(Buffer::Shared(Box::new(plain.values().clone()))).into());
+        return Some(Numbers::from(Buffer::shared(plain.values().clone())).into());
     }
     if let Some(flags) =
         chunks.iter().map(|chunk| chunk.as_boolean_opt()).collect::<Option<Vec<_>>>()

@@ -4,9 +4,10 @@ use std::ops::Deref;
 
 pub(crate) enum Buffer {
     Heap(Vec<f64>),
-    /// Another library's.
+    /// Another library's, which never changes. Saying so keeps a frame's auto traits the same
+/// whatever the features.
     #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
-    Shared(Box<dyn AsRef<[f64]> + Send + Sync>),
+    Shared(std::panic::AssertUnwindSafe<Box<dyn AsRef<[f64]> + Send + Sync>>),
     /// With how many values it holds.
     #[cfg(target_os = "linux")]
     HugePages(memmap2::MmapMut, usize),
@@ -29,6 +30,11 @@ impl Buffer {
         Self::Heap(vec![0.0; length])
     }
 
+    #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
+    pub fn shared(values: impl AsRef<[f64]> + Send + Sync + 'static) -> Self {
+        Self::Shared(std::panic::AssertUnwindSafe(Box::new(values)))
+    }
+
     pub fn values_mut(&mut self) -> &mut [f64] {
         match self {
             Self::Heap(values) => values,
@@ -48,7 +54,7 @@ impl Deref for Buffer {
         match self {
             Self::Heap(values) => values,
             #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
-            Self::Shared(values) => (**values).as_ref(),
+            Self::Shared(values) => (*values.0).as_ref(),
             #[cfg(target_os = "linux")]
             Self::HugePages(pages, length) => &bytemuck::cast_slice(pages)[..*length],
         }

@@ -21,7 +21,7 @@ fn column(own: &polars::Column) -> Option<Column> {
     let numbers = |unit: f64| {
         let values = own.to_physical_repr().cast(&DataType::Float64).ok()?.f64().ok()?.clone();
         Some(match values.cont_slice() {
-            Ok(_) if unit == 1.0 => Numbers::from(Buffer::Shared(Box::new(Plain(values)))).into(),
+            Ok(_) if unit == 1.0 => Numbers::from(Buffer::shared(Plain(values))).into(),
             _ => values
                 .iter()
                 .map(|value| value.map_or(f64::NAN, |value| value / unit))

@@ -22,6 +22,6 @@ pub(crate) use matrix::{Coded, Dense, Matrix, Place};
 pub(crate) use polynomial::Polynomial;
 pub(crate) use recipe::Recipe;
 pub(crate) use response::{Response, ResponseForm};
-pub(crate) use sample::{Lesson, Rows, Sample, Weighting};
+pub(crate) use sample::{Groups, Lesson, Rows, Sample, Weighting};
 pub use typed::{Design, design_from_locals};
 pub(crate) use variable::{Form, Learnt};

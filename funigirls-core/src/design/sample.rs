@@ -181,6 +181,9 @@ pub(crate) struct Weighting {
     pub deleted: Vec<usize>,
 }
 
+/// Each group's label, with its places among the kept rows.
+pub(crate) type Groups = Vec<(String, Vec<usize>)>;
+
 /// The rows that one or more formulas are fitted to.
 #[derive(Debug)]
 pub(crate) struct Sample {
@@ -325,7 +328,7 @@ impl Sample {
     }
 
     /// The kept rows at each level of a variable that has some. No variable makes one group.
-    pub fn groups(&self, variable: Option<&Expr>) -> Result<Vec<(String, Vec<usize>)>> {
+    pub fn groups(&self, variable: Option<&Expr>) -> Result<Groups> {
         let Some(variable) = variable else {
             return Ok(vec![(String::new(), (0..self.rows.len()).collect())]);
         };

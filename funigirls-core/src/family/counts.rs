@@ -61,7 +61,7 @@ impl FamilyFunctions for Binomial {
 
     #[inline(always)]
     fn objection(&self, response: f64) -> Option<&'static str> {
-        ((response < 0.0) | (response > 1.0))
+        (response.clamp(0.0, 1.0) != response)
             .then_some("a response from 0 to 1; write counts as cbind(successes, failures)")
     }
 

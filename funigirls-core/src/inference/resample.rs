@@ -15,7 +15,7 @@ use crate::{Error, Result, parallel, random};
 impl<R> Design<R> {
     /// The resample of this number from a seed: as many rows, drawn with replacement and held as
     /// frequency weights. Its columns are this design's, so a level that it lacks is aliased.
-    pub fn resample(&self, seed: u64, number: usize) -> Result<Self> {
+    pub fn resample(&self, number: usize, seed: u64) -> Result<Self> {
         let (sample, mut random) = (&self.encoded.sample, random::stream(seed, number));
         let ends = (0..sample.rows.len()).scan(0, |end, row| {
             *end += sample.copies(row) as usize;
@@ -53,7 +53,7 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
         let (design, model) = (self.design(formula)?, &self.model);
         let whole = model.fit(&design)?;
         let results = parallel::map((0..count).collect(), |number| {
-            Ok(statistic(&model.fit_near(&design.resample(seed, number)?, &whole)?))
+            Ok(statistic(&model.fit_near(&design.resample(number, seed)?, &whole)?))
         });
         let values = results
             .iter()

@@ -28,7 +28,7 @@ impl<F: Fitted> Fits<F> {
     }
 
     /// All the fits, or the first failure.
-    pub fn to_vec(&self) -> Result<Vec<F>> {
+    pub fn all(&self) -> Result<Vec<F>> {
         self.results.iter().cloned().collect()
     }
 

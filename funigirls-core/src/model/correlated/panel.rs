@@ -8,7 +8,7 @@ use itertools::{Itertools, izip};
 use super::solve::Dependent;
 use super::{CorrelationFunctions, Series};
 use crate::data::Numbers;
-use crate::design::{Encoded, Matrix, Sample, evaluate};
+use crate::design::{Encoded, Groups, Matrix, Sample, evaluate};
 use crate::family::Family;
 use crate::formula::Expr;
 use crate::linalg::{dot, product};
@@ -71,7 +71,7 @@ pub(super) fn arrange(
     sample: &Sample,
     groups: Option<&Expr>,
     times: Option<&Expr>,
-) -> Result<(Vec<(String, Vec<usize>)>, Vec<f64>)> {
+) -> Result<(Groups, Vec<f64>)> {
     let mut arranged = sample.groups(groups)?;
     let Some(expr) = times else { return Ok((arranged, places(sample, groups)?)) };
     let times = sample.numbers(expr)?.to_vec();

@@ -27,8 +27,7 @@ fn record(
     hessian: impl Fn(usize, usize) -> f64,
 ) {
     terms.deviances[index] = -2.0 * weight * value;
-    for a in 0..terms.scores.len() {
-        terms.scores[a][index] = weight * gradient[a];
+    for (a, (scores, slope)) in terms.scores.iter_mut().zip(gradient).enumerate() { scores[index] = weight * slope;
         (0..=a).for_each(|b| terms.information[packed(a, b)][index] = -weight * hessian(a, b));
     }
 }

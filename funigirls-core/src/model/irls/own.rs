@@ -53,7 +53,7 @@ joint_model!(scores RowLikelihoodFit);
 impl<R> RowLikelihood<R> {
     /// From the log-likelihood of a case, η and the parameters, which is NaN where they are not
     /// allowed.
-    pub fn new<const N: usize>(
+    pub fn from_fn<const N: usize>(
         name: &str,
         parameters: [Parameter; N],
         log_likelihood: impl Fn(Case, f64, [f64; N]) -> f64 + Send + Sync + 'static,

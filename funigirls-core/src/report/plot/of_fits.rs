@@ -162,7 +162,7 @@ impl Plot {
                 .collect(),
         );
         Ok(Self::new(&format!("Partial residuals of {term}"), name, "partial residual")
-            .dots(izip!(x.to_vec(), partial.to_vec()))
+            .dots(izip!(x, partial).map(|(&x, &y)| (x, y)))
             .line(1, curve))
     }
 
