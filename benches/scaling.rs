@@ -223,7 +223,11 @@ fn chunks() -> Result<()> {
     let source = || (0..400).map(|seed| Ok(Table::seeded(seed, 50_000, 20, 20, 0.1).binary()));
     measure("20,000,000 x 20 in chunks", || {
         Glm::binomial().on_chunks(&source).fit(&formula!(y ~ .))
-    })?;
+    })
+    .map(drop)
+}
+
+fn reading() -> Result<()> {
     let table = simulate("dense", 1.0);
     let rounded = |name: &&str| {
         Ok((
@@ -255,8 +259,9 @@ fn chunks() -> Result<()> {
 fn main() -> Result<()> {
     let wanted =
         Vec::from_iter(std::env::args().skip(1).filter(|argument| !argument.starts_with('-')));
-    let jobs = [single_fits, lists, links, worked_examples, dependence, latent, chunks];
-    let names = ["single", "lists", "links", "examples", "dependence", "latent", "chunks"];
+    let jobs = [single_fits, lists, links, worked_examples, dependence, latent, chunks, reading];
+    let names =
+        ["single", "lists", "links", "examples", "dependence", "latent", "chunks", "reading"];
     names
         .iter()
         .zip(jobs)

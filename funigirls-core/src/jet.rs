@@ -121,8 +121,8 @@ impl<const N: usize> Mul for Jet<N> {
     type Output = Self;
 
     #[inline(always)]
-#[expect(clippy::suspicious_arithmetic_impl, reason = "the product rule")]
-fn mul(self, other: Self) -> Self {
+    #[expect(clippy::suspicious_arithmetic_impl, reason = "the product rule")]
+    fn mul(self, other: Self) -> Self {
         let (a, b) = (self, other);
         Self {
             value: a.value * b.value,

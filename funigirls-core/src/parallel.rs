@@ -39,3 +39,18 @@ pub(crate) fn reduce<T: Send>(
     );
     merge(left, right)
 }
+
+/// Runs `here` on this thread, which it need not be able to leave, and `there` beside it.
+#[cfg(feature = "csv")]
+pub(crate) fn beside<T>(here: impl FnOnce() -> T, there: impl FnOnce() + Send) -> T {
+    #[cfg(feature = "threads")]
+    return rayon::in_place_scope(|scope| {
+        scope.spawn(|_| there());
+        here()
+    });
+    #[cfg(not(feature = "threads"))]
+    {
+        there();
+        here()
+    }
+}

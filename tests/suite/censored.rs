@@ -144,8 +144,8 @@ fn a_likelihood_with_a_parameter_is_selected_like_a_glm() {
     let density = |case: funigirls::Case, eta: f64, [sd]: [f64; 1]| {
         -0.5 * ((case.response() - eta) / sd).powi(2) - (sd * std::f64::consts::TAU.sqrt()).ln()
     };
-    let own =
-        RowLikelihood::from_fn("normal", [Parameter::positive("sd", 1.0)], density).start_from(|y| y);
+    let own = RowLikelihood::from_fn("normal", [Parameter::positive("sd", 1.0)], density)
+        .start_from(|y| y);
     let expected = Glm::normal()
         .on(&cars)
         .best_subsets(&formula)

@@ -5,7 +5,7 @@ use std::ops::Deref;
 pub(crate) enum Buffer {
     Heap(Vec<f64>),
     /// Another library's, which never changes. Saying so keeps a frame's auto traits the same
-/// whatever the features.
+    /// whatever the features.
     #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
     Shared(std::panic::AssertUnwindSafe<Box<dyn AsRef<[f64]> + Send + Sync>>),
     /// With how many values it holds.

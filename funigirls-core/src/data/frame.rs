@@ -9,6 +9,14 @@ use super::{Column, Name};
 use crate::{Error, Result};
 
 /// A table whose columns are known only at run time. It is immutable and cheap to clone.
+///
+/// ```
+/// use funigirls::prelude::*;
+///
+/// let table = Frame::builder().column("age", [Some(61.0), None]).column("site", ["a", "b"]).build()?;
+/// assert_eq!(table.column("site")?.level(1), Some("b"));
+/// # Ok::<(), funigirls::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Frame {
     pub(super) columns: Arc<IndexMap<Name, Column>>,

@@ -17,6 +17,16 @@ use crate::{Error, Result};
 ///
 /// Rows with a missing value or a weight of zero are left out; [`rows`](Self::rows) says which
 /// remain.
+///
+/// ```
+/// use funigirls::prelude::*;
+///
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+/// let design = Design::new(&formula!(y ~ x + g), &table)?;
+/// assert_eq!(design.column_names(), ["mean", "x", "g[b]", "g[c]", "g[d]"]);
+/// # Ok::<(), funigirls::Error>(())
+/// ```
 pub struct Design<R = Frame> {
     formula: Formula<R>,
     pub(crate) encoded: Arc<Encoded>,

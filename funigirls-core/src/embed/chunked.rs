@@ -11,6 +11,16 @@ use crate::progress::{Progress, Watcher};
 use crate::{Error, Result};
 
 /// A GLM with a source of chunks, which it fits in memory that does not grow with the rows.
+///
+/// ```
+/// use funigirls::prelude::*;
+///
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+/// let chunks = || (0..100).map(|_| Ok(table.clone()));
+/// assert_eq!(Glm::poisson().on_chunks(&chunks).fit(&formula!(y ~ x + g))?.n_obs(), 800);
+/// # Ok::<(), funigirls::Error>(())
+/// ```
 #[must_use]
 pub struct Chunked<'a, C: ?Sized> {
     glm: Glm,

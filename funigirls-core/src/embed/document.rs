@@ -43,6 +43,7 @@ impl TryFrom<Written> for Number {
 
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(not(feature = "serde"), expect(dead_code, reason = "only a loader reads the version"))]
 pub(super) struct Document {
     pub format: String,
     pub version: u32,

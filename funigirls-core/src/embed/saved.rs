@@ -25,6 +25,16 @@ const MOST_COVARIANCE_ROWS: usize = 1000;
 ///
 /// With the feature `serde` it is a versioned document. What cannot be written down is supplied
 /// again after loading: a typed formula, terms from closures, and a link of your own.
+///
+/// ```
+/// use funigirls::prelude::*;
+///
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+/// let fit = Glm::poisson().on(&table).fit(&formula!(y ~ x))?;
+/// assert_eq!(fit.to_saved().predict(&table)?, *fit.predict(&table)?);
+/// # Ok::<(), funigirls::Error>(())
+/// ```
 pub struct SavedModel<R = Frame> {
     pub(super) document: Arc<Document>,
     estimates: Estimates,

@@ -102,7 +102,7 @@ pub(crate) fn maximise(
     when_slow: WhenSlow,
     control: Control,
 ) -> Option<Maximum> {
-    let mut objective = Bounded { at, bounds, when_slow };
+    let mut objective = Bounded { at, bounds, when_slow, evaluations: 0 };
     objective.project(&mut start);
     let outcome = minimise(&mut objective, start, None, control)?;
     let (point, quadratic) = (outcome.point, outcome.evaluation.extra);
@@ -154,6 +154,7 @@ struct Bounded<'a, F> {
     at: F,
     bounds: &'a [Bounds],
     when_slow: WhenSlow,
+    evaluations: usize,
 }
 
 /// A column that the others leave less of than this takes no step.
@@ -165,7 +166,11 @@ impl<F: FnMut(&[f64]) -> Option<Quadratic>> Objective for Bounded<'_, F> {
     fn evaluate(&mut self, point: &[f64], wanted: Curvature) -> Option<Evaluation<Quadratic>> {
         let here = (self.at)(point).filter(Quadratic::is_finite)?;
         let held = |j: usize| self.bounds[j].holds(point[j], here.score[j]);
-        let newton = (wanted == Curvature::Observed && self.when_slow == WhenSlow::Differentiate)
+        // Differences cost two evaluations for each unknown, so scoring first gets as many.
+        self.evaluations += 1;
+        let is_due =
+            self.when_slow == WhenSlow::Differentiate && self.evaluations > 2 * point.len();
+        let newton = (wanted == Curvature::Observed && is_due)
             .then(|| observed_information(&mut self.at, point, &here, held))
             .flatten()
             .and_then(|observed| definite(&observed, held));
@@ -185,6 +190,10 @@ impl<F: FnMut(&[f64]) -> Option<Quadratic>> Objective for Bounded<'_, F> {
 
     fn project(&self, point: &mut [f64]) {
         point.iter_mut().zip(self.bounds).for_each(|(value, bounds)| *value = bounds.clamp(*value));
+    }
+
+    fn has_ridges(&self) -> bool {
+        true
     }
 
     fn escapes(&self, point: &[f64], step: &[f64]) -> bool {

@@ -47,6 +47,11 @@ pub(crate) trait Objective {
         1.0
     }
 
+    /// Whether the optimum may lie along a curved ridge, which a straight step falls off.
+    fn has_ridges(&self) -> bool {
+        false
+    }
+
     /// The deviance that one typical row adds.
     fn unit(&self) -> f64 {
         1.0

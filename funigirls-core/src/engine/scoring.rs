@@ -10,18 +10,26 @@ use crate::linalg::{Factor, advance, dot};
 const SLOW: f64 = 0.02;
 /// A decrement this small a share of the deviance is checked for escape and for stalling.
 const FAINT: f64 = 1e-12;
-const MOST_SHORTENINGS: usize = 60;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Control {
     pub max_iterations: usize,
+    /// How often one step may be shortened.
+    pub max_shortenings: usize,
     /// Converged once the next step promises less than this share of the deviance.
     pub tolerance: f64,
 }
 
 impl Default for Control {
     fn default() -> Self {
-        Self { max_iterations: 200, tolerance: 1e-22 }
+        Self { max_iterations: 200, max_shortenings: 60, tolerance: 1e-22 }
+    }
+}
+
+impl Control {
+    /// For one start among many, which is given up as soon as the going is hard.
+    pub fn rough(max_iterations: usize, tolerance: f64) -> Self {
+        Self { max_iterations, max_shortenings: 7, tolerance }
     }
 }
 
@@ -106,7 +114,7 @@ pub(crate) fn minimise<O: Objective>(
         };
         if status.is_none() {
             let wanted = pace.next(decrement, goal, &here);
-            match search(objective, &point, &here, &step, decrement, wanted) {
+            match search(objective, &point, &here, &step, decrement, wanted, control) {
                 Some(next) => (point, here, iterations) = (next.0, next.1, iterations + 1),
                 None if here.curvature() == Curvature::Expected => {
                     status =
@@ -183,9 +191,10 @@ fn search<O: Objective>(
     step: &[f64],
     decrement: f64,
     wanted: Curvature,
+    control: Control,
 ) -> Option<(Vec<f64>, Evaluation<O::Extra>)> {
     let mut length = 1.0;
-    for attempt in 0..MOST_SHORTENINGS {
+    for attempt in 0..control.max_shortenings {
         // Information that has all but vanished promises a fall far beyond the whole deviance.
         if attempt == 3 {
             length = ((here.deviance.abs() + objective.unit()) / decrement).min(length);
@@ -204,8 +213,31 @@ fn search<O: Objective>(
         if rise <= here.noise() && !overshoots {
             return Some((trial, there));
         }
+        if attempt == 0
+            && objective.has_ridges()
+            && let Some(back) =
+                regain_ridge(objective, &trial, &there, here.deviance - 0.2 * decrement)
+        {
+            return Some(back);
+        }
         let level = decrement / (decrement - slope);
         length *= if level > 0.0 { level.clamp(0.1, 0.5) } else { 0.5 };
     }
     None
+}
+
+/// Takes a second step from a point that was too high, if that gets below `goal`. It keeps the
+/// first step's progress along a ridge, which shortening would lose.
+fn regain_ridge<O: Objective>(
+    objective: &mut O,
+    point: &[f64],
+    there: &Evaluation<O::Extra>,
+    goal: f64,
+) -> Option<(Vec<f64>, Evaluation<O::Extra>)> {
+    let step = there.information.as_ref()?.1.solve(&there.score);
+    let promised = there.deviance - dot(&step, &there.score);
+    let mut trial = (promised < goal - there.noise()).then(|| advance(point, &step, 1.0))?;
+    objective.project(&mut trial);
+    let back = objective.evaluate(&trial, Curvature::Expected)?;
+    (back.deviance < goal - back.noise()).then_some((trial, back))
 }

@@ -6,7 +6,7 @@ use pulp::Arch;
 use super::{FamilyFunctions, Observation};
 use crate::linalg::sum;
 use crate::linalg::vectorised;
-use crate::link::{Mean, Means};
+use crate::link::{Mean, MeanTerms, Means};
 
 /// A block's responses and their weights.
 #[derive(Clone, Copy)]
@@ -43,6 +43,9 @@ pub(crate) trait BlockFamily: FamilyFunctions {
 
     /// Turns expected information into observed, given d²μ/dη².
     fn observe(&self, arch: Arch, means: &Means, curvatures: &[f64], terms: &mut Terms);
+
+    /// Turns weights into the reciprocals of standard deviations, with NaN for a mean out of range.
+    fn standardise(&self, arch: Arch, means: &MeanTerms, weights: &mut [f64]);
 
     fn starting_means(&self, observed: Observed, out: &mut [f64]);
 
@@ -162,6 +165,20 @@ impl<F: FamilyFunctions> BlockFamily for F {
                         * (curvature / slope
                             - slope * self.variance_slope(mean) / self.variance(mean));
                     *information -= if change.is_finite() { change } else { 0.0 };
+                }
+            },
+        );
+    }
+
+    fn standardise(&self, arch: Arch, means: &MeanTerms, weights: &mut [f64]) {
+        vectorised(
+            arch,
+            #[inline(always)]
+            || {
+                for (weight, &value, &rest) in izip!(weights, &means.values, &means.complements) {
+                    let mean = Mean::with_complement(value, rest);
+                    let scale = (*weight / self.variance(mean)).sqrt();
+                    *weight = if self.admits(mean) { scale } else { f64::NAN };
                 }
             },
         );

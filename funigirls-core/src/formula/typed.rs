@@ -16,6 +16,14 @@ use crate::{Error, Result};
 /// Make one with `formula!`, by parsing text, or from [`Term`]s. It prints as it was written, and
 /// two are equal when they have the same response, intercept and offsets, and the same terms in
 /// the same order. Adding or subtracting a term gives a new formula, as R's `update` does.
+///
+/// ```
+/// use funigirls::prelude::*;
+///
+/// let formula: Formula = "y ~ a * b".parse()?;
+/// assert_eq!(formula - term!(a:b), formula!(y ~ mean + a + b));
+/// # Ok::<(), funigirls::Error>(())
+/// ```
 pub struct Formula<R = Frame> {
     response: Option<Expr>,
     written: Expr,

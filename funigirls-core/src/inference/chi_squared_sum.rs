@@ -6,6 +6,15 @@ use crate::calculus::root;
 use crate::{Error, Result};
 
 /// The distribution of Σ wₖ χ²(dfₖ), for independent terms with positive weights.
+///
+/// ```
+/// use funigirls::prelude::*;
+/// use funigirls::ChiSquaredSum;
+///
+/// let law = ChiSquaredSum::new([(2.0, 1.0), (0.5, 3.0)])?;
+/// assert!((law.tail(law.critical_value(1e-20)?) / 1e-20 - 1.0).abs() < 1e-6);
+/// # Ok::<(), funigirls::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct ChiSquaredSum {
     /// The weights over the largest, with their degrees of freedom.

@@ -43,6 +43,16 @@ impl<R> Design<R> {
 
 impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
     /// Fits `count` [resamples](Design::resample) in parallel, and keeps one statistic of each.
+    ///
+    /// ```
+    /// use funigirls::prelude::*;
+    ///
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+    /// let slopes = Glm::normal().on(&table).bootstrap(&formula!(y ~ x), 200, 1, |fit| fit.estimate("x"))?;
+    /// println!("{}", slopes.interval(0.9)?);
+    /// # Ok::<(), funigirls::Error>(())
+    /// ```
     pub fn bootstrap(
         &self,
         formula: &Formula<R>,

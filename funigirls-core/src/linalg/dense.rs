@@ -14,6 +14,11 @@ pub(crate) fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
     out
 }
 
+/// `A'A`.
+pub(crate) fn cross_products(a: &Mat<f64>) -> Mat<f64> {
+    product(a.transpose(), a.as_ref())
+}
+
 pub(crate) fn times(matrix: &Mat<f64>, vector: &[f64]) -> Vec<f64> {
     let column = MatRef::from_column_major_slice(vector, vector.len(), 1);
     product(matrix.as_ref(), column).col_as_slice(0).to_vec()

@@ -61,6 +61,24 @@ pub(crate) fn sum(values: &[f64]) -> f64 {
     totals.iter().chain(rest).sum()
 }
 
+/// Replaces each of `values` with a function of it and of its partner in `others`.
+#[inline(always)]
+pub(crate) fn combine(values: &mut [f64], others: &[f64], f: impl Fn(f64, f64) -> f64) {
+    vectorised(
+        Arch::new(),
+        #[inline(always)]
+        || {
+            for (value, &other) in values.iter_mut().zip(others) {
+                *value = f(*value, other);
+            }
+        },
+    );
+}
+
+pub(crate) fn sum_of_squares(values: &[f64]) -> f64 {
+    faer::ColRef::from_slice(values).squared_norm_l2()
+}
+
 /// The products of `M` columns with `N` others, all held in registers. With `LOWER`, only those
 /// on and below the diagonal. Meanwhile `ahead` comes in from memory.
 #[inline(always)]

@@ -13,9 +13,11 @@ mod view;
 pub(crate) use block::Block;
 pub(crate) use cholesky::Factor;
 pub(crate) use covariance::Inverse;
-pub(crate) use dense::{aliased, congruent, eigenvalues, product, regress, submatrix, times};
+pub(crate) use dense::{
+    aliased, congruent, cross_products, eigenvalues, product, regress, submatrix, times,
+};
 pub(crate) use gram::{Gram, Precision};
-pub(crate) use kernels::sum;
+pub(crate) use kernels::{combine, sum, sum_of_squares};
 pub(crate) use view::{Merge, Total, View};
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {

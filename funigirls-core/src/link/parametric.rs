@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use pulp::Arch;
 
-use super::{Link, LinkFunction, Mean};
+use super::{Link, LinkFunction, Mean, Means};
 use crate::calculus::{FINE_STEP, log_ratio, slope};
 use crate::linalg::elementary::{exp, ln_1p};
 use crate::linalg::vectorised;
@@ -78,6 +78,20 @@ impl<F: Fn(f64, [f64; N]) -> (Mean, f64, [f64; N]) + Send + Sync, const N: usize
     fn at(&self, eta: f64, alpha: &[f64]) -> (Mean, f64) {
         let (mean, slope, _) = (self.0)(eta, std::array::from_fn(|k| alpha[k]));
         (mean, slope)
+    }
+}
+
+impl Curve for Link {
+    fn terms(&self, predictors: &[Vec<f64>]) -> MeanTerms {
+        let mut out = MeanTerms::zero(predictors[0].len(), 1);
+        let MeanTerms { values, complements, slopes } = &mut out;
+        let mut means = Means { values, complements, slopes: &mut slopes[0] };
+        self.0.means(Arch::new(), &predictors[0], &mut means);
+        out
+    }
+
+    fn at(&self, eta: f64, _: &[f64]) -> (Mean, f64) {
+        self.0.inverse(eta)
     }
 }
 
@@ -306,10 +320,12 @@ fn logistic(eta: f64) -> (Mean, f64) {
 /// The link without parameters.
 impl From<Link> for ParametricLink {
     fn from(link: Link) -> Self {
-        Self::inner(&link.to_string(), [], move |eta, []| {
-            let (mean, slope) = link.0.inverse(eta);
-            (mean, slope, [])
-        })
+        Self {
+            name: link.to_string(),
+            parameters: Vec::new(),
+            curve: Arc::new(link),
+            ceiling: None,
+        }
     }
 }
 

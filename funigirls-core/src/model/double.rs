@@ -23,6 +23,17 @@ joint_model! {
     ///
     /// It maximises the extended quasi-likelihood, which is the likelihood itself for normal and
     /// inverse Gaussian errors, and its saddlepoint approximation for the others.
+    ///
+    /// ```
+    /// use funigirls::prelude::*;
+    /// use funigirls::DoubleGlm;
+    ///
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+    /// let model = DoubleGlm::new(Glm::normal(), "x");
+    /// println!("{}", model.on(&table).fit(&formula!(y ~ x))?);
+    /// # Ok::<(), funigirls::Error>(())
+    /// ```
     DoubleGlm(Double),
     /// A fitted [`DoubleGlm`]. Its parameters are named `log(dispersion):…`, and its deviance is
     /// minus twice the extended quasi-likelihood.

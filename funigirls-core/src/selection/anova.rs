@@ -208,6 +208,16 @@ impl Deref for DevianceTable {
 
 impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
     /// Adds the terms of `formula` one by one, and tests each given those before it.
+    ///
+    /// ```
+    /// use funigirls::prelude::*;
+    ///
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+    /// let tests = Glm::poisson().on(&table).anova(&formula!(y ~ x + g))?;
+    /// assert_eq!(tests[2].df(), Some(3));
+    /// # Ok::<(), funigirls::Error>(())
+    /// ```
     pub fn anova(&self, formula: &Formula<R>) -> Result<DevianceTable> {
         let space = Space::new(&formula.bind(&self.data.source)?)?;
         let formulas = space.formula.nested()?.map(Ok).collect_vec();

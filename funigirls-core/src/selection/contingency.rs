@@ -17,6 +17,18 @@ use crate::{Error, Result};
 const MOST_CELLS: u128 = 1 << 24;
 
 /// Counts for every combination of the levels of some factors, the empty ones too.
+///
+/// ```
+/// use funigirls::prelude::*;
+/// use funigirls::{Contingency, LogLinear};
+///
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+/// let counts = Contingency::from_counts(&table, [term!(g), term!(I(x > 3))], "y")?;
+/// let independence = LogLinear::new(counts.factors().into_iter().map(|factor| [factor]));
+/// assert_eq!(counts.fit(&independence)?.df_residual(), 3);
+/// # Ok::<(), funigirls::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Contingency {
     cells: Frame,

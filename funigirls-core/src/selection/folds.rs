@@ -14,6 +14,18 @@ use crate::model::{Fitted, Fitter, Model};
 use crate::{Error, Result, parallel};
 
 /// How rows are dealt into folds. The same seed and data give the same folds.
+///
+/// ```
+/// use funigirls::prelude::*;
+/// use funigirls::Folds;
+///
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+/// let model = Glm::poisson().on(&table);
+/// let criterion = model.cross_validation(&Folds::new(4, 1))?;
+/// println!("{}", model.fit_all(formulas![y ~ mean, y ~ x])?.rank(&criterion)?);
+/// # Ok::<(), funigirls::Error>(())
+/// ```
 #[must_use]
 pub struct Folds<R = Frame> {
     count: usize,

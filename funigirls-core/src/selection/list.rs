@@ -66,6 +66,16 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
     /// Each distinct term is encoded once, and the same list always gives the same bits. A
     /// candidate that fails is an `Err` in its place. The whole call fails only if the weights are
     /// faulty or no row is common to all.
+    ///
+    /// ```
+    /// use funigirls::prelude::*;
+    ///
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+    /// let fits = Glm::poisson().on(&table).fit_all(formulas![y ~ mean, y ~ x, y ~ g])?;
+    /// println!("{}", fits.rank(&Criterion::aic())?);
+    /// # Ok::<(), funigirls::Error>(())
+    /// ```
     pub fn fit_all(
         &self,
         formulas: impl IntoIterator<Item = impl Borrow<Formula<R>>>,

@@ -22,6 +22,17 @@ pub struct Stepwise<'a, M: Model<R>, R> {
 impl<'a, M: Model<R>, R: Sync> Fitter<'a, M, R> {
     /// A search that adds and removes one term at a time, from `start`. By AIC or BIC it chooses
     /// what R's `step` does.
+    ///
+    /// ```
+    /// use funigirls::prelude::*;
+    ///
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+    /// let search = Glm::poisson().on(&table).stepwise(&formula!(y ~ mean));
+    /// let path = search.upper(&formula!(y ~ x + g)).criterion(Criterion::bic()).run()?;
+    /// println!("{}", path.best());
+    /// # Ok::<(), funigirls::Error>(())
+    /// ```
     pub fn stepwise(&self, start: &Formula<R>) -> Stepwise<'a, M, R> {
         Stepwise {
             fitter: self.clone(),

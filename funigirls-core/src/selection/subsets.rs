@@ -41,6 +41,16 @@ impl<'a, M: Model<R>, R: Sync> Fitter<'a, M, R> {
     ///
     /// With an information criterion it prunes by branch and bound. With any other, it fits every
     /// candidate and keeps only the leaders.
+    ///
+    /// ```
+    /// use funigirls::prelude::*;
+    ///
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+    /// let ranking = Glm::normal().on(&table).best_subsets(&formula!(y ~ .)).best_of_each_size()?;
+    /// assert_eq!(ranking.len(), 3);
+    /// # Ok::<(), funigirls::Error>(())
+    /// ```
     pub fn best_subsets(&self, formula: &Formula<R>) -> BestSubsets<'a, M, R> {
         BestSubsets {
             fitter: self.clone(),

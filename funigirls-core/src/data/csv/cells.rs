@@ -32,7 +32,7 @@ impl Cells {
     pub fn push(&mut self, cell: &[u8], decimal: Option<char>) {
         let (cell, row) = (cell.trim_ascii(), self.numbers.len());
         let plain = (!self.is_factor && decimal != Some(','))
-            .then(|| std::str::from_utf8(cell).ok()?.parse::<f64>().ok())
+            .then(|| fast_float2::parse::<f64, _>(cell).ok())
             .flatten();
         if plain.is_some_and(|value| !value.is_nan()) {
             if self.sure_point.is_none() && cell.contains(&b'.') {

@@ -18,6 +18,15 @@ use crate::{Error, Result};
 /// A guess that could be wrong is among the frame's [`notes`](Frame::notes). A column that is
 /// ambiguous is an error when it is used, and costs the others nothing. Rows count from 1 after
 /// the header, without the empty ones.
+///
+/// ```
+/// use funigirls::prelude::*;
+/// use funigirls::Csv;
+///
+/// let table = Csv::new().decimal(',').parse("dose;deaths\n1,250;3\n".as_bytes())?;
+/// assert_eq!(table.column("dose")?.numbers(), Some(&[1.25][..]));
+/// # Ok::<(), funigirls::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Csv {

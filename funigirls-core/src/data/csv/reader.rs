@@ -11,13 +11,31 @@ use super::cells::Cells;
 use super::numeral::clean;
 use super::{Csv, layout};
 use crate::data::{Column, Frame, Storage};
-use crate::{Error, Result};
+use crate::{Error, Result, parallel};
 
 const MOST_COLUMNS: usize = 100_000;
 const LONGEST_FIELD: usize = 1 << 20;
 /// No row is longer, so that a file with no line ends cannot exhaust memory.
 const LONGEST_ROW: u64 = 64 << 20;
 const HEAD_BYTES: u64 = 1 << 18;
+/// One thread splits about this much into cells, while another parses the batch before.
+const BATCH_BYTES: usize = 1 << 19;
+
+/// Some rows, and the memory of earlier ones.
+#[derive(Default)]
+struct Batch {
+    records: Vec<ByteRecord>,
+    length: usize,
+}
+
+impl Batch {
+    fn push_to(&self, columns: &mut [Cells], decimal: Option<char>) {
+        for record in &self.records[..self.length] {
+            let cells = record.iter().chain(std::iter::repeat(&[][..]));
+            columns.iter_mut().zip(cells).for_each(|(column, cell)| column.push(cell, decimal));
+        }
+    }
+}
 
 pub(crate) struct Reader<'a> {
     options: &'a Csv,
@@ -202,6 +220,30 @@ impl<'a> Reader<'a> {
         )))
     }
 
+    /// Moves up to `count` checked rows into `batch`.
+    fn fill(&mut self, batch: &mut Batch, count: usize) -> Result<()> {
+        let mut bytes = 0;
+        batch.length = 0;
+        while batch.length < count
+            && bytes < BATCH_BYTES
+            && let Some(mut record) = self.record.take()
+        {
+            self.row += 1;
+            if !self.options.skipped.contains(&self.row) {
+                self.check_row(&record)?;
+                bytes += record.as_slice().len() + size_of::<usize>() * record.len();
+                batch
+                    .records
+                    .resize_with(batch.records.len().max(batch.length + 1), ByteRecord::new);
+                std::mem::swap(&mut record, &mut batch.records[batch.length]);
+                batch.length += 1;
+            }
+            self.record = Some(record);
+            self.advance()?;
+        }
+        Ok(())
+    }
+
     /// The next `count` rows, or as many as are left.
     pub fn next_rows(&mut self, count: usize) -> Result<Frame> {
         let is_named = |cell| {
@@ -216,20 +258,19 @@ impl<'a> Reader<'a> {
             .enumerate()
             .map(|(j, cell)| Cells::new(self.factors.contains(&j) || is_named(cell)))
             .collect_vec();
-        let (first_row, mut rows) = (self.row, 0);
-        while let Some(record) = self.record.as_ref().filter(|_| rows < count) {
-            self.row += 1;
-            if !self.options.skipped.contains(&self.row) {
-                self.check_row(record)?;
-                let cells = record.iter().chain(std::iter::repeat(&[][..]));
-                columns
-                    .iter_mut()
-                    .zip(cells)
-                    .for_each(|(column, cell)| column.push(cell, self.options.decimal));
-                rows += 1;
-            }
-            self.advance()?;
+        let (first_row, decimal) = (self.row, self.options.decimal);
+        let (mut ready, mut next) = (Batch::default(), Batch::default());
+        self.fill(&mut ready, count)?;
+        let mut rows = ready.length;
+        while rows < count && !self.is_finished() {
+            parallel::beside(
+                || self.fill(&mut next, count - rows),
+                || ready.push_to(&mut columns, decimal),
+            )?;
+            rows += next.length;
+            std::mem::swap(&mut ready, &mut next);
         }
+        ready.push_to(&mut columns, decimal);
         let frame = self.assemble(columns, first_row, rows)?;
         if self.is_finished()
             && !self.options.keeps_totals

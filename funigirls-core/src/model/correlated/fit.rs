@@ -7,7 +7,7 @@ use super::panel::span;
 use super::solve::Problem;
 use super::{CorrelatedFit, Estimator};
 use crate::data::Data;
-use crate::linalg::{congruent, dot, product};
+use crate::linalg::{congruent, cross_products, dot, product};
 use crate::model::{Estimates, Fitted};
 use crate::{Error, Result};
 
@@ -154,7 +154,7 @@ impl<R> CorrelatedFit<R> {
                 dot(&block.col_as_slice(j)[rows.clone()], &block.col_as_slice(size)[rows])
             };
             let scores = Mat::from_fn(batch.len(), size, score);
-            meat += product(scores.transpose(), scores.as_ref());
+            meat += cross_products(&scores);
         }
         Ok(congruent(&self.joint.inverse.get(..size, ..size).to_owned(), &meat))
     }

@@ -17,6 +17,17 @@ use crate::{Error, Result};
 ///
 /// Given the earlier counts each is binomial, so the fit is a GLM of the day's chance, with the
 /// response `trials(count, at_risk)`. Days with none at risk are left out.
+///
+/// ```
+/// use funigirls::prelude::*;
+/// use funigirls::Germination;
+///
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+/// let model = Germination::new(Glm::binomial(), term!(I(100)), "x");
+/// println!("{}", model.on(&table).fit(&formula!(y ~ x))?);
+/// # Ok::<(), funigirls::Error>(())
+/// ```
 #[must_use]
 pub struct Germination<R = Frame> {
     glm: Glm,

@@ -1,9 +1,10 @@
 //! The rows in order of group and time, and whitened passes over them in batches.
 
-use std::ops::Range;
+use std::ops::{Mul, Range};
 
 use faer::{Mat, MatMut};
 use itertools::{Itertools, izip};
+use pulp::Arch;
 
 use super::solve::Dependent;
 use super::{CorrelationFunctions, Series};
@@ -11,8 +12,8 @@ use crate::data::Numbers;
 use crate::design::{Encoded, Groups, Matrix, Sample, evaluate};
 use crate::family::Family;
 use crate::formula::Expr;
-use crate::linalg::{dot, product};
-use crate::link::{Mean, ParametricLink};
+use crate::linalg::{combine, cross_products, sum_of_squares};
+use crate::link::ParametricLink;
 use crate::{Error, Result, parallel};
 
 const BATCH_ROWS: usize = 1024;
@@ -161,40 +162,26 @@ impl<'a> Panel<'a> {
     /// The Jacobian of these rows and, as a last column, their residuals, both over the roots of
     /// the variances; and their means.
     pub fn standardised(&self, rows: Range<usize>, point: &[f64]) -> Option<(Mat<f64>, Vec<f64>)> {
-        let (width, length) = (self.matrix.width(), rows.len());
-        let mut block = Mat::zeros(length, point.len() + 1);
-        let mut eta =
-            self.offset.as_ref().map_or(vec![0.0; length], |offset| offset[rows.clone()].to_vec());
-        for (j, b) in point[..width].iter().enumerate() {
+        let (arch, width, length) = (Arch::new(), self.matrix.width(), rows.len());
+        let copy = |all: &Option<Numbers>, otherwise: f64| {
+            all.as_ref().map_or_else(|| vec![otherwise; length], |all| all[rows.clone()].to_vec())
+        };
+        let (mut block, mut eta) = (Mat::zeros(length, point.len() + 1), copy(&self.offset, 0.0));
+        for (j, &b) in point[..width].iter().enumerate() {
             self.matrix.fill(j, rows.clone(), block.col_as_slice_mut(j));
-            izip!(&mut eta, block.col_as_slice(j)).for_each(|(eta, x)| *eta += b * x);
+            combine(&mut eta, block.col_as_slice(j), |eta, x| eta + b * x);
         }
-        let mut terms = self.link.terms(
-            &[eta]
-                .into_iter()
-                .chain(point[width..].iter().map(|&alpha| vec![alpha; length]))
-                .collect_vec(),
-        );
-        let family = &self.family.functions;
-        for (index, (row, residual)) in izip!(rows, block.col_as_slice_mut(point.len())).enumerate()
-        {
-            let mean = Mean::with_complement(terms.values[index], terms.complements[index]);
-            let precision =
-                self.weights.as_ref().map_or(1.0, |weights| weights[row]) / family.variance(mean);
-            let scale = if precision == 1.0 {
-                1.0
-            } else {
-                family.admits(mean).then(|| precision.sqrt())?
-            };
-            *residual = scale * (self.responses[row] - mean.value());
-            terms.slopes.iter_mut().for_each(|slopes| slopes[index] *= scale);
-        }
-        (0..width).for_each(|j| {
-            izip!(block.col_as_slice_mut(j), &terms.slopes[0]).for_each(|(x, slope)| *x *= slope)
-        });
+        let constants = point[width..].iter().map(|&alpha| vec![alpha; length]);
+        let mut terms = self.link.terms(&[eta].into_iter().chain(constants).collect_vec());
+        let mut scales = copy(&self.weights, 1.0);
+        self.family.functions.standardise(arch, &terms, &mut scales);
+        terms.slopes.iter_mut().for_each(|slopes| combine(slopes, &scales, f64::mul));
+        (0..width).for_each(|j| combine(block.col_as_slice_mut(j), &terms.slopes[0], f64::mul));
         izip!(width.., &terms.slopes[1..])
             .for_each(|(j, slopes)| block.col_as_slice_mut(j).copy_from_slice(slopes));
-        Some((block, terms.values))
+        izip!(block.col_as_slice_mut(point.len()), &self.responses[rows], &terms.values, &scales)
+            .for_each(|(residual, y, mean, scale)| *residual = scale * (y - mean));
+        Numbers::all_finite(&scales).then_some((block, terms.values))
     }
 
     /// Whitens a batch, whose means these are, and clears its leading rows. Gives its ln |Σ|.
@@ -243,7 +230,7 @@ impl<'a> Panel<'a> {
             out.0.copy_from_slice(&means[lead..]);
             out.1.copy_from_slice(&block.col_as_slice(point.len())[lead..]);
             let ln_determinant = self.whiten(batch, parameters, &means, block.as_mut())?;
-            Some((product(block.transpose(), block.as_ref()), ln_determinant))
+            Some((cross_products(&block), ln_determinant))
         });
         let (products, ln_determinant) =
             sums.into_iter().reduce(|a, b| a.zip(b).map(|(a, b)| (a.0 + b.0, a.1 + b.1)))??;
@@ -273,7 +260,7 @@ impl<'a> Panel<'a> {
     /// The whitened sum of squares and ln |Σ|, for the same residuals under other parameters.
     pub fn squares(&self, pass: &Pass, parameters: &[f64]) -> Option<(f64, f64)> {
         Some(
-            self.map_whitened(pass, parameters, |own| dot(own, own))?
+            self.map_whitened(pass, parameters, sum_of_squares)?
                 .into_iter()
                 .fold((0.0, 0.0), |sums, own| (sums.0 + own.0, sums.1 + own.1)),
         )

@@ -86,9 +86,14 @@ impl CorrelationFunctions for FirstOrder {
         };
         for column in values.col_iter_mut() {
             let column = column.try_as_col_major_mut()?.as_slice_mut();
-            for row in (1..column.len()).rev() {
-                let (carried, scale, _) = if is_regular { unit } else { steps[row - 1] };
-                column[row] = (column[row] - carried * column[row - 1]) * scale;
+            let Some((&mut mut before, rest)) = column.split_first_mut() else { continue };
+            let mut whiten = |value: &mut f64, &(carried, scale, _): &(f64, f64, f64)| {
+                (*value, before) = ((*value - carried * before) * scale, *value);
+            };
+            if is_regular {
+                rest.iter_mut().for_each(|value| whiten(value, &unit));
+            } else {
+                izip!(rest, &steps).for_each(|(value, step)| whiten(value, step));
             }
         }
         let ln_determinant = if is_regular {

@@ -148,8 +148,8 @@ impl<'a> Problem<'a> {
             .then(|| self.moments(pass))?
     }
 
-    fn quadratic(&self, point: &[f64], bounds: &[Bounds]) -> Option<Quadratic> {
-        let (size, pass, count) = (self.size, self.pass(point)?, self.panel.order.len() as f64);
+    fn quadratic(&self, point: &[f64], pass: &Pass, bounds: &[Bounds]) -> Option<Quadratic> {
+        let (size, count) = (self.size, self.panel.order.len() as f64);
         let (squares, inner) = (pass.products[(size, size)], &point[size..]);
         let (mut sums, dispersion) =
             (Quadratic::zero(point.len()), self.dispersion(squares, count));
@@ -166,26 +166,27 @@ impl<'a> Problem<'a> {
         sums.pearson = squares / dispersion;
 
         let free = (size..point.len()).filter(|&j| !bounds[j].is_fixed()).collect_vec();
-        if let Some(targets) = self.uses_moments(&pass) {
+        if let Some(targets) = self.uses_moments(pass) {
             for (j, own, [target, _]) in izip!(size.., &self.parameters, targets) {
                 (sums.score[j], sums.information[(j, j)]) =
                     (count * (own.scale.inward(target) - point[j]), count);
             }
         } else if !free.is_empty() {
-            let criterion = |moved: &[f64]| {
-                let mut there = point.to_vec();
-                izip!(&free, moved).for_each(|(&j, &value)| there[j] = value);
-                match self.model.estimator() {
-                    Estimator::Restricted => self.restricted(&there, bounds),
-                    _ if there == point => {
-                        Some(self.deviance((squares, pass.ln_determinant), count))
+            let criterion =
+                |moved: &[f64]| {
+                    let mut there = point.to_vec();
+                    izip!(&free, moved).for_each(|(&j, &value)| there[j] = value);
+                    match self.model.estimator() {
+                        Estimator::Restricted => self.restricted(&there, bounds),
+                        _ if there == point => {
+                            Some(self.deviance((squares, pass.ln_determinant), count))
+                        }
+                        _ => Some(self.deviance(
+                            self.panel.squares(pass, &self.natural(&there[size..]))?,
+                            count,
+                        )),
                     }
-                    _ => Some(self.deviance(
-                        self.panel.squares(&pass, &self.natural(&there[size..]))?,
-                        count,
-                    )),
-                }
-            };
+                };
             // A likelihood bends ever more sharply towards the edge of a correlation's range.
             let step = |&j: &usize| {
                 let (value, range) = (inner[j - size], self.parameters[j - size].bounds());
@@ -259,21 +260,22 @@ impl Specification for Dependent {
         };
         // Differences leave the correlation's score a little short of full precision.
         let control = Control { tolerance: 1e-18, ..options.control };
-        let mut maximum = maximise(
-            |point| problem.quadratic(point, &bounds),
-            &bounds,
-            start,
-            WhenSlow::CarryOn,
-            control,
-        )
-        .ok_or_else(failed)?;
+        let mut latest = None;
+        let at = |point: &[f64]| {
+            latest = None;
+            let (_, pass) = latest.insert((point.to_vec(), problem.pass(point)?));
+            problem.quadratic(point, pass, &bounds)
+        };
+        let mut maximum =
+            maximise(at, &bounds, start, WhenSlow::CarryOn, control).ok_or_else(failed)?;
 
         let (size, count) = (problem.size, design.sample.n_obs);
         let description =
             format!("{}, {link} link, {} correlation", self.glm.family, self.correlation.0.name());
         let mut statistics =
             Statistics::of_likelihood(description, -0.5 * maximum.quadratic.deviance, count);
-        let pass = problem.pass(&maximum.point).ok_or_else(failed)?;
+        let pass = latest.filter(|latest| latest.0 == maximum.point).map(|latest| latest.1);
+        let pass = pass.or_else(|| problem.pass(&maximum.point)).ok_or_else(failed)?;
         if self.estimator() != Estimator::MaximumLikelihood {
             let terms = link
                 .terms(&predictors.values(&maximum.point)[..=link.parameters.len()])

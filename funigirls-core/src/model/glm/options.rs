@@ -39,6 +39,15 @@ pub(crate) enum Method {
 /// A generalised linear model: a family, a link, and a few options.
 ///
 /// [`fit`](Model::fit) takes a design, and [`on`](Model::on) takes data and then formulas.
+///
+/// ```
+/// use funigirls::prelude::*;
+///
+/// let table = Frame::builder().column("y", [2, 3, 6, 7]).column("x", [1, 2, 3, 4]).build()?;
+/// let fit = Glm::poisson().on(&table).fit(&formula!(y ~ mean + x))?;
+/// assert!(fit.estimate("x") > Some(0.0));
+/// # Ok::<(), funigirls::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Glm {

@@ -120,8 +120,11 @@ impl Problem<'_> {
         some.view.stride = stride;
         let first = some.first_regression(central).filter(|_| some.held.is_empty())?;
         // Going further than a standard error or so would be fitting the subsample's noise.
-        let control =
-            Control { max_iterations: 10, tolerance: (stride as f64) / matrix.rows as f64 };
+        let control = Control {
+            max_iterations: 10,
+            tolerance: (stride as f64) / matrix.rows as f64,
+            ..Control::default()
+        };
         let rough = minimise(&mut some, first.coefficients, None, control)
             .filter(|rough| rough.status == Status::Converged)?;
         self.steady = some.steady.map(|steady| Steady { factor: None, ..steady });

@@ -41,7 +41,11 @@ fn extreme(z: f64) -> ([f64; 2], f64) {
 
 /// `z` and the law there, with no density at an infinite bound.
 fn standardised(law: Standard, z: f64) -> (f64, [f64; 2], f64) {
-    if z.is_infinite() { (0.0, mirrored(z, 0.0, 0.0).0, 0.0) } else { (z, law(z).0, law(z).1) }
+    if z.is_infinite() {
+        return (0.0, mirrored(z, 0.0, 0.0).0, 0.0);
+    }
+    let (tails, density) = law(z);
+    (z, tails, density)
 }
 
 fn logarithm(x: f64) -> f64 {
@@ -200,18 +204,27 @@ impl Distribution {
         .moments(|mean, spread| [(mean / spread).powi(2), spread * spread / mean])
     }
 
-    /// The probability of a cell, from whichever tail is smaller there. It writes its derivatives.
-    pub(super) fn cell(
+    /// Gives `each` the probability of each cell in turn, from whichever tail is smaller there,
+    /// and its derivatives.
+    pub(super) fn cells(
         &self,
-        [lower, upper]: [f64; 2],
+        bounds: impl Iterator<Item = [f64; 2]>,
         inner: &[f64],
-        gradient: &mut [f64],
-        spare: &mut [f64],
-    ) -> f64 {
-        let (below, above) =
-            ((self.tails)(lower, inner, spare), (self.tails)(upper, inner, gradient));
-        gradient.iter_mut().zip(spare).for_each(|(upper, lower)| *upper -= *lower);
-        if below[1] < above[0] { below[1] - above[1] } else { above[0] - below[0] }
+        mut each: impl FnMut(f64, &[f64]),
+    ) {
+        let mut work = vec![0.0; 2 * inner.len()];
+        let (mut at_lower, mut at_upper) = work.split_at_mut(inner.len());
+        let (mut edge, mut above) = (f64::NAN, [0.0; 2]);
+        for [lower, upper] in bounds {
+            // Cells that touch share a bound.
+            std::mem::swap(&mut at_lower, &mut at_upper);
+            let below = if lower == edge { above } else { (self.tails)(lower, inner, at_lower) };
+            (edge, above) = (upper, (self.tails)(upper, inner, at_upper));
+            at_lower.iter_mut().zip(&*at_upper).for_each(|(lower, upper)| *lower = upper - *lower);
+            let chance =
+                if below[1] < above[0] { below[1] - above[1] } else { above[0] - below[0] };
+            each(chance, at_lower);
+        }
     }
 }
 
@@ -237,25 +250,21 @@ mod tests {
             D::weibull(),
             D::gamma(),
         ] {
-            for bounds in [[0.0, 0.7], [1.1, 2.0], [30.0, f64::INFINITY]] {
-                let inner = &[0.4, 0.2][..law.parameters.len()];
-                let (mut gradient, mut spare) = (inner.to_vec(), inner.to_vec());
-                let chance = law.cell(bounds, inner, &mut gradient, &mut spare);
-                assert!(chance > 0.0, "{law:?} {bounds:?}");
+            let cells = |inner: &[f64]| {
+                let (bounds, mut all) =
+                    ([[0.0, 0.7], [0.7, 2.0], [30.0, f64::INFINITY]], Vec::new());
+                law.cells(bounds.into_iter(), inner, |chance, slopes| {
+                    all.push((chance, slopes.to_vec()))
+                });
+                all
+            };
+            let inner = &[0.4, 0.2][..law.parameters.len()];
+            for (cell, (chance, gradient)) in cells(inner).into_iter().enumerate() {
                 for k in 0..inner.len() {
-                    let moved = |x| {
-                        law.cell(
-                            bounds,
-                            &[&inner[..k], &[x], &inner[k + 1..]].concat(),
-                            &mut inner.to_vec(),
-                            &mut inner.to_vec(),
-                        )
-                        .ln()
-                    };
-                    assert!(
-                        (gradient[k] / chance / slope(moved, inner[k], 1e-4) - 1.0).abs() < 1e-6,
-                        "{law:?} {bounds:?}"
-                    );
+                    let moved =
+                        |x| cells(&[&inner[..k], &[x], &inner[k + 1..]].concat())[cell].0.ln();
+                    let ratio = gradient[k] / chance / slope(moved, inner[k], 1e-4);
+                    assert!((ratio - 1.0).abs() < 1e-6, "{law:?}, cell {cell}");
                 }
             }
         }

@@ -31,11 +31,8 @@ impl<R> GroupedFit<R> {
         let row = cells.ok_or_else(|| Error::unknown("group", group, labels()))?.1[0].row;
         let inner = problem.inner(&self.joint.maximum.point, row);
         let (values, jacobian) = problem.layout.natural(&inner);
-        let unit = |k: usize| {
-            problem.chain(row, &(0..inner.len()).map(|j| f64::from(j == k)).collect_vec())
-        };
-        let units = (0..inner.len()).map(unit).collect_vec();
-        let rows = Mat::from_fn(inner.len(), self.joint.predictors.width(), |k, j| units[k][j]);
+        let mut rows = Mat::zeros(inner.len(), self.joint.predictors.width());
+        problem.entries(row).into_iter().for_each(|(j, k, x)| rows[(k, j)] = x);
         let covariance = congruent(&product(jacobian.as_ref(), rows.as_ref()), &self.joint.inverse);
         Ok(Estimates::from_covariance(
             values.into_iter().map(|(name, value)| (name, Some(value))),
@@ -50,17 +47,13 @@ impl<R> GroupedFit<R> {
     pub fn cells(&self) -> Result<Frame> {
         let problem = self.problem()?;
         let (all, point) = (&problem.cells.all, &self.joint.maximum.point);
-        let parts = all
-            .iter()
-            .map(|cell| problem.layout.cell(cell.bounds, &problem.inner(point, cell.row)).0)
-            .collect_vec();
-        let chances = parts.iter().map(|parts| parts.iter().sum::<f64>()).collect_vec();
+        let chances = problem.chances(all, point);
         let (mut labels, mut expected) = (Vec::new(), Vec::new());
         for (label, range) in &problem.cells.groups {
             let scale = all[range.clone()].iter().map(|cell| cell.count).sum::<f64>()
-                / chances[range.clone()].iter().sum::<f64>();
+                / chances.totals[range.clone()].iter().sum::<f64>();
             labels.extend(range.clone().map(|_| label.as_str()));
-            expected.extend(chances[range.clone()].iter().map(|chance| scale * chance));
+            expected.extend(chances.totals[range.clone()].iter().map(|chance| scale * chance));
         }
         let column = |value: fn(&super::cells::Cell) -> f64| all.iter().map(value).collect_vec();
         let frame = Frame::builder()
@@ -70,7 +63,11 @@ impl<R> GroupedFit<R> {
             .column("count", column(|cell| cell.count))
             .column("expected", expected);
         let share = |k: usize| {
-            parts.iter().zip(&chances).map(|(parts, chance)| parts[k] / chance).collect_vec()
+            chances
+                .component(k)
+                .zip(&chances.totals)
+                .map(|(part, total)| part / total)
+                .collect_vec()
         };
         (0..problem.layout.components.len())
             .fold(frame, |frame, k| frame.column(format!("component{}", k + 1), share(k)))

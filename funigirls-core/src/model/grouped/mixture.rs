@@ -20,6 +20,45 @@ pub(super) struct Layout {
     pub first_weight: usize,
 }
 
+/// Some cells' probabilities, cell by cell.
+#[derive(Default)]
+pub(super) struct Chances {
+    /// Each component's part.
+    pub parts: Vec<f64>,
+    pub totals: Vec<f64>,
+    /// The derivatives of each total.
+    pub gradients: Vec<f64>,
+}
+
+impl Chances {
+    /// The multinomial likelihood of one group, whose cells these are.
+    pub fn likelihood(mut self, cells: &[Cell]) -> Quadratic {
+        let size = self.gradients.len() / cells.len();
+        let total: f64 = self.totals.iter().sum();
+        let count: f64 = cells.iter().map(|cell| cell.count).sum();
+        let drift = |j| self.gradients.iter().skip(j).step_by(size).sum::<f64>() / total;
+        let (drift, mut sums) = ((0..size).map(drift).collect_vec(), Quadratic::zero(size));
+        for (k, (cell, chance)) in izip!(cells, self.totals).enumerate() {
+            let expected = count * chance / total;
+            let residual = cell.count - expected;
+            sums.deviance += 2.0 * (x_ln_y(cell.count, cell.count / expected) - residual);
+            if expected > 1e-300 {
+                let gradient = &mut self.gradients[k * size..][..size];
+                izip!(&mut *gradient, &drift)
+                    .for_each(|(slope, drift)| *slope = *slope / chance - drift);
+                sums.pearson += residual * residual / expected;
+                sums.add_row(gradient, residual, expected);
+            }
+        }
+        sums
+    }
+
+    /// One component's part of each cell.
+    pub fn component(&self, k: usize) -> impl Iterator<Item = f64> + Clone {
+        self.parts.iter().skip(k).step_by(self.parts.len() / self.totals.len()).copied()
+    }
+}
+
 impl Layout {
     pub fn new(components: &[Distribution], shared: &[Name]) -> Self {
         let mut layout = Self {
@@ -59,59 +98,30 @@ impl Layout {
         odds.map(|odds| (odds - largest).exp() / total).collect()
     }
 
-    /// Each component's part of a cell's probability, and the derivatives of their sum.
-    pub fn cell(&self, bounds: [f64; 2], inner: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        let (mut parts, mut gradient) = (self.weights(inner), vec![0.0; inner.len()]);
-        let weights = parts.clone();
-        let mut work = vec![0.0; 3 * inner.len()];
-        for ((component, places), part) in self.components.iter().zip(&mut parts) {
-            let (own, rest) = work[..3 * places.len()].split_at_mut(places.len());
-            let (slopes, spare) = rest.split_at_mut(places.len());
-            izip!(&mut *own, places).for_each(|(own, &place)| *own = inner[place]);
-            let chance = component.cell(bounds, own, slopes, spare);
-            izip!(places, &*slopes).for_each(|(&place, slope)| gradient[place] += *part * slope);
-            *part *= chance;
+    /// The probabilities of cells that all have these parameters.
+    pub fn chances(&self, cells: &[Cell], inner: &[f64]) -> Chances {
+        let (weights, size) = (self.weights(inner), inner.len());
+        let mut parts = vec![0.0; cells.len() * weights.len()];
+        let mut gradients = vec![0.0; cells.len() * size];
+        for (k, ((component, places), weight)) in izip!(&self.components, &weights).enumerate() {
+            let own = places.iter().map(|&place| inner[place]).collect_vec();
+            let mut cell = 0;
+            component.cells(cells.iter().map(|cell| cell.bounds), &own, |chance, slopes| {
+                parts[cell * weights.len() + k] = weight * chance;
+                for (place, slope) in izip!(places, slopes) {
+                    gradients[cell * size + place] += weight * slope;
+                }
+                cell += 1;
+            });
         }
-        let total: f64 = parts.iter().sum();
-        izip!(&mut gradient[self.first_weight..], &parts, weights)
-            .for_each(|(out, part, weight)| *out = part - weight * total);
-        (parts, gradient)
-    }
-
-    /// One group's multinomial likelihood. `chance` gives a cell's probability and its gradient in
-    /// all `size` unknowns.
-    pub fn add_group(
-        sums: &mut Quadratic,
-        cells: &[Cell],
-        chance: impl Fn(&Cell) -> (f64, Vec<f64>),
-    ) {
-        let mut chances = cells.iter().map(chance).collect_vec();
-        let (total, count): (f64, f64) =
-            (chances.iter().map(|own| own.0).sum(), cells.iter().map(|cell| cell.count).sum());
-        let drift = (0..sums.score.len())
-            .map(|j| chances.iter().map(|own| own.1[j]).sum::<f64>() / total)
-            .collect_vec();
-        for (cell, (chance, gradient)) in cells.iter().zip(&mut chances) {
-            let expected = count * *chance / total;
-            sums.deviance +=
-                2.0 * (x_ln_y(cell.count, cell.count / expected) - (cell.count - expected));
-            if expected > 1e-300 {
-                sums.pearson += (cell.count - expected).powi(2) / expected;
-                izip!(&mut *gradient, &drift)
-                    .for_each(|(slope, drift)| *slope = *slope / *chance - drift);
-                sums.add_row(gradient, cell.count - expected, expected);
-            }
+        let totals = parts.chunks(weights.len()).map(|parts| parts.iter().sum()).collect_vec();
+        for (gradient, parts, total) in
+            izip!(gradients.chunks_mut(size.max(1)), parts.chunks(weights.len()), &totals)
+        {
+            izip!(&mut gradient[self.first_weight..], parts, &weights)
+                .for_each(|(out, part, weight)| *out = part - weight * total);
         }
-    }
-
-    /// The likelihood of one group with constant parameters.
-    pub fn of_group(&self, cells: &[Cell], inner: &[f64]) -> Quadratic {
-        let mut sums = Quadratic::zero(inner.len());
-        Self::add_group(&mut sums, cells, |cell| {
-            let (parts, gradient) = self.cell(cell.bounds, inner);
-            (parts.iter().sum(), gradient)
-        });
-        sums
+        Chances { parts, totals, gradients }
     }
 
     /// The parameters on their natural scales, with every weight, and their Jacobian.

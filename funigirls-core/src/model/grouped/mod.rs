@@ -23,6 +23,17 @@ joint_model! {
     /// In a mixture the parameters are numbered, as `location1` and `scale2`, and each component
     /// but the last has a weight, as `weight1`, which is linear in its log odds against the last.
     /// A name without its number stands for all that have it.
+    ///
+    /// ```
+    /// use funigirls::prelude::*;
+    /// use funigirls::{Distribution, Grouped};
+    ///
+    /// let cells = Frame::builder().column("from", [0, 1, 2, 3]).column("to", [1, 2, 3, 4]);
+    /// let cells = cells.column("count", [9, 40, 36, 15]).build()?;
+    /// let model = Grouped::new(Distribution::normal(), "from", "to");
+    /// println!("{}", model.on(&cells).fit(&formula!(count ~ mean))?.natural("")?);
+    /// # Ok::<(), funigirls::Error>(())
+    /// ```
     Grouped(Mixture),
     /// A fitted [`Grouped`] model. Its coefficients are those of each parameter's predictor, such as
     /// `log(scale):mean`, and its deviance is Poisson's.

@@ -7,14 +7,17 @@ use itertools::{Itertools, izip};
 
 use super::Distribution;
 use super::cells::{Cell, Cells};
-use super::mixture::Layout;
+use super::mixture::{Chances, Layout};
 use crate::data::Name;
 use crate::design::Encoded;
 use crate::engine::{Bounds, Control, Maximum, Quadratic, Warning, WhenSlow, maximise};
 use crate::formula::Expr;
 use crate::linalg::elementary::x_ln_y;
+use crate::linalg::{Merge, dot, regress};
 use crate::model::Misfit;
-use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics, check_enough};
+use crate::model::joint::{
+    Joint, Options, Predictor, Predictors, Specification, Statistics, check_enough,
+};
 use crate::{Error, Result, parallel};
 
 #[derive(Clone, Debug)]
@@ -33,7 +36,12 @@ pub(super) struct Problem<'a> {
     pub predictors: &'a Predictors,
     /// Each predictor's matrix in full, with a column for each row of the design.
     rows: Vec<Mat<f64>>,
+    /// For each group whose cells all have the same parameters, the unknowns that they depend on.
+    uniform: Vec<Option<Vec<Entry>>>,
 }
+
+/// An unknown, the parameter whose predictor it is in, and its column's value.
+type Entry = (usize, usize, f64);
 
 impl<'a> Problem<'a> {
     pub fn new(mixture: &Mixture, design: &Encoded, predictors: &'a Predictors) -> Result<Self> {
@@ -42,43 +50,72 @@ impl<'a> Problem<'a> {
             .iter()
             .map(|own| own.matrix.block(0..own.matrix.rows).transpose().to_owned())
             .collect();
-        Ok(Self {
-            layout: mixture.layout()?,
-            cells: Cells::read(mixture, design)?,
-            predictors,
-            rows,
-        })
+        let (layout, cells) = (mixture.layout()?, Cells::read(mixture, design)?);
+        let mut problem = Self { layout, cells, predictors, rows, uniform: Vec::new() };
+        let zero = vec![0.0; predictors.width()];
+        let uniform = |cells: &[Cell]| {
+            let rows = cells
+                .iter()
+                .map(|cell| (problem.entries(cell.row), problem.inner(&zero, cell.row)));
+            rows.dedup().exactly_one().ok().map(|row| row.0)
+        };
+        problem.uniform = problem.groups().map(uniform).collect();
+        Ok(problem)
+    }
+
+    /// The entries of one row of the design that are not zero.
+    pub fn entries(&self, row: usize) -> Vec<Entry> {
+        let values = self.rows.iter().enumerate();
+        let values =
+            values.flat_map(|(k, rows)| rows.col_as_slice(row).iter().map(move |&x| (k, x)));
+        values.enumerate().map(|(j, (k, x))| (j, k, x)).filter(|entry| entry.2 != 0.0).collect()
     }
 
     /// The parameters in one row of the design, on their inner scales.
     pub fn inner(&self, point: &[f64], row: usize) -> Vec<f64> {
-        let value = |(own, rows): (&crate::model::joint::Predictor, &Mat<f64>)| {
+        let value = |(own, rows): (&Predictor, &Mat<f64>)| {
             own.offset.as_ref().map_or(0.0, |offset| offset[row])
-                + crate::linalg::dot(rows.col_as_slice(row), &point[own.columns.clone()])
+                + dot(rows.col_as_slice(row), &point[own.columns.clone()])
         };
         self.predictors.list.iter().zip(&self.rows).map(value).collect()
-    }
-
-    /// A gradient in one row's parameters as one in all the unknowns.
-    pub fn chain(&self, row: usize, gradient: &[f64]) -> Vec<f64> {
-        let mut chained = Vec::with_capacity(self.predictors.width());
-        izip!(&self.rows, gradient).for_each(|(rows, slope)| {
-            chained.extend(rows.col_as_slice(row).iter().map(|x| slope * x))
-        });
-        chained
     }
 
     pub fn groups(&self) -> impl Iterator<Item = &[Cell]> {
         self.cells.groups.iter().map(|group| &self.cells.all[group.1.clone()])
     }
 
+    /// The probabilities of cells that may each have their own parameters, with gradients in all
+    /// the unknowns.
+    pub fn chances(&self, cells: &[Cell], point: &[f64]) -> Chances {
+        let mut all = Chances::default();
+        for cell in cells {
+            let own = self.layout.chances(std::slice::from_ref(cell), &self.inner(point, cell.row));
+            all.parts.extend(own.parts);
+            all.totals.extend(own.totals);
+            for (rows, slope) in izip!(&self.rows, own.gradients) {
+                all.gradients.extend(rows.col_as_slice(cell.row).iter().map(|x| slope * x));
+            }
+        }
+        all
+    }
+
     fn quadratic(&self, point: &[f64]) -> Quadratic {
         let mut sums = Quadratic::zero(point.len());
-        for cells in self.groups() {
-            Layout::add_group(&mut sums, cells, |cell| {
-                let (parts, gradient) = self.layout.cell(cell.bounds, &self.inner(point, cell.row));
-                (parts.iter().sum(), self.chain(cell.row, &gradient))
-            });
+        for (cells, uniform) in izip!(self.groups(), &self.uniform) {
+            let Some(entries) = uniform else {
+                sums.merge(self.chances(cells, point).likelihood(cells));
+                continue;
+            };
+            let own =
+                self.layout.chances(cells, &self.inner(point, cells[0].row)).likelihood(cells);
+            sums.deviance += own.deviance;
+            sums.pearson += own.pearson;
+            for (place, &(i, a, x)) in entries.iter().enumerate() {
+                sums.score[i] += x * own.score[a];
+                for &(j, b, z) in &entries[..=place] {
+                    sums.information[(i, j)] += x * z * own.information[(a, b)];
+                }
+            }
         }
         sums
     }
@@ -96,10 +133,7 @@ impl<'a> Problem<'a> {
                 targets[row].as_ref().map_or(0.0, |inner| inner[k])
                     - own.offset.as_ref().map_or(0.0, |offset| offset[row])
             };
-            crate::linalg::regress(
-                &own.matrix.take(&known),
-                &known.iter().map(target).collect_vec(),
-            )
+            regress(&own.matrix.take(&known), &known.iter().map(target).collect_vec())
         };
         (0..self.predictors.list.len()).flat_map(coefficients).collect()
     }
@@ -156,13 +190,11 @@ impl<'a> Problem<'a> {
         for cells in self.groups().filter(|_| self.layout.components.len() > 1) {
             let (inner, count) =
                 (self.inner(point, cells[0].row), cells.iter().map(|cell| cell.count).sum::<f64>());
-            let parts =
-                cells.iter().map(|cell| self.layout.cell(cell.bounds, &inner).0).collect_vec();
-            let total: f64 = parts.iter().flatten().sum();
+            let chances = self.layout.chances(cells, &inner);
+            let total: f64 = chances.totals.iter().sum();
             components.extend((0..self.layout.components.len()).filter(|&k| {
-                let (own, largest) = parts.iter().fold((0.0, 0.0_f64), |(sum, most), parts| {
-                    (sum + parts[k], most.max(parts[k]))
-                });
+                let own: f64 = chances.component(k).sum();
+                let largest = chances.component(k).fold(0.0, f64::max);
                 count * own / total < 0.01
                     || own < 0.01 * self.layout.weights(&inner)[k]
                     || largest > 0.9 * own
@@ -278,8 +310,7 @@ impl Specification for Mixture {
         let starts = near
             .and_then(|near| near.start_for(&predictors.unknowns))
             .map_or_else(|| problem.starts(), |start| vec![start]);
-        let rough =
-            Control { max_iterations: options.control.max_iterations.min(100), tolerance: 1e-9 };
+        let rough = Control::rough(options.control.max_iterations.min(100), 1e-9);
         let tops = parallel::map(starts, |start| climb(start, WhenSlow::CarryOn, rough))
             .into_iter()
             .flatten();

@@ -139,10 +139,10 @@ impl Layout {
     /// The distinct optima of one group alone, roughly, with the best first.
     pub fn rough_optima(&self, cells: &[Cell]) -> Vec<Vec<f64>> {
         let bounds = self.parameters.iter().map(|own| own.bounds()).collect_vec();
-        let control = Control { max_iterations: 40, tolerance: 1e-6 };
+        let control = Control::rough(40, 1e-6);
         let climb = |start| {
             maximise(
-                |point| Some(self.of_group(cells, point)),
+                |point| Some(self.chances(cells, point).likelihood(cells)),
                 &bounds,
                 start,
                 WhenSlow::CarryOn,
@@ -163,15 +163,11 @@ impl Layout {
 
     /// Each component's weight, mean and spread within these cells.
     pub fn bumps_at(&self, cells: &[Cell], inner: &[f64]) -> Vec<Bump> {
-        let (bars, parts) =
-            (bars(cells), cells.iter().map(|cell| self.cell(cell.bounds, inner).0).collect_vec());
-        let total: f64 = parts.iter().flatten().sum();
+        let (bars, chances) = (bars(cells), self.chances(cells, inner));
+        let total: f64 = chances.totals.iter().sum();
         let own = |k: usize| {
-            moments(
-                &izip!(&bars, &parts)
-                    .map(|(bar, parts)| [bar[0], bar[1], parts[k] / total])
-                    .collect_vec(),
-            )
+            let own = izip!(&bars, chances.component(k));
+            moments(&own.map(|(bar, part)| [bar[0], bar[1], part / total]).collect_vec())
         };
         (0..self.components.len()).map(own).collect()
     }

@@ -24,6 +24,15 @@ joint_model! {
     /// The response is `Surv(time, event)`, `Surv(time, event, type = "left")`,
     /// `Surv(lower, upper, type = "interval2")`, or a plain time. Weights multiply a row's
     /// log-likelihood.
+    ///
+    /// ```
+    /// use funigirls::prelude::*;
+    /// use funigirls::Censored;
+    ///
+    /// let (weeks, relapsed) = ([6, 7, 10, 13, 16, 17], [true, true, false, true, true, false]);
+    /// println!("{}", Censored::weibull().fit(&design!(Surv(weeks, relapsed) ~ mean)?)?);
+    /// # Ok::<(), funigirls::Error>(())
+    /// ```
     Censored(Lifetime),
     /// A fitted [`Censored`] model. Standard errors are from the observed information, and its
     /// deviance is minus twice its log-likelihood.

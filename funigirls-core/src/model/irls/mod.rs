@@ -27,7 +27,8 @@ fn record(
     hessian: impl Fn(usize, usize) -> f64,
 ) {
     terms.deviances[index] = -2.0 * weight * value;
-    for (a, (scores, slope)) in terms.scores.iter_mut().zip(gradient).enumerate() { scores[index] = weight * slope;
+    for (a, (scores, slope)) in terms.scores.iter_mut().zip(gradient).enumerate() {
+        scores[index] = weight * slope;
         (0..=a).for_each(|b| terms.information[packed(a, b)][index] = -weight * hessian(a, b));
     }
 }

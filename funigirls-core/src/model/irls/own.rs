@@ -42,6 +42,20 @@ joint_model! {
     /// It is a function of the formula's linear predictor and of parameters, each of which
     /// [`vary`](Self::vary) can make a further predictor. Weights multiply it. Derivatives come
     /// from differences, and standard errors from the observed information.
+    ///
+    /// ```
+    /// use funigirls::prelude::*;
+    /// use funigirls::{Parameter, RowLikelihood};
+    ///
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+    /// let scale = Parameter::positive("scale", 5.0);
+    /// let model = RowLikelihood::from_fn("secant", [scale], |case, eta, [scale]| {
+    ///     -(((case.response() - eta) / scale).cosh() * scale).ln()
+    /// });
+    /// println!("{}", model.start_from(|y| y).on(&table).fit(&formula!(y ~ x))?);
+    /// # Ok::<(), funigirls::Error>(())
+    /// ```
     RowLikelihood(Own),
     /// A fitted [`RowLikelihood`]. Its deviance is minus twice its log-likelihood.
     RowLikelihoodFit

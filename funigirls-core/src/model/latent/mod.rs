@@ -38,6 +38,17 @@ pub enum Integration {
 joint_model! {
     /// A model whose response depends on a latent variable with the parameter `sigma`, which each
     /// row has to itself unless it is shared by [`groups`](Self::groups).
+    ///
+    /// ```
+    /// use funigirls::prelude::*;
+    /// use funigirls::Latent;
+    ///
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+    /// let fit = Latent::normal(Glm::poisson()).on(&table).fit(&formula!(y ~ x))?;
+    /// println!("{}; {}", fit.variance(), fit.variance_test()?);
+    /// # Ok::<(), funigirls::Error>(())
+    /// ```
     Latent(Mixed),
     /// A fitted [`Latent`] model. Standard errors are from the observed information. Its deviance
     /// is against the saturated binomial or Poisson model or, for a likelihood of your own, is minus

@@ -183,8 +183,11 @@ impl Mixed {
                 nodes,
             )),
             Integration::Adaptive => {
-                let rough =
-                    Control { tolerance: 1e-7, max_iterations: control.max_iterations.min(15) };
+                let rough = Control {
+                    tolerance: 1e-7,
+                    max_iterations: control.max_iterations.min(15),
+                    ..control
+                };
                 start = climb(start, &gauss_hermite(NODES[0]), rough)?.point;
                 let mut nodes = Self::settle(integral, &start, 0);
                 loop {

@@ -15,6 +15,17 @@ joint_model! {
     ///
     /// Giving a parameter a formula by [`vary`](Self::vary) makes it a non-linear composite link:
     /// the mean is then a function of several linear predictors.
+    ///
+    /// ```
+    /// use funigirls::prelude::*;
+    /// use funigirls::{ParametricGlm, ParametricLink};
+    ///
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+    /// let model = ParametricGlm::new(Family::poisson(), ParametricLink::box_cox());
+    /// println!("{}", model.bound("exponent", -1.0, 1.0).on(&table).fit(&formula!(y ~ x))?);
+    /// # Ok::<(), funigirls::Error>(())
+    /// ```
     ParametricGlm(Parametric),
     /// A fitted [`ParametricGlm`]. The covariance of its coefficients is adjusted for the
     /// estimation of the link's parameters.

@@ -85,7 +85,7 @@ impl Parametric {
             own.iter().enumerate().for_each(|(k, &j)| information[(k, k)] += 1e-10 * all[(j, j)]);
             Some(Quadratic { score: joint.score[width..].to_vec(), information, ..joint })
         };
-        let control = Control { tolerance: 1e-7, max_iterations: 50 };
+        let control = Control { tolerance: 1e-7, max_iterations: 50, ..Control::default() };
         let alpha = maximise(at, &bounds, start.clone(), WhenSlow::CarryOn, control)
             .map_or(start, |top| top.point);
         Ok((coefficients(&alpha)?, alpha))

@@ -15,6 +15,17 @@ joint_model! {
     ///
     /// The data have a row for each reading, and a subject may lack some occasions. The parameters
     /// are `phi` and `gamma`, which may be fixed at infinity or reach it.
+    ///
+    /// ```
+    /// use funigirls::prelude::*;
+    /// use funigirls::RepeatedLogistic;
+    ///
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+    /// let model = RepeatedLogistic::new("g", "x").fix("gamma", 1.0);
+    /// println!("{}", model.on(&table).fit(&formula!(y ~ mean))?);
+    /// # Ok::<(), funigirls::Error>(())
+    /// ```
     RepeatedLogistic(Repeated),
     /// A fitted [`RepeatedLogistic`]. Standard errors are from the observed information, and its
     /// deviance is minus twice its log-likelihood.

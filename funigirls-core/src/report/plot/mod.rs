@@ -40,6 +40,17 @@ impl Layer {
 ///
 /// Many points are thinned to one in each small cell of a grid, which keeps the extremes. Those
 /// that are not finite are left out.
+///
+/// ```
+/// use funigirls::prelude::*;
+/// use funigirls::Plot;
+///
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
+/// let fit = Glm::poisson().on(&table).fit(&formula!(y ~ x))?;
+/// println!("{}", Plot::curve(&fit, "x", 0.95)?);
+/// # Ok::<(), funigirls::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
 pub struct Plot {
