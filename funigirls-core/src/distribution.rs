@@ -43,8 +43,38 @@ pub(crate) fn normal_quantile(probability: f64) -> f64 {
     (if correction.is_finite() { rough + correction } else { rough }).copysign(probability - 0.5)
 }
 
+/// Past these shapes statrs loses digits or never ends, and a saddlepoint is right to about eight.
+const LARGE_BETA: f64 = 2e4;
+const LARGE_GAMMA: f64 = 1e6;
+
+/// t − ln(1 + t), without cancellation.
+fn log_shortfall(t: f64) -> f64 {
+    let series = (2..12).rev().fold(0.0, |sum, k| 1.0 / f64::from(k) - t * sum);
+    if t.abs() < 0.02 { t * t * series } else { t - t.ln_1p() }
+}
+
+/// Lugannani and Rice's two tails, from the deviance of a value, its distance from the mean in
+/// standard deviations, and the law's skewness.
+fn saddlepoint(deviance: f64, distance: f64, skewness: f64) -> [f64; 2] {
+    let root = deviance.sqrt().copysign(distance);
+    let gap = if root.abs() < 1e-3 { skewness / 6.0 } else { 1.0 / root - 1.0 / distance };
+    let correction = normal_density(root) * gap;
+    [normal_tail(-root) + correction, normal_tail(root) - correction]
+        .map(|tail| tail.clamp(0.0, 1.0))
+}
+
+fn large_gamma_tails(shape: f64, x: f64) -> [f64; 2] {
+    let excess = (x - shape) / shape;
+    saddlepoint(2.0 * shape * log_shortfall(excess), excess * shape.sqrt(), 2.0 / shape.sqrt())
+}
+
 /// P(X ≤ x) for a beta variable, given both x and 1 − x.
 pub(crate) fn beta_probability(a: f64, b: f64, x: f64, complement: f64) -> f64 {
+    if a.min(b) > LARGE_BETA {
+        let (excess, spread) = (b * x - a * complement, (a * b / (a + b)).sqrt());
+        let deviance = 2.0 * (a * log_shortfall(excess / a) + b * log_shortfall(-excess / b));
+        return saddlepoint(deviance, excess / spread, 2.0 * (b - a) / ((a + b) * spread))[0];
+    }
     if x > (a + 1.0) / (a + b + 2.0) {
         1.0 - beta::checked_beta_reg(b, a, complement).unwrap_or(f64::NAN)
     } else {
@@ -57,22 +87,24 @@ pub(crate) fn gamma_tail(shape: f64, x: f64) -> f64 {
     match x {
         ..=0.0 => 1.0,
         f64::INFINITY => 0.0,
+        _ if shape > LARGE_GAMMA => large_gamma_tails(shape, x)[1],
         _ => gamma::checked_gamma_ur(shape, x).unwrap_or(f64::NAN),
     }
 }
 
 /// P(X ≤ x) for the same.
 pub(crate) fn gamma_probability(shape: f64, x: f64) -> f64 {
-    if x > 0.5 * shape + 0.5 {
-        return if x == f64::INFINITY {
-            1.0
-        } else {
-            gamma::checked_gamma_lr(shape, x).unwrap_or(f64::NAN)
-        };
+    match x {
+        ..=0.0 => 0.0,
+        f64::INFINITY => 1.0,
+        _ if shape > LARGE_GAMMA => large_gamma_tails(shape, x)[0],
+        _ if x > 0.5 * shape + 0.5 => gamma::checked_gamma_lr(shape, x).unwrap_or(f64::NAN),
+        // statrs rounds a tiny x to zero, where the series is quick.
+        _ => {
+            let series = (1..60).rev().fold(1.0, |sum, k| 1.0 + sum * x / (shape + f64::from(k)));
+            (shape * x.ln() - x - libm::lgamma(shape + 1.0)).exp() * series
+        }
     }
-    // statrs rounds a tiny x to zero, where the series is quick.
-    let series = (1..60).rev().fold(1.0, |sum, k| 1.0 + sum * x / (shape + f64::from(k)));
-    if x > 0.0 { (shape * x.ln() - x - libm::lgamma(shape + 1.0)).exp() * series } else { 0.0 }
 }
 
 pub(crate) fn chi_squared_tail(statistic: f64, df: f64) -> f64 {
@@ -119,4 +151,32 @@ pub(crate) fn quantile(sorted: &[f64], share: f64) -> f64 {
     let place = share * (sorted.len() - 1) as f64;
     let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
     below + place.fract() * (above - below)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn large_shapes_agree_with_r() {
+        let beta = |x: f64, a, b| beta_probability(a, b, x, 1.0 - x);
+        // Each with the call that R 4.2.2 gave it for.
+        let cases = [
+            ("2 * pt(-1.75, 1e6)", two_sided(1.75, Some(1e6)), 0.080_118_620_416_547_9),
+            ("2 * pt(-2.5, 2e7)", two_sided(2.5, Some(2e7)), 0.012_419_338_594_064_4),
+            ("1 - pf(1.01, 1e3, 1e6)", f_tail(1.01, 1e3, 1e6), 0.406_085_316_027_097),
+            ("1 - pf(1.002, 1e5, 1e6)", f_tail(1.002, 1e5, 1e6), 0.334_554_739_797_073),
+            ("pbeta(0.4999, 5e5, 5e5)", beta(0.4999, 5e5, 5e5), 0.420_740_309_330_944),
+            ("pbeta(0.29999, 3e8, 7e8)", beta(0.29999, 3e8, 7e8), 0.245_077_995_564_676),
+            ("pbeta(0.3, 3e4, 7e4)", beta(0.3, 3e4, 7e4), 0.500_367_062_336_614),
+            ("pbeta(0.5, 19000, 19001)", beta(0.5, 19e3, 19001.0), 0.502_046_517_253_143),
+            ("1 - pgamma(900500, 9e5)", gamma_tail(9e5, 900_500.0), 0.298_992_618_011_895),
+            ("1 - pgamma(1e7 + 3e3, 1e7)", gamma_tail(1e7, 1e7 + 3e3), 0.171_388_170_668_13),
+            ("pgamma(1e7 - 9e4, 1e7)", gamma_probability(1e7, 1e7 - 9e4), 1.564_450_691_171_8e-179),
+            ("1 - pgamma(1e18 + 2e9, 1e18)", gamma_tail(1e18, 1e18 + 2e9), 0.022_750_132_056_161),
+        ];
+        for (call, got, want) in cases {
+            assert!((got / want - 1.0).abs() < 1e-7, "{call}: {got} is not {want}");
+        }
+    }
 }

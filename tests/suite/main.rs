@@ -2,6 +2,7 @@
 
 mod support;
 
+mod awkward;
 mod bad_input;
 mod censored;
 mod chunks;

@@ -100,8 +100,23 @@ fn what_is_ambiguous_is_named_and_can_be_settled() {
             "2024-01-31",
             Csv::new().factor("day"),
         ),
+        ("y,day\n1,3 Jan 2024\n".into(), "day", "row 1", "2024-01-31", Csv::new().factor("day")),
+        (
+            "y,day\n1,\"March 3, 2024\"\n".into(),
+            "day",
+            "row 1",
+            "2024-01-31",
+            Csv::new().factor("day"),
+        ),
+        (
+            CLEAN.replacen("Bern", "Ｂｅｒｎ", 1),
+            "site",
+            "row 4",
+            "width",
+            Csv::new().factor("site"),
+        ),
         ("y,share\n1,12%\n2,15%\n".into(), "share", "row 1", "unit", Csv::new().factor("share")),
-        (format!("{CLEAN}Source: a survey\n"), "y", "row 5", "1 cells", Csv::new().skip_row(5)),
+        (format!("{CLEAN}Source: a survey\n"), "y", "row 5", "1 and not 3", Csv::new().skip_row(5)),
     ];
     for (text, column, row, cause, options) in cases {
         refused(read(&text, column), &[row, cause]);

@@ -220,14 +220,10 @@ impl Sample {
         let present = Rows::all(table.n_rows()).without(deleted.clone());
         let predictors = formulas.iter().flat_map(|formula| &formula.variables);
         let others = weighting.prior.iter().chain(&weighting.frequency).chain(&weighting.required);
-        let rows = present.complete(&table, responses.chain(predictors).chain(others))?;
+        let needed = responses.chain(predictors).chain(others);
+        let rows = present.complete(&table, needed.clone())?;
         if rows.len() == 0 {
-            let reason = match (table.n_rows(), present.len()) {
-                (0, _) => "the data are empty",
-                (_, 0) => "every row has a weight of zero",
-                _ => "every row has a missing value",
-            };
-            return Err(Error::NoRows { reason: reason.into() });
+            return Err(Error::NoRows { reason: why_no_rows(&table, &present, needed) });
         }
 
         if rows.len() < present.len() {
@@ -364,6 +360,21 @@ impl Sample {
         } else {
             None
         }
+    }
+}
+
+fn why_no_rows<'a>(
+    table: &Frame,
+    present: &Rows,
+    mut needed: impl Iterator<Item = &'a Expr>,
+) -> String {
+    let is_absent =
+        |expr: &&Expr| present.complete(table, [*expr]).is_ok_and(|rows| rows.len() == 0);
+    match (table.n_rows(), present.len(), needed.find(is_absent)) {
+        (0, ..) => "the data are empty".into(),
+        (_, 0, _) => "every row has a weight of zero".into(),
+        (.., Some(expr)) => format!("`{}` is missing in every row", expr.label()),
+        _ => "every row has a missing value".into(),
     }
 }
 

@@ -178,12 +178,15 @@ impl<F: FnMut(&[f64]) -> Option<Quadratic>> Objective for Bounded<'_, F> {
             Some(factor) => (Curvature::Observed, factor),
             None => (Curvature::Expected, ridged(&here.information, held)?),
         };
+        let of_unknowns =
+            (0..point.len()).map(|j| point[j].powi(2) * here.information[(j, j)].abs());
         Some(Evaluation {
             deviance: here.deviance,
             score: here.score.clone(),
             information: Some((information.0, Arc::new(information.1))),
             // These models' sums lose more to cancellation than a GLM's.
-            sensitivity: 1e3 * here.deviance.abs().max(here.pearson),
+            sensitivity: 1e3 * here.deviance.abs().max(here.pearson)
+                + of_unknowns.filter(|own| own.is_finite()).sum::<f64>(),
             extra: here,
         })
     }

@@ -199,6 +199,10 @@ fn search<O: Objective>(
         if attempt == 3 {
             length = ((here.deviance.abs() + objective.unit()) / decrement).min(length);
         }
+        // Steps that must be this short, and gain so little, lead nowhere.
+        if length < 1e-6 && length * decrement < 1e-9 * here.deviance.abs() {
+            break;
+        }
         let mut trial = advance(point, step, length);
         objective.project(&mut trial);
         let Some(there) = objective.evaluate(&trial, wanted) else {

@@ -85,6 +85,10 @@ impl Law {
                 let z = root * (y / mean - 1.0);
                 [normal_tail(-z) + reflected, (normal_tail(z) - reflected).max(0.0)]
             }
+            // A sum of so many amounts is as near to gamma as its series could be summed.
+            Self::CompoundPoisson(rate, mean, shape) if rate > 1e7 => {
+                Self::Gamma(rate * mean, rate * shape / (1.0 + shape)).tails(y)
+            }
             Self::CompoundPoisson(rate, mean, shape) => {
                 let reach = 12.0 * rate.sqrt() + 40.0;
                 let counts = ((rate - reach).max(0.0) as u64..(rate + reach) as u64)

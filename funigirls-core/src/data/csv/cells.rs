@@ -192,7 +192,7 @@ impl Cells {
             .or_else(|| self.first(texts, |text| (is_numeric && Some(text) == first_word).then(|| stray.into())))
             .or_else(|| {
                 let (earlier, later) = similar?;
-                let reason = format!("the level `{earlier}` differs from it only in case or punctuation; mend one, or write factor( ) around the name if they are distinct");
+                let reason = format!("the level `{earlier}` differs from it only in width, case or punctuation; mend one, or write factor( ) around the name if they are distinct");
                 self.first(texts, |text| (text == later).then(|| reason.clone()))
             })
     }

@@ -61,20 +61,32 @@ pub(super) fn truth(text: &str) -> Option<bool> {
     [false, true].into_iter().find(|flag| text.eq_ignore_ascii_case(&flag.to_string()))
 }
 
+/// Whether this is a date such as `31/01/2024`, `31-Jan-24` or `January 31, 2024`.
+fn is_other_date(text: &str) -> bool {
+    const MONTHS: &str =
+        "january february march april may june july august september october november december";
+    let is_month = |part: &&str| {
+        part.len() >= 3 && MONTHS.split(' ').any(|month| month.starts_with(&part.to_lowercase()))
+    };
+    let is_count = |part: &&str| part.parse::<u16>().is_ok();
+    let day = text.split([' ', 'T']).next().unwrap_or_default();
+    let figures = Vec::from_iter(day.split(['/', '.', '-']));
+    let words = text.split([' ', ',', '/', '.', '-']).filter(|part| !part.is_empty());
+    let (months, others): (Vec<_>, Vec<_>) = words.take(3).partition(is_month);
+    (months.len() == 1 && others.len() == 2 && others.iter().all(is_count))
+        || matches!(figures[..], [a, b, c] if figures.iter().all(is_count) && b.len() <= 2 && a.len().max(c.len()) >= 2)
+}
+
 /// Why a cell that is no number is no ordinary level either.
 pub(super) fn disguise(text: &str) -> Option<&'static str> {
     let is_number = |text: &str| number(text, '.').or(number(text, ',')).is_some();
-    let parts =
-        Vec::from_iter(text.split([' ', 'T']).next().unwrap_or_default().split(['/', '.', '-']));
-    let is_date = matches!(parts[..], [a, b, c] if [a, b, c].iter().all(|part| part.parse::<u16>().is_ok()) && b.len() <= 2 && c.len().max(a.len()) >= 2)
-        || matches!(parts[..], [a, month, c] if month.len() == 3 && month.chars().all(char::is_alphabetic) && [a, c].iter().all(|part| part.parse::<u16>().is_ok()));
     let bare = text.replace(['%', '$', '€', '£', '¥', '(', ')'], "");
     match bare.trim() {
         _ if text.starts_with('#') && text.ends_with(['!', '?', '#']) => {
             Some("that is a spreadsheet's error; mend the cell, or list it as `missing`")
         }
-        _ if is_date => Some(
-            "only a date in the form 2024-01-31 is read as one, since the order of day and month is otherwise a guess",
+        _ if is_other_date(text) => Some(
+            "only a date in the form 2024-01-31 is read as one; rewrite the dates, or write factor( ) around the name",
         ),
         bare if is_number(bare) || bare.strip_suffix('-').is_some_and(is_number) => {
             Some("a number must be written without its unit or brackets")
@@ -83,8 +95,10 @@ pub(super) fn disguise(text: &str) -> Option<&'static str> {
     }
 }
 
-/// What is left of a level without its letter case and its punctuation between words.
+/// What is left of a level without its letter case, its letters' width, and its punctuation
+/// between words.
 pub(super) fn essence(level: &str) -> String {
+    let level = String::from_iter(level.nfkc());
     let is_numeric = level.contains(|c: char| c.is_ascii_digit());
     let is_idle = |c: char| {
         c.is_whitespace()

@@ -94,10 +94,11 @@ impl<'a> Reader<'a> {
             .strip_bom(true)
             .build(Cursor::new(head).chain(rest));
         let (mut head, rest) = peek(decoded)?;
-        if head.contains(&0) {
-            return Err(Error::File(
-                "the file is not text; save a workbook or an archive as CSV".into(),
-            ));
+        if let Some(place) = head.iter().position(|&byte| byte == 0) {
+            let line = 1 + head[..place].iter().filter(|&&byte| byte == b'\n').count();
+            return Err(Error::File(format!(
+                "the file is not text: line {line} has a zero byte; if it is a workbook or an archive, save it as CSV"
+            )));
         }
         let declared = layout::declared(&head);
         head.drain(..declared.map_or(0, |line| line.1));
@@ -204,7 +205,7 @@ impl<'a> Reader<'a> {
             && (record.len() < reach(&self.header) || reach(record) > self.header.len())
         {
             format!(
-                "has {} cells, but the header has {}; look for a stray delimiter or quote, or skip the row",
+                "has a different number of cells from the header, {} and not {}; look for a stray delimiter or quote, or skip the row",
                 record.len(),
                 self.header.len()
             )

@@ -178,7 +178,9 @@ impl<'a> RowModel<'a> {
     /// The deviance when every row has the same mean, which may be on the edge of its range.
     pub fn deviance_at(&self, mean: Mean) -> f64 {
         let deviance = |(row, &y): (usize, &f64)| {
-            if y == mean.value() { 0.0 } else { self.weight(row) * self.family.deviance(y, mean) }
+            let own = if y == mean.value() { 0.0 } else { self.family.deviance(y, mean) };
+            // Rounding can take a near miss just below zero.
+            self.weight(row) * if own < 0.0 { 0.0 } else { own }
         };
         self.responses.iter().enumerate().map(deviance).sum()
     }
