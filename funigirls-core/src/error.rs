@@ -137,10 +137,10 @@ impl Error {
         name: &str,
         known: impl IntoIterator<Item = &'a str>,
     ) -> Self {
-        let lowered = name.to_lowercase();
+        let lowered = if name == "(Intercept)" { "mean".into() } else { name.to_lowercase() };
         let distance = |other: &str| strsim::damerau_levenshtein(&lowered, &other.to_lowercase());
         let nearest = known.into_iter().min_by_key(|other| distance(other));
-        let close = nearest.filter(|other| distance(other) <= name.chars().count().div_ceil(2));
+        let close = nearest.filter(|other| distance(other) <= lowered.chars().count().div_ceil(2));
         Self::UnknownName { kind, name: name.to_owned(), nearest: close.map(str::to_owned) }
     }
 

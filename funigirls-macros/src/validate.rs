@@ -124,6 +124,11 @@ impl Uses {
                 self.terms(first)?;
                 rest.iter().try_for_each(|(_, operand)| self.terms(operand))
             }
+            Kind::Chain(first, rest)
+                if rest[0].0.symbol == "|" && matches!(first.kind, Kind::Number(1.0)) =>
+            {
+                error(node, "for a random intercept, use `Latent::normal` with `groups`")
+            }
             _ => error(
                 node,
                 format!(

@@ -34,7 +34,7 @@ fn unusable_data() {
 fn no_rows_and_unequal_lengths() {
     let (none, gaps, short, long): ([f64; 0], _, _, _) = ([], [f64::NAN; 2], [1, 2], [1, 2, 3]);
     refused(design!(none ~ mean), &["no rows", "empty"]);
-    refused(design!(short ~ gaps), &["no rows", "missing"]);
+    refused(design!(short ~ gaps), &["no rows", "`gaps` is missing"]);
     refused(design!(short ~ long), &["`long` has 3", "2 rows"]);
 }
 
@@ -45,7 +45,9 @@ fn unparsable_text_gives_the_position() {
     refused(parse("é ~ (a + b"), &["position 11", "`)`"]);
     refused(parse("y + x"), &["position 6", "`~`"]);
     refused(parse("y ~ `a"), &["position 5", "never closed"]);
-    refused(parse("y ~ lg(x)"), &["function `lg`", "did you mean"]);
+    refused(parse("y ~ lg(x)"), &["function `lg`", "did you mean `log`"]);
+    refused(parse("y ~ s(x)"), &["`s` is not a function", "bs, ns"]);
+    refused(parse("y ~ x + (1 | g)"), &["`1 | g`", "`Latent::normal`"]);
 }
 
 #[test]

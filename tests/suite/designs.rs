@@ -114,3 +114,19 @@ fn every_binomial_response_gives_one_fit() {
         near(values(fit.coefficients()), values(counts.coefficients()), 1e-9);
     }
 }
+
+#[test]
+fn references_to_rows_are_data() {
+    struct Tree {
+        girth: f64,
+        site: char,
+        volume: f64,
+    }
+    let trees = [(8.0, 'a', 10.0), (9.0, 'b', 14.0), (11.0, 'b', 18.0), (14.0, 'a', 35.0)]
+        .map(|(girth, site, volume)| Tree { girth, site, volume });
+    let large = Vec::from_iter(trees.iter().filter(|tree| tree.girth > 8.5));
+    let formula = formula!(Tree: volume ~ girth + site);
+    let fit = Glm::normal().on(&large).fit(&formula).unwrap();
+    assert_eq!(fit.design().matrix(), Design::new(&formula, &trees[1..]).unwrap().matrix());
+    near(&*fit.predict(&[&trees[3]]).unwrap(), 35.0, 1e-12);
+}

@@ -170,7 +170,7 @@ fn criteria_follow_their_formulas() {
     near(Criterion::qaic(4.0).score(&fit), (aic - 4.0) / 4.0 + 6.0, 1e-12);
     near(Criterion::qaic(4.0).score(&quasi), fit.deviance() / 4.0 + 6.0, 1e-12);
     refused(Criterion::aic().score(&quasi), &["no likelihood", "QAIC"]);
-    refused(Ranking::new([fit, quasi], &Criterion::qaic(4.0)), &["only one has a likelihood"]);
+    refused(Ranking::new(&[fit, quasi], &Criterion::qaic(4.0)), &["only one has a likelihood"]);
 }
 
 #[test]
@@ -185,9 +185,9 @@ fn fits_of_other_data_or_not_nested_are_refused() {
     let model = Glm::normal().on(&table);
     let pair =
         |list: Vec<Formula>| list.iter().map(|formula| model.fit(formula).unwrap()).collect_vec();
-    refused(Ranking::new(pair(formulas![y ~ a, y ~ b]), &Criterion::aic()), &["different rows"]);
+    refused(Ranking::new(&pair(formulas![y ~ a, y ~ b]), &Criterion::aic()), &["different rows"]);
     refused(
-        Ranking::new(pair(formulas![y ~ x, log(y) ~ x]), &Criterion::aic()),
+        Ranking::new(&pair(formulas![y ~ x, log(y) ~ x]), &Criterion::aic()),
         &["different responses"],
     );
     let weighted = [

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use itertools::Itertools;
+use itertools::{Either, Itertools};
 
 use super::{Buffer, Column, Frame, Kind, Name, Numbers, Value};
 use crate::{Result, parallel};
@@ -27,7 +27,7 @@ impl Row for Frame {
     }
 }
 
-/// Data that a `Formula<R>` can read: a slice, array or vector of `R`, or a [`Frame`].
+/// Data that a `Formula<R>` can read: a slice, array or vector of `R` or of `&R`, or a [`Frame`].
 #[diagnostic::on_unimplemented(
     message = "this model reads rows of `{R}`, but these data are `{Self}`",
     label = "not rows of `{R}`",
@@ -39,25 +39,23 @@ pub trait Data<R> {
     fn source(&self) -> Source<'_, R>;
 }
 
-#[diagnostic::do_not_recommend]
-impl<R> Data<R> for [R] {
-    fn source(&self) -> Source<'_, R> {
-        Source::Rows(self)
-    }
+macro_rules! rows_are_data {
+    ($([$($generics:tt)*] $rows:ty => $kind:ident;)*) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<$($generics)*> Data<R> for $rows {
+            fn source(&self) -> Source<'_, R> {
+                Source::Rows(Records::$kind(self))
+            }
+        }
+    )*};
 }
-
-#[diagnostic::do_not_recommend]
-impl<R> Data<R> for Vec<R> {
-    fn source(&self) -> Source<'_, R> {
-        Source::Rows(self)
-    }
-}
-
-#[diagnostic::do_not_recommend]
-impl<R, const N: usize> Data<R> for [R; N] {
-    fn source(&self) -> Source<'_, R> {
-        Source::Rows(self)
-    }
+rows_are_data! {
+    [R] [R] => Own;
+    [R] Vec<R> => Own;
+    [R, const N: usize] [R; N] => Own;
+    [R] [&R] => Borrowed;
+    [R] Vec<&R> => Borrowed;
+    [R, const N: usize] [&R; N] => Borrowed;
 }
 
 #[diagnostic::do_not_recommend]
@@ -74,8 +72,43 @@ impl<R, D: Data<R> + ?Sized> Data<R> for &D {
     }
 }
 
-type FillNumbers<R> = dyn Fn(&[R], &mut [f64]) + Send + Sync;
-type MakeColumn<R> = dyn Fn(&[R]) -> Column + Send + Sync;
+/// Rows of a struct, or references to some of them.
+#[doc(hidden)]
+pub enum Records<'a, R> {
+    Own(&'a [R]),
+    Borrowed(&'a [&'a R]),
+}
+
+impl<R> Clone for Records<'_, R> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<R> Copy for Records<'_, R> {}
+
+impl<'a, R> Records<'a, R> {
+    pub(crate) fn iter(self) -> impl ExactSizeIterator<Item = &'a R> + Clone {
+        match self {
+            Self::Own(rows) => Either::Left(rows.iter()),
+            Self::Borrowed(rows) => Either::Right(rows.iter().copied()),
+        }
+    }
+
+    fn len(self) -> usize {
+        self.iter().len()
+    }
+
+    fn chunks(self, length: usize) -> impl Iterator<Item = Self> {
+        match self {
+            Self::Own(rows) => Either::Left(rows.chunks(length).map(Self::Own)),
+            Self::Borrowed(rows) => Either::Right(rows.chunks(length).map(Self::Borrowed)),
+        }
+    }
+}
+
+type FillNumbers<R> = dyn Fn(Records<R>, &mut [f64]) + Send + Sync;
+type MakeColumn<R> = dyn Fn(Records<R>) -> Column + Send + Sync;
 
 enum Reader<R> {
     Numbers(Arc<FillNumbers<R>>),
@@ -126,7 +159,7 @@ impl<R> Field<R> {
 
     fn numbers(get: impl Fn(&R) -> f64 + Send + Sync + 'static) -> Reader<R> {
         Reader::Numbers(Arc::new(move |rows, out| {
-            out.iter_mut().zip(rows).for_each(|(out, row)| *out = get(row));
+            rows.iter().enumerate().for_each(|(index, row)| out[index] = get(row));
         }))
     }
 
@@ -156,7 +189,7 @@ impl<R> fmt::Debug for Field<R> {
 #[doc(hidden)]
 pub enum Source<'a, R> {
     /// Rows of a struct.
-    Rows(&'a [R]),
+    Rows(Records<'a, R>),
     /// Named columns.
     Columns(Frame),
 }
@@ -164,7 +197,7 @@ pub enum Source<'a, R> {
 impl<R> Clone for Source<'_, R> {
     fn clone(&self) -> Self {
         match self {
-            Self::Rows(rows) => Self::Rows(rows),
+            Self::Rows(rows) => Self::Rows(*rows),
             Self::Columns(frame) => Self::Columns(frame.clone()),
         }
     }
@@ -182,7 +215,8 @@ impl<R: Sync> Source<'_, R> {
             Reader::Numbers(fill) => Some(&**fill),
             _ => None,
         });
-        let mut numbers = read_numbers(rows.unwrap_or_default(), &fills.collect_vec()).into_iter();
+        let mut numbers =
+            read_numbers(rows.unwrap_or(Records::Own(&[])), &fills.collect_vec()).into_iter();
         for field in fields {
             let column = match &*field.reader {
                 Reader::Numbers(_) => rows.and(numbers.next()).map(Column::from),
@@ -198,7 +232,7 @@ impl<R: Sync> Source<'_, R> {
 }
 
 /// Reads all the fields of a few rows before moving on, so that each row leaves memory once.
-fn read_numbers<R: Sync>(rows: &[R], fills: &[&FillNumbers<R>]) -> Vec<Numbers> {
+fn read_numbers<R: Sync>(rows: Records<R>, fills: &[&FillNumbers<R>]) -> Vec<Numbers> {
     // One huge page of each column.
     const THREAD_ROWS: usize = 1 << 18;
     const CACHED_ROWS: usize = 256;

@@ -265,5 +265,11 @@ impl Expander<'_> {
 }
 
 fn not_a_term(expr: &Expr) -> Error {
-    Error::term(expr, "is not a term; arithmetic and comparisons go inside I( )")
+    let text = expr.to_string();
+    let reason = if text.starts_with("1 | ") {
+        "is not a term; for a random intercept, use `Latent::normal` with `groups`"
+    } else {
+        "is not a term; arithmetic and comparisons go inside I( )"
+    };
+    Error::term(text, reason)
 }

@@ -30,6 +30,21 @@ const SIGNATURES: [(&str, usize, &[&str]); 20] = [
     ("c", 0, &[]),
 ];
 
+fn unknown_function(name: &str) -> Error {
+    let known = SIGNATURES.iter().filter(|entry| entry.1 > 0).map(|entry| entry.0);
+    // Short names are all a letter or two apart, so a slip must leave most of the name.
+    let is_near =
+        |own: &&str| 2 * strsim::damerau_levenshtein(own, name) < own.len().max(name.len());
+    if let Some(meant) = known.clone().find(is_near) {
+        return Error::unknown("function", name, [meant]);
+    }
+    let known = known.format(", ");
+    Error::term(
+        name,
+        format!("is not a function of formulas; use one of {known}, or `Term::from_fn`"),
+    )
+}
+
 /// More columns than this from one polynomial or spline is surely a slip.
 const MOST_COLUMNS: usize = 1000;
 
@@ -158,11 +173,7 @@ impl<'a> Arguments<'a> {
     fn bind(call: &'a Call) -> Result<Self> {
         let Some(&(_, _, parameters)) = SIGNATURES.iter().find(|entry| entry.0 == &*call.function)
         else {
-            return Err(Error::unknown(
-                "function",
-                &call.function,
-                SIGNATURES.map(|entry| entry.0),
-            ));
+            return Err(unknown_function(&call.function));
         };
         if parameters.is_empty() {
             return Err(Error::term(call, "lists the values of an option, and is not a variable"));

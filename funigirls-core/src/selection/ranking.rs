@@ -1,6 +1,5 @@
 //! Fits in order of a criterion.
 
-use std::borrow::Borrow;
 use std::ops::Deref;
 use std::sync::Arc;
 
@@ -59,11 +58,11 @@ pub struct Ranking<F> {
 
 impl<F: Fitted> Ranking<F> {
     /// Ranks fits of the same rows, weights and response. Ties keep their order.
-    pub fn new(
-        fits: impl IntoIterator<Item = impl Borrow<F>>,
-        criterion: &Criterion<F>,
-    ) -> Result<Self> {
-        let fits = fits.into_iter().map(|fit| fit.borrow().clone()).collect_vec();
+    pub fn new<'a>(fits: impl IntoIterator<Item = &'a F>, criterion: &Criterion<F>) -> Result<Self>
+    where
+        F: 'a,
+    {
+        let fits = fits.into_iter().cloned().collect_vec();
         for fit in fits.iter().skip(1) {
             check_same_data(&fits[0], fit)?;
         }

@@ -122,7 +122,7 @@ impl<'a, M: Model<R>, R: Sync> BestSubsets<'a, M, R> {
                     .map(|(_, terms)| Ok(search.subsets.space.formula_of(members(terms))));
                 let fits: Vec<_> =
                     search.pool.fit_all(&formulas.collect_vec()).into_iter().try_collect()?;
-                Ranking::new(fits, &search.criterion)?
+                Ranking::new(&fits, &search.criterion)?
             }
             None => search.enumerate()?,
         };

@@ -1,5 +1,6 @@
 //! Predictions for new rows.
 
+use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
 
@@ -18,7 +19,7 @@ use crate::{Error, Result};
 ///
 /// A row with a missing predictor has NaN in its place, as has one whose linear predictor is
 /// outside the link's domain.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Predictions {
     values: Arc<[f64]>,
     on_link_scale: bool,
@@ -27,6 +28,12 @@ pub struct Predictions {
     state: Arc<State>,
     dispersion: Option<f64>,
     df: Option<f64>,
+}
+
+impl fmt::Debug for Predictions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Predictions").field(&self.values).finish()
+    }
 }
 
 impl<R: Sync> Fit<R> {
