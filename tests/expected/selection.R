@@ -23,3 +23,8 @@ for (name in names(models)) {
       direction = .(direction), k = .(if (k == "aic") 2 else quote(log(32))), trace = 0)$anova[["Resid. Dev"]]))
 }
 record("housing", MASS::loglm(Freq ~ Sat * Infl * Type + Sat * Cont, data("housing"))[c("lrt", "df")])
+recoded <- quote(glm(mpg ~ wt:hp + wt:factor(cyl) + qsec, gaussian, data("mtcars")))
+record_call("recoded drop1", bquote(tests(drop1(.(recoded), test = "F"))))
+record_call("recoded step", bquote(step(.(recoded), trace = 0, k = log(32), list(lower = ~ 1, upper = ~ .))$anova[["Resid. Dev"]]))
+record("no intercept drop1", tests(drop1(glm(mpg ~ 0 + factor(cyl) + factor(am), gaussian, data("mtcars")), test = "F")))
+record("recoded add1", tests(add1(glm(mpg ~ qsec, gaussian, data("mtcars")), ~ . + wt:hp + wt:factor(cyl), test = "F")))

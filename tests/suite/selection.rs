@@ -22,6 +22,13 @@ fn cases() -> [(&'static str, Glm, Formula); 4] {
     ]
 }
 
+/// The deviances, and then each test's degrees of freedom and p-value.
+fn columns(table: &DevianceTable) -> Vec<f64> {
+    let deviances = table.iter().map(|row| row.deviance()).collect_vec();
+    let df = table[1..].iter().map(|row| row.df()).collect_vec();
+    (deviances, df, table[1..].iter().map(|row| row.p_value()).collect_vec()).flat()
+}
+
 #[test]
 fn analyses_of_deviance_match_r() {
     let (r, cars) = (recorded("selection"), data("mtcars"));
@@ -34,13 +41,7 @@ fn analyses_of_deviance_match_r() {
         ];
         let tests = [("Chisq", TestKind::ChiSquared), ("F", TestKind::F)];
         for ((kind, table), (test, choice)) in tables.iter().cartesian_product(tests) {
-            let table = table.with_test(choice);
-            let columns = (
-                table.iter().map(|row| row.deviance()).collect_vec(),
-                table[1..].iter().map(|row| row.df()).collect_vec(),
-                table[1..].iter().map(|row| row.p_value()).collect_vec(),
-            );
-            r.check(&format!("{name} {kind} {test}"), columns, 1e-6);
+            r.check(&format!("{name} {kind} {test}"), columns(&table.with_test(choice)), 1e-6);
         }
         if name != "quasi-poisson" {
             r.check(
@@ -78,6 +79,22 @@ fn stepwise_takes_the_steps_that_r_does() {
             1e-7,
         );
     }
+}
+
+#[test]
+fn no_other_term_is_recoded_when_one_goes_or_comes() {
+    let (r, cars) = (recorded("selection"), data("mtcars"));
+    let (model, slopes) = (Glm::normal().on(&cars), formula!(mpg ~ wt:hp + wt:factor(cyl) + qsec));
+    let tables = [
+        ("recoded drop1", model.drop1(&slopes)),
+        ("no intercept drop1", model.drop1(&formula!(mpg ~ 0 + factor(cyl) + factor(am)))),
+        ("recoded add1", model.add1(&formula!(mpg ~ qsec), &slopes)),
+    ];
+    for (name, table) in tables {
+        r.check(name, columns(&table.unwrap()), 1e-6);
+    }
+    let path = model.stepwise(&slopes).criterion(Criterion::bic()).run().unwrap();
+    r.check("recoded step", path.iter().map(|step| step.fit().deviance()).collect_vec(), 1e-7);
 }
 
 #[test]

@@ -46,6 +46,15 @@ pub(crate) struct NewRows {
 
 impl Encoded {
     pub fn new(sample: Arc<Sample>, expansion: Arc<Expansion>) -> Result<Self> {
+        Self::within(sample, expansion, None)
+    }
+
+    /// With each term's columns as they are in a `larger` design, if there is one.
+    pub fn within(
+        sample: Arc<Sample>,
+        expansion: Arc<Expansion>,
+        larger: Option<&Self>,
+    ) -> Result<Self> {
         let response = sample.response(expansion.response.as_ref().unwrap_or(&Expr::Nothing))?;
         let used = expansion
             .terms
@@ -53,10 +62,20 @@ impl Encoded {
             .flat_map(|term| expansion.variables_of(term))
             .chain(&expansion.offsets);
         let variables: Vec<_> = used.unique().map(|expr| sample.variable(expr)).try_collect()?;
-        let recipe = Recipe::plan(
+        let mut recipe = Recipe::plan(
             &expansion,
             variables.iter().map(|variable| Learnt::clone(variable)).collect(),
         )?;
+
+        if let Some(larger) = larger.filter(|larger| !larger.has_stable_coding()) {
+            for (parts, term) in recipe.terms.iter_mut().zip(&expansion.terms) {
+                let Some(same) = larger.expansion.position(&expansion, term) else { continue };
+                let theirs = larger.recipe.key(&larger.recipe.terms[same]);
+                for (place, every_level) in parts {
+                    *every_level = theirs.contains(&(recipe.variables[*place].expr.clone(), true));
+                }
+            }
+        }
 
         let mut matrix = if expansion.intercept {
             Matrix::ones(sample.rows.len())

@@ -11,7 +11,7 @@ use super::space::{Space, with, without};
 use crate::distribution::{chi_squared_tail, f_tail};
 use crate::formula::Formula;
 use crate::model::{Comparison, Fitted, Fitter, Misfit, Model};
-use crate::{Error, Result, parallel};
+use crate::{Error, Result};
 
 /// The distribution that a change in deviance is referred to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -251,11 +251,15 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
     ) -> Result<DevianceTable> {
         let pool = self.pool(&space.formula)?;
         let current = pool.fit(space.formula_of(terms.iter().copied()), None)?;
-        let rows = parallel::map(changed, |term| {
+        let change = |&term: &usize| {
             let terms = if adds { with(terms, term) } else { without(terms, term) };
-            let fit = pool.fit(space.formula_of(terms), Some(&current))?;
-            Ok(DevianceRow::beside(space.label(term), &fit, &current, adds))
-        });
+            (space.formula_of(terms), adds)
+        };
+        let fits = pool.fit_neighbours(&current, changed.iter().map(change).collect());
+        let rows = changed
+            .iter()
+            .zip(fits)
+            .map(|(&term, fit)| Ok(DevianceRow::beside(space.label(term), &fit?, &current, adds)));
         let first = DevianceRow::new("(none)".into(), &current, None);
         Ok(DevianceTable { rows: [Ok(first)].into_iter().chain(rows).collect::<Result<_>>()? })
     }

@@ -9,8 +9,8 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 
 use super::{Criterion, Ranking};
-use crate::design::{Design, Sample};
-use crate::formula::Formula;
+use crate::design::{Design, Encoded, Sample};
+use crate::formula::{Formula, Term};
 use crate::model::{Fitted, Fitter, Model};
 use crate::{Error, Result, parallel};
 
@@ -153,6 +153,33 @@ impl<M> Pool<'_, M> {
             Some(neighbour) => self.model.fit_near(&design, neighbour),
             None => self.model.fit(&design),
         }
+    }
+
+    /// Fits neighbours of `current`, each of which `adds` to it or takes from it, in parallel.
+    ///
+    /// As in R, a term's columns go or come and no other term is recoded to take its place, which
+    /// matters only when an intercept or a margin is absent.
+    pub fn fit_neighbours<R>(
+        &self,
+        current: &M::Fit,
+        changes: Vec<(Formula<R>, bool)>,
+    ) -> Vec<Result<M::Fit>>
+    where
+        M: Model<R>,
+    {
+        let own = current.formula();
+        let added = changes.iter().filter(|change| change.1).flat_map(|change| change.0.terms());
+        let added = added.flatten().filter(|term| !own.contains(term.clone()));
+        let largest = Design::encode(self.sample.clone(), own + added.sum::<Term<R>>()).ok();
+        parallel::map(changes, |(formula, adds)| {
+            let larger = largest.as_ref().filter(|_| adds).unwrap_or(current.design());
+            let encoded = Encoded::within(
+                self.sample.clone(),
+                formula.expansion()?.clone(),
+                Some(&larger.encoded),
+            )?;
+            self.model.fit_near(&Design::from_parts(formula, Arc::new(encoded)), current)
+        })
     }
 
     /// Fits the largest formulas first, so that each of the others can start from the nearest of

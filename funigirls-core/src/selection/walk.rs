@@ -163,8 +163,10 @@ impl<F: Fitted> Walk<'_, F> {
             let mut moves = moves(&state);
             moves.retain(|next| !forbidden(next.adds) && !visited.contains(&next.to));
             self.watcher.report(moves.len(), None)?;
-            let fitted = parallel::map(moves, |next| {
-                let fit = pool.fit(formula(&next.to), Some(&current)).ok()?;
+            let changes = moves.iter().map(|next| (formula(&next.to), next.adds)).collect();
+            let fits = pool.fit_neighbours(&current, changes);
+            let fitted = parallel::map(moves.into_iter().zip(fits).collect(), |(next, fit)| {
+                let fit = fit.ok()?;
                 Some((self.judge.weigh(&fit, &current, next.adds), next, fit))
             });
             let Some((weight, next, fit)) =
@@ -172,6 +174,8 @@ impl<F: Fitted> Walk<'_, F> {
             else {
                 break;
             };
+            // Its own formula may code some term more fully than the move was judged with.
+            let fit = pool.fit(formula(&next.to), Some(&fit))?;
             let before = score;
             score = match &self.judge {
                 Judge::Criterion(criterion) => Some(criterion.score(&fit)?),

@@ -107,6 +107,8 @@ impl<R> Fit<R> {
                     .ok()?
                     .deviance
             }
+            // A power link's domain stops just short of this.
+            (false, None) if glm.link.0.link(0.0) == 0.0 => rows.deviance_at(Mean::new(0.0)),
             (false, offset) => {
                 Problem::new(View::new(&Matrix::empty(n)), rows, offset)
                     .evaluate(&[], Curvature::Reuse)?
