@@ -1,4 +1,5 @@
-//! Memory, growth with the rows, and the other models' costs: `cargo bench --bench scaling -- [NAME...]`.
+//! Memory, growth with the rows, and the other models' costs:
+//! `cargo bench --bench scaling -- [NAME...]`.
 //!
 //! Times are the best of three runs. Memory is the peak of the heap beyond what was held before.
 
@@ -188,7 +189,8 @@ fn dependence() -> Result<()> {
         Censored::weibull().on(&times).fit(&censored.parse()?)
     })?;
     let script = format!(
-        "library(survival); d <- read.csv('stdin'); cat(min(replicate(3, system.time(survreg({censored}, d))[3])))"
+        "library(survival); d <- read.csv('stdin'); cat(min(replicate(3, \
+         system.time(survreg({censored}, d))[3])))"
     );
     if let Some(theirs) = peer("Rscript", ["-e", &script], &times) {
         println!("  survreg: {theirs:.3} s, {:.1} times as long", theirs / ours);
@@ -249,7 +251,9 @@ fn reading() -> Result<()> {
         .build()?;
     let text = table.to_csv();
     let ours = measure("reading dense as CSV", || Frame::from_csv(&text))?;
-    let script = "import io, sys, timeit, pandas; text = sys.stdin.buffer.read(); print(min(timeit.repeat(lambda: pandas.read_csv(io.BytesIO(text)), number=1, repeat=3)))";
+    let script = "import io, sys, timeit, pandas; text = sys.stdin.buffer.read(); \
+                  print(min(timeit.repeat(lambda: pandas.read_csv(io.BytesIO(text)), number=1, \
+                  repeat=3)))";
     if let Some(theirs) = peer("python3", ["-c", script], &table) {
         println!("  pandas: {theirs:.3} s, {:.1} times as long", theirs / ours);
     }

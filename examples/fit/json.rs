@@ -4,7 +4,14 @@ use funigirls::{Estimate, Fitted};
 use serde_json::{Value, json};
 
 fn estimates(rows: &[Estimate]) -> Value {
-    let row = |row: &Estimate| json!({"name": row.name(), "estimate": row.value(), "std_error": row.std_error(), "p_value": row.p_value()});
+    let row = |row: &Estimate| {
+        json!({
+            "name": row.name(),
+            "estimate": row.value(),
+            "std_error": row.std_error(),
+            "p_value": row.p_value()
+        })
+    };
     rows.iter().map(row).collect()
 }
 

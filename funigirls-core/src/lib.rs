@@ -55,9 +55,12 @@ pub use faer;
 pub use family::{Family, FamilyFunctions, Law, Observation, Variance};
 pub use formula::{Formula, Term};
 pub use inference::{
-    ChiSquaredSum, Heterogeneity, LogitCovariance, VarianceEstimate, VarianceTest,
+    Bootstrap, ChiSquaredSum, Deletion, Diagnostics, Heterogeneity, Hypothesis, Inference,
+    Inflation, Influence, LogitCovariance, Profile, Residual, Sandwich, Test, VarianceEstimate,
+    VarianceTest,
 };
 pub use link::{Link, LinkFunction, Mean, ParametricLink, Tail};
+pub use model::censored::{Censored, CensoredFit};
 pub use model::composite::{CompositeFit, CompositeGlm, Composition};
 pub use model::correlated::{
     Correlated, CorrelatedFit, Correlation, CorrelationFunctions, Estimator, Germination, Series,
@@ -65,17 +68,12 @@ pub use model::correlated::{
 pub use model::double::{DoubleFit, DoubleGlm};
 pub use model::glm::{Fit, Glm, Predictions};
 pub use model::grouped::{Distribution, Grouped, GroupedFit};
-pub use model::irls::{Case, Censored, CensoredFit, RowLikelihood, RowLikelihoodFit};
 pub use model::latent::{Integration, Latent, LatentFit, LatentLaw};
+pub use model::likelihood::{Case, RowLikelihood, RowLikelihoodFit};
 pub use model::parametric::{Information, ParametricFit, ParametricGlm};
 pub use model::repeated::{MultivariateLogistic, RepeatedFit, RepeatedLogistic};
 pub use model::{Estimate, Estimates, Fitted, Fitter, Interval, Misfit, Model, Optimum, Refit};
 pub use parameter::Parameter;
-
-pub use inference::{
-    Bootstrap, Deletion, Diagnostics, Hypothesis, Inference, Inflation, Influence, Profile,
-    Residual, Sandwich, Test,
-};
 pub use progress::Progress;
 pub use report::{Page, Plot, StemAndLeaf};
 pub use selection::{

@@ -1,4 +1,5 @@
-//! Other libraries' frames and arrays. They are tested here, where those libraries are dependencies.
+//! Other libraries' frames and arrays. They are tested here, where those libraries are
+//! dependencies.
 
 #[cfg(feature = "arrow-60")]
 #[test]
@@ -58,7 +59,12 @@ fn polars_frames_are_data_and_come_back() {
     use polars_core::df;
     use polars_core::prelude::{Categories, DataType, FrozenCategories};
 
-    let mut table = df!("y" => [Some(1), Some(3), None, Some(4)], "x" => [1.0, 2.0, 3.0, 5.0], "g" => ["low", "high", "low", "high"]).unwrap();
+    let mut table = df!(
+        "y" => [Some(1), Some(3), None, Some(4)],
+        "x" => [1.0, 2.0, 3.0, 5.0],
+        "g" => ["low", "high", "low", "high"]
+    )
+    .unwrap();
     let plain = Frame::from_polars(&table);
     assert_eq!(
         plain.column("x").unwrap().numbers().unwrap().as_ptr(),

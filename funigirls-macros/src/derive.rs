@@ -43,7 +43,9 @@ pub fn row(input: &DeriveInput) -> Result<TokenStream> {
     for field in &fields.named {
         if let (Some(field), false) = (&field.ident, is_skipped(field)?) {
             let name = field.unraw().to_string();
-            listed.push(quote_spanned!(field.span()=> ::funigirls::__private::Field::new(#name, |row: &Self| &row.#field)));
+            listed.push(quote_spanned!(field.span()=>
+                ::funigirls::__private::Field::new(#name, |row: &Self| &row.#field)
+            ));
         }
     }
     let (generics, arguments, bounds) = input.generics.split_for_impl();

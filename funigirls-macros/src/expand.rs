@@ -40,14 +40,19 @@ pub fn design(formula: &Formula) -> Result<TokenStream> {
     }
     let columns = uses.variables.iter().map(|variable| {
         let (name, path, check) = (&variable.name, path(variable)?, checker(variable, "local"));
-        let values = quote_spanned!(variable.span=> ::funigirls::__private::Local::values(&#(#path).*));
-        Ok(quote_spanned!(variable.span=> .column(#name, ::funigirls::__private::Scope::<()>::#check(#values))))
+        let values = quote_spanned!(variable.span=>
+            ::funigirls::__private::Local::values(&#(#path).*)
+        );
+        Ok(quote_spanned!(variable.span=>
+            .column(#name, ::funigirls::__private::Scope::<()>::#check(#values))
+        ))
     });
     let columns = columns.collect::<Result<Vec<_>>>()?;
     let formula = build_formula(&Names::Locals, &uses, formula)?;
-    Ok(
-        quote!(::funigirls::__private::design(::funigirls::Frame::builder() #(#columns)*, &#formula)),
-    )
+    Ok(quote!(::funigirls::__private::design(
+        ::funigirls::Frame::builder() #(#columns)*,
+        &#formula
+    )))
 }
 
 fn build_formula(names: &Names, uses: &Uses, formula: &Formula) -> Result<TokenStream> {

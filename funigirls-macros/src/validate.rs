@@ -148,7 +148,8 @@ impl Uses {
             return error(
                 whole,
                 format!(
-                    "in a formula `^` crosses terms, and does not raise `{base}` to a power; {advice}"
+                    "in a formula `^` crosses terms, and does not raise `{base}` to a power; \
+                     {advice}"
                 ),
             );
         }
@@ -284,7 +285,8 @@ fn constant(node: &Node) -> Result<()> {
             error(
                 node,
                 format!(
-                    "an option needs a constant; write `{{{value}}}` for a Rust value, or \"{value}\" for text"
+                    "an option needs a constant; write `{{{value}}}` for a Rust value, or \
+                     \"{value}\" for text"
                 ),
             )
         }

@@ -20,7 +20,11 @@ fn every_law_and_kind_of_censoring_matches_survreg() {
         .column("upper", upper.collect_vec())
         .build()
         .unwrap();
-    let formulas = formulas![Surv(weeks, relapsed) ~ group, Surv(weeks, relapsed, type = "left") ~ group, Surv(lower, upper, type = "interval2") ~ group];
+    let formulas = formulas![
+        Surv(weeks, relapsed) ~ group,
+        Surv(weeks, relapsed, type = "left") ~ group,
+        Surv(lower, upper, type = "interval2") ~ group
+    ];
     let models = [
         Censored::exponential(),
         Censored::weibull(),

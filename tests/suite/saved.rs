@@ -13,24 +13,70 @@ fn kinds() -> Vec<(&'static str, &'static str, SavedModel, Option<Vec<f64>>)> {
     macro_rules! kind {
         ($name:literal, $table:literal, $model:expr, [$($formula:tt)*] $(, $predict:ident)?) => {{
             let fit = $model.on(&data($table)).fit(&formula!($($formula)*)).unwrap();
-            ($name, $table, fit.to_saved(), None$(.or(Some(fit.$predict(&data($table)).unwrap().to_vec())))?)
+            ($name, $table, fit.to_saved(),
+                None$(.or(Some(fit.$predict(&data($table)).unwrap().to_vec())))?)
         }};
     }
     let identity = Composition::sparse(31, 31, (0..31).map(|row| (row, row, 1.0))).unwrap();
     let vials = Latent::multiplier(LatentLaw::gamma(), Link::log())
         .background(term!(I(sample == "background")));
     vec![
-        kind!("glm", "airquality", Glm::gamma().link(Link::power(0.25)), [Ozone ~ ns(Temp, df = 3) + poly(Wind, 2) * scale(Day) + bs(Solar_R) + factor(Month, contrasts = "sum") + offset(Day / 900)], predict),
-        kind!("negative-binomial", "quine", Glm::negative_binomial(), [Days ~ Eth * Age + I(Eth == "N")], predict),
-        kind!("double", "trees", DoubleGlm::new(Glm::normal(), "Height"), [Volume ~ Girth], predict),
-        kind!("parametric", "carrot_tops", ParametricGlm::new(Family::normal(), ParametricLink::log_logistic()), [log(weight) ~ time], predict),
-        kind!("composite", "trees", CompositeGlm::new(Glm::gamma(), identity), [Volume ~ Girth], predict),
-        kind!("grouped", "red_cell_volume", Grouped::new(Distribution::log_normal(), "lower", "upper"), [count ~ mean]),
-        kind!("correlated", "ovary", Correlated::new(Glm::poisson(), Correlation::ar1()).groups("Mare"), [follicles ~ Time], predict),
-        kind!("censored", "gehan", Censored::weibull().vary("scale", "group"), [Surv(weeks, relapsed) ~ group], predict),
-        kind!("repeated", "histamine", RepeatedLogistic::new("dog", "minutes").separate_coefficients(), [histamine ~ mean]),
-        kind!("latent-term", "fabric_faults", Latent::normal(Glm::poisson()), [faults ~ log(length)], predict),
-        kind!("latent-multiplier", "red_cell_survival", vials.replicates("replicate"), [total ~ day], predict),
+        kind!(
+            "glm", "airquality",
+            Glm::gamma().link(Link::power(0.25)),
+            [Ozone ~ ns(Temp, df = 3) + poly(Wind, 2) * scale(Day) + bs(Solar_R)
+                + factor(Month, contrasts = "sum") + offset(Day / 900)], predict
+        ),
+        kind!(
+            "negative-binomial", "quine",
+            Glm::negative_binomial(),
+            [Days ~ Eth * Age + I(Eth == "N")], predict
+        ),
+        kind!(
+            "double", "trees",
+            DoubleGlm::new(Glm::normal(), "Height"),
+            [Volume ~ Girth], predict
+        ),
+        kind!(
+            "parametric", "carrot_tops",
+            ParametricGlm::new(Family::normal(), ParametricLink::log_logistic()),
+            [log(weight) ~ time], predict
+        ),
+        kind!(
+            "composite", "trees",
+            CompositeGlm::new(Glm::gamma(), identity),
+            [Volume ~ Girth], predict
+        ),
+        kind!(
+            "grouped", "red_cell_volume",
+            Grouped::new(Distribution::log_normal(), "lower", "upper"),
+            [count ~ mean]
+        ),
+        kind!(
+            "correlated", "ovary",
+            Correlated::new(Glm::poisson(), Correlation::ar1()).groups("Mare"),
+            [follicles ~ Time], predict
+        ),
+        kind!(
+            "censored", "gehan",
+            Censored::weibull().vary("scale", "group"),
+            [Surv(weeks, relapsed) ~ group], predict
+        ),
+        kind!(
+            "repeated", "histamine",
+            RepeatedLogistic::new("dog", "minutes").separate_coefficients(),
+            [histamine ~ mean]
+        ),
+        kind!(
+            "latent-term", "fabric_faults",
+            Latent::normal(Glm::poisson()),
+            [faults ~ log(length)], predict
+        ),
+        kind!(
+            "latent-multiplier", "red_cell_survival",
+            vials.replicates("replicate"),
+            [total ~ day], predict
+        ),
     ]
 }
 

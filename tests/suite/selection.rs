@@ -2,7 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use funigirls::faer::{Mat, linalg::solvers::DenseSolveCore};
+use funigirls::faer::Mat;
+use funigirls::faer::linalg::solvers::DenseSolveCore;
 use funigirls::prelude::*;
 use funigirls::{
     Contingency, DevianceTable, Direction, Error, Estimates, Folds, Graph, LogLinear, Ranking,

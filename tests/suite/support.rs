@@ -68,7 +68,8 @@ flatten! {
     [] f64, |x| vec![*x];
     [] usize, |n| vec![*n as f64];
     [] Interval, |interval| vec![interval.lower(), interval.upper()];
-    [] funigirls::faer::Mat<f64>, |matrix| matrix.col_iter().flat_map(|c| c.iter().copied()).collect();
+    [] funigirls::faer::Mat<f64>,
+        |matrix| matrix.col_iter().flat_map(|c| c.iter().copied()).collect();
     [T: Flatten] Option<T>, |x| x.as_ref().map_or(vec![f64::NAN], T::flat);
     [T: Flatten] Result<T>, |x| x.as_ref().unwrap().flat();
     [T: Flatten] [T], |xs| xs.iter().flat_map(T::flat).collect();
@@ -77,7 +78,8 @@ flatten! {
     [T: Flatten + ?Sized] &T, |x| T::flat(x);
     [A: Flatten, B: Flatten] (A, B), |(a, b)| [a.flat(), b.flat()].concat();
     [A: Flatten, B: Flatten, C: Flatten] (A, B, C), |(a, b, c)| (a, (b, c)).flat();
-    [A: Flatten, B: Flatten, C: Flatten, D: Flatten] (A, B, C, D), |(a, b, c, d)| (a, b, (c, d)).flat();
+    [A: Flatten, B: Flatten, C: Flatten, D: Flatten] (A, B, C, D),
+        |(a, b, c, d)| (a, b, (c, d)).flat();
 }
 
 /// Each value must agree to `tolerance`, relative to itself. An expected zero is absolute.

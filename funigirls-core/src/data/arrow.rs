@@ -19,7 +19,11 @@ fn numbers(array: &dyn Array) -> Option<Vec<f64>> {
     macro_rules! convert {
         ($($pattern:pat => $type:ident / $unit:literal),*) => {
             match array.data_type() {
-                $($pattern => Some(array.as_primitive::<types::$type>().iter().map(|own| own.map_or(f64::NAN, |own| own as f64 / $unit)).collect()),)*
+                $($pattern => Some(
+                    array.as_primitive::<types::$type>().iter()
+                        .map(|own| own.map_or(f64::NAN, |own| own as f64 / $unit))
+                        .collect()
+                ),)*
                 DataType::Null => Some(vec![f64::NAN; array.len()]),
                 _ => None,
             }
@@ -27,8 +31,10 @@ fn numbers(array: &dyn Array) -> Option<Vec<f64>> {
     }
     convert!(
         DataType::Float64 => Float64Type / 1.0, DataType::Float32 => Float32Type / 1.0,
-        DataType::Int8 => Int8Type / 1.0, DataType::Int16 => Int16Type / 1.0, DataType::Int32 => Int32Type / 1.0, DataType::Int64 => Int64Type / 1.0,
-        DataType::UInt8 => UInt8Type / 1.0, DataType::UInt16 => UInt16Type / 1.0, DataType::UInt32 => UInt32Type / 1.0, DataType::UInt64 => UInt64Type / 1.0,
+        DataType::Int8 => Int8Type / 1.0, DataType::Int16 => Int16Type / 1.0,
+        DataType::Int32 => Int32Type / 1.0, DataType::Int64 => Int64Type / 1.0,
+        DataType::UInt8 => UInt8Type / 1.0, DataType::UInt16 => UInt16Type / 1.0,
+        DataType::UInt32 => UInt32Type / 1.0, DataType::UInt64 => UInt64Type / 1.0,
         DataType::Date32 => Date32Type / 1.0, DataType::Date64 => Date64Type / 864e5,
         DataType::Timestamp(TimeUnit::Second, _) => TimestampSecondType / 864e2,
         DataType::Timestamp(TimeUnit::Millisecond, _) => TimestampMillisecondType / 864e5,

@@ -13,7 +13,8 @@ use crate::{Error, Result};
 /// ```
 /// use funigirls::prelude::*;
 ///
-/// let table = Frame::builder().column("age", [Some(61.0), None]).column("site", ["a", "b"]).build()?;
+/// let table = Frame::builder().column("age", [Some(61.0), None]);
+/// let table = table.column("site", ["a", "b"]).build()?;
 /// assert_eq!(table.column("site")?.level(1), Some("b"));
 /// # Ok::<(), funigirls::Error>(())
 /// ```

@@ -31,7 +31,8 @@ impl Row for Frame {
 #[diagnostic::on_unimplemented(
     message = "this model reads rows of `{R}`, but these data are `{Self}`",
     label = "not rows of `{R}`",
-    note = "data are a slice, array or vector of the formula's row type, or a `Frame` for a formula without one"
+    note = "data are a slice, array or vector of the formula's row type, or a `Frame` for a \
+            formula without one"
 )]
 pub trait Data<R> {
     /// Borrows the rows or columns.

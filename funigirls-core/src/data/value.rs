@@ -45,7 +45,8 @@ impl Cell<'_> {
 #[diagnostic::on_unimplemented(
     message = "a model cannot use values of type `{Self}`",
     label = "neither a number nor a factor",
-    note = "use numbers, `bool`, `char`, strings, an enum with `#[derive(Factor)]`, or an `Option` of one"
+    note = "use numbers, `bool`, `char`, strings, an enum with `#[derive(Factor)]`, or an \
+            `Option` of one"
 )]
 pub trait Value {
     /// How the values enter a model.

@@ -143,7 +143,8 @@ impl Response {
             ResponseForm::Factor(_) | ResponseForm::Counts(_) if !proportions => Err(Error::term(
                 self.expr.label(),
                 format!(
-                    "gives successes and failures, but {model} needs a numeric response; use the binomial family"
+                    "gives successes and failures, but {model} needs a numeric response; use the \
+                     binomial family"
                 ),
             )),
             _ => Ok(()),

@@ -21,7 +21,8 @@ use crate::{Error, Result};
 /// ```
 /// use funigirls::prelude::*;
 ///
-/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+/// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
 /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
 /// let design = Design::new(&formula!(y ~ x + g), &table)?;
 /// assert_eq!(design.column_names(), ["mean", "x", "g[b]", "g[c]", "g[d]"]);

@@ -169,7 +169,8 @@ impl Form {
         let levels = arrange(expr, used, &options)?;
         let reason = match &levels[..] {
             [only] => format!(
-                "is a factor with only one level, `{only}`, in the fitted rows; it needs two or more"
+                "is a factor with only one level, `{only}`, in the fitted rows; it needs two or \
+                 more"
             ),
             _ if options.contrasts == Contrasts::Polynomial
                 && levels.len() > MOST_POLYNOMIAL_LEVELS =>

@@ -15,7 +15,8 @@ use crate::{Error, Result};
 /// ```
 /// use funigirls::prelude::*;
 ///
-/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+/// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
 /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
 /// let chunks = || (0..100).map(|_| Ok(table.clone()));
 /// assert_eq!(Glm::poisson().on_chunks(&chunks).fit(&formula!(y ~ x + g))?.n_obs(), 800);

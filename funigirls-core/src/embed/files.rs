@@ -23,7 +23,8 @@ fn check(format: &str, version: u32) -> Result<()> {
         }
         VERSION => Ok(()),
         _ => Err(Error::File(format!(
-            "the model has format version {version}, but this release reads version {VERSION}; upgrade funigirls"
+            "the model has format version {version}, but this release reads version {VERSION}; \
+             upgrade funigirls"
         ))),
     }
 }

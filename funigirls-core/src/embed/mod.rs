@@ -2,6 +2,7 @@
 
 mod chunked;
 mod chunks;
+mod convert;
 mod document;
 #[cfg(feature = "serde")]
 mod files;

@@ -75,7 +75,8 @@ impl PartialSums {
         if self.pass != other.pass {
             return Err(Error::Argument("the sums are of different passes".into()));
         }
-        // Each chunk of the first pass centres its own columns, and differs by multiples of the intercept.
+        // Each chunk of the first pass centres its own columns, and differs by multiples of the
+        // intercept.
         let gap =
             izip!(&other.shifts, &self.shifts).map(|(theirs, own)| theirs - own).collect_vec();
         let theirs = |i: usize, j: usize| other.information[packed(i, j)];

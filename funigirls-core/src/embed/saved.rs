@@ -3,22 +3,17 @@
 use std::fmt;
 use std::sync::Arc;
 
-use faer::Mat;
-use itertools::{Itertools, izip};
-
-use super::document::{self, Document, Number, Prediction, Predictor, Row, Rule};
+use super::convert::{built_in, inconsistent};
+use super::document::{self, Document, Number, Predictor, Rule};
 use crate::data::{Data, Frame};
 use crate::design::Rows;
 use crate::formula::{Formula, Term};
 use crate::linalg::View;
-use crate::link::{Link, ParametricLink};
-use crate::model::irls::Lifetime;
-use crate::model::latent::Conditional;
+use crate::link::ParametricLink;
+use crate::model::censored::Lifetime;
 use crate::model::refit::{Predicts, packed};
 use crate::model::{Estimate, Estimates, MeanRule};
-use crate::{Error, Glm, LatentLaw, Result};
-
-const MOST_COVARIANCE_ROWS: usize = 1000;
+use crate::{Error, Result};
 
 /// A fitted model without its rows: its formula, the recipe for its columns, and its results. It
 /// predicts the same bits as the fit did, and is cheap to clone.
@@ -29,7 +24,8 @@ const MOST_COVARIANCE_ROWS: usize = 1000;
 /// ```
 /// use funigirls::prelude::*;
 ///
-/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+/// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
 /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
 /// let fit = Glm::poisson().on(&table).fit(&formula!(y ~ x))?;
 /// assert_eq!(fit.to_saved().predict(&table)?, *fit.predict(&table)?);
@@ -87,146 +83,6 @@ pub trait Save: Predicts {
 }
 
 impl<F: Predicts> Save for F {}
-
-fn probes(link: &ParametricLink) -> Vec<Number> {
-    let alpha = link.parameters.iter().map(|_| vec![0.125; 4]);
-    link.terms(&[vec![-1.5, 0.25, 0.75, 3.0]].into_iter().chain(alpha).collect_vec())
-        .values
-        .into_iter()
-        .map(Number)
-        .collect()
-}
-
-impl Document {
-    pub fn new(
-        formula: String,
-        description: String,
-        estimates: &Estimates,
-        statistics: document::Statistics,
-        predictors: Vec<Predictor>,
-        rule: &MeanRule,
-    ) -> Self {
-        let of_link = |rule, link: ParametricLink| Prediction {
-            rule,
-            name: link.to_string(),
-            probes: probes(&link),
-        };
-        let plain = |rule, name: &str| Prediction { rule, name: name.into(), probes: Vec::new() };
-        let prediction = match rule {
-            MeanRule::Linear => plain(Rule::Linear, ""),
-            MeanRule::Link(link) => of_link(Rule::Link, link.clone()),
-            MeanRule::Median(lifetime) => plain(Rule::Median, lifetime.name),
-            MeanRule::Marginal(Conditional::Added(glm)) => {
-                of_link(Rule::LatentTerm, glm.link.clone().into())
-            }
-            MeanRule::Marginal(Conditional::Multiplied(glm, _)) => {
-                of_link(Rule::LatentMultiplier, glm.link.clone().into())
-            }
-            _ => plain(Rule::Nothing, ""),
-        };
-        let row = |own: &Estimate| Row {
-            name: own.name().into(),
-            estimate: own.value().map(Number),
-            std_error: own.std_error().map(Number),
-            df: own.df(),
-        };
-        let covariance =
-            (estimates.len() <= MOST_COVARIANCE_ROWS).then(|| estimates.raw_covariance());
-        Self {
-            format: document::FORMAT.into(),
-            version: document::VERSION,
-            formula,
-            description,
-            estimates: estimates.iter().map(row).collect(),
-            n_coefficients: estimates.len(),
-            covariance: covariance.map(|matrix| {
-                (0..matrix.nrows())
-                    .flat_map(|i| (0..=i).map(move |j| (i, j)))
-                    .map(|place| Number(matrix[place]))
-                    .collect()
-            }),
-            statistics,
-            warnings: Vec::new(),
-            predictors,
-            prediction,
-        }
-    }
-
-    fn to_estimates(&self) -> Estimates {
-        let row = |own: &Row| Estimate {
-            name: own.name.as_str().into(),
-            value: own.estimate.map(|own| own.0),
-            std_error: own.std_error.map(|own| own.0),
-            df: own.df,
-        };
-        let size = self.estimates.len();
-        Estimates::from_rows(
-            self.estimates.iter().map(row).collect(),
-            self.covariance
-                .as_ref()
-                .map(|lower| Mat::from_fn(size, size, |i, j| lower[packed(i, j)].0)),
-        )
-    }
-
-    /// The rule with this link, if that is the one that was saved.
-    fn rule_with(&self, link: ParametricLink) -> Result<MeanRule> {
-        let Prediction { rule, name, probes: saved } = &self.prediction;
-        let own = probes(&link);
-        let agrees = |(a, b): (&Number, &Number)| {
-            a.0 == b.0 || (a.0.is_nan() && b.0.is_nan()) || (a.0 - b.0).abs() <= 1e-12 * b.0.abs()
-        };
-        if link.to_string() != *name || own.len() != saved.len() || !izip!(&own, saved).all(agrees)
-        {
-            return Err(Error::Argument(format!(
-                "the model was saved with the link `{name}`, whose name or values differ from this one's"
-            )));
-        }
-        let glm = || Glm::poisson().link(link.at(&vec![0.0; link.parameters.len()]));
-        self.checked(match rule {
-            Rule::LatentTerm => MeanRule::Marginal(Conditional::Added(glm())),
-            Rule::LatentMultiplier => {
-                MeanRule::Marginal(Conditional::Multiplied(glm(), LatentLaw::normal()))
-            }
-            _ => MeanRule::Link(link),
-        })
-    }
-
-    fn checked(&self, rule: MeanRule) -> Result<MeanRule> {
-        if rule.n_predictors() <= self.predictors.len() {
-            Ok(rule)
-        } else {
-            Err(inconsistent("it has too few predictors"))
-        }
-    }
-}
-
-fn inconsistent(reason: &str) -> Error {
-    Error::File(format!("the saved model is inconsistent: {reason}"))
-}
-
-fn built_in(name: &str) -> Option<ParametricLink> {
-    let plain = |name: &str| {
-        name.parse().ok().or_else(|| {
-            Some(Link::power(name.strip_prefix("power(")?.strip_suffix(')')?.parse().ok()?))
-        })
-    };
-    let unlogged = |name: &str| {
-        let parametric = [
-            ParametricLink::box_cox(),
-            ParametricLink::logistic(),
-            ParametricLink::generalised_logistic(),
-            ParametricLink::stukel(),
-        ];
-        let misclassified =
-            || plain(name.strip_prefix("misclassified ")?).map(ParametricLink::misclassification);
-        parametric
-            .into_iter()
-            .find(|link| link.to_string() == name)
-            .or_else(misclassified)
-            .or_else(|| plain(name).map(Link::into))
-    };
-    unlogged(name).or_else(|| unlogged(name.strip_prefix("log ")?).map(ParametricLink::logged))
-}
 
 impl SavedModel {
     pub(super) fn open(document: Document) -> Result<Self> {

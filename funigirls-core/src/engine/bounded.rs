@@ -12,7 +12,8 @@ use crate::parameter::Bounds;
 /// A deviance near a point. Only the lower triangle of the information is read.
 #[derive(Clone, Debug)]
 pub(crate) struct Quadratic {
-    /// Estimating equations that minimise nothing give a constant, and steps are judged by the score.
+    /// Estimating equations that minimise nothing give a constant, and steps are judged by the
+    /// score.
     pub deviance: f64,
     pub score: Vec<f64>,
     pub information: Mat<f64>,

@@ -6,10 +6,11 @@ mod objective;
 mod scoring;
 mod warning;
 
-pub(crate) use crate::parameter::Bounds;
 #[cfg(test)]
 pub(crate) use bounded::assert_derivatives;
 pub(crate) use bounded::{Maximum, Quadratic, WhenSlow, maximise, observed_information};
 pub(crate) use objective::{Curvature, Evaluation, Objective};
 pub(crate) use scoring::{Control, Outcome, Status, minimise};
 pub use warning::Warning;
+
+pub(crate) use crate::parameter::Bounds;

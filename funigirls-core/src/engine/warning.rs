@@ -61,7 +61,8 @@ pub enum Warning {
         /// That model.
         limit: String,
     },
-    /// A component of a mixture has next to no weight or spread, or has left the range of the cells.
+    /// A component of a mixture has next to no weight or spread, or has left the range of the
+    /// cells.
     #[non_exhaustive]
     VanishingComponent {
         /// Which, counted from 1.
@@ -104,12 +105,15 @@ impl fmt::Display for Warning {
             }
             Self::Separation { terms } => write!(
                 f,
-                "separation by {}: some rows are predicted perfectly, so these estimates are infinite and their standard errors mean nothing; Firth's bias reduction gives finite ones",
+                "separation by {}: some rows are predicted perfectly, so these estimates are \
+                 infinite and their standard errors mean nothing; Firth's bias reduction gives \
+                 finite ones",
                 some_of(terms)
             ),
             Self::Boundary { rows } => write!(
                 f,
-                "the optimum is on the boundary: the mean is at the edge of its range in {} {}, so standard errors are unreliable",
+                "the optimum is on the boundary: the mean is at the edge of its range in {} {}, \
+                 so standard errors are unreliable",
                 if rows.len() == 1 { "row" } else { "rows" },
                 some_of(rows)
             ),
@@ -118,14 +122,16 @@ impl fmt::Display for Warning {
             }
             Self::FractionalCounts { row } => write!(
                 f,
-                "the counts in row {row} are not whole, so the likelihood is in doubt; a quasi family needs none"
+                "the counts in row {row} are not whole, so the likelihood is in doubt; a quasi \
+                 family needs none"
             ),
             Self::NoDispersion => {
                 write!(f, "no degrees of freedom are left to estimate the dispersion")
             }
             Self::AtBound { parameter, value } => write!(
                 f,
-                "the optimum has `{parameter}` on its bound, {value}, where it has no standard error"
+                "the optimum has `{parameter}` on its bound, {value}, where it has no standard \
+                 error"
             ),
             Self::Unidentified { parameters } => write!(
                 f,

@@ -4,8 +4,7 @@ use itertools::izip;
 use pulp::Arch;
 
 use super::{FamilyFunctions, Observation};
-use crate::linalg::sum;
-use crate::linalg::vectorised;
+use crate::linalg::{sum, vectorised};
 use crate::link::{Mean, MeanTerms, Means};
 
 /// A block's responses and their weights.

@@ -25,7 +25,8 @@ pub enum Law {
     Gamma(f64, f64),
     /// With this mean and shape.
     InverseGaussian(f64, f64),
-    /// A Poisson number of gamma amounts: the mean of that number, and each amount's mean and shape.
+    /// A Poisson number of gamma amounts: the mean of that number, and each amount's mean and
+    /// shape.
     CompoundPoisson(f64, f64, f64),
 }
 

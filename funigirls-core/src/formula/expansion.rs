@@ -220,7 +220,8 @@ impl Expander<'_> {
     fn power(&mut self, whole: &Expr, base: &Expr, exponent: &Expr) -> Result<Terms> {
         if base.is_variable() {
             let advice = format!(
-                "is not a power of {base} in a formula; write I({whole}), or poly({base}, {exponent})"
+                "is not a power of {base} in a formula; write I({whole}), or poly({base}, \
+                 {exponent})"
             );
             return Err(Error::term(whole, advice));
         }

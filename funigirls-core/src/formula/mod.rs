@@ -1,5 +1,6 @@
 //! Formulas: their syntax, the one term algebra, and the typed values that users hold.
 
+mod arguments;
 mod expansion;
 mod expr;
 mod function;

@@ -14,7 +14,11 @@ pub struct Scope<R> {
 /// Three ways to name a variable, which differ in what the compiler demands of its type.
 macro_rules! checked {
     ($($field:ident $local:ident $bound:ident),*) => {$(
-        pub fn $field<T: $bound + ?Sized>(&mut self, name: &str, get: impl Fn(&R) -> &T + Send + Sync + 'static) {
+        pub fn $field<T: $bound + ?Sized>(
+            &mut self,
+            name: &str,
+            get: impl Fn(&R) -> &T + Send + Sync + 'static
+        ) {
             self.named.push(Field::new(name, get));
         }
 

@@ -70,13 +70,18 @@ fn check_variance(variance: f64) -> Result<f64> {
 }
 
 impl<R> Fit<R> {
-    /// Sands' analysis. It needs a binomial logit fit to groups of several trials, with no aliasing.
+    /// Sands' analysis. It needs a binomial logit fit to groups of several trials, with no
+    /// aliasing.
     pub fn heterogeneity(&self) -> Result<Heterogeneity<R>> {
         if self.description() != "binomial, logit link"
             || self.rank() < self.coefficients().len()
             || self.design().encoded.sample.frequency.is_some()
         {
-            return Err(Error::Argument("the analysis of heterogeneity needs a binomial logit fit, without aliasing or frequency weights".into()));
+            return Err(Error::Argument(
+                "the analysis of heterogeneity needs a binomial logit fit, without aliasing or \
+                 frequency weights"
+                    .into(),
+            ));
         }
         self.goodness_of_fit()?;
         let (rows, kept) = (self.row_means(), |all: Vec<f64>| {

@@ -62,7 +62,8 @@ impl Inflation {
     }
 }
 
-/// Inference for any fit. Wald tests, contrasts and the delta method are on [`Estimates`](crate::Estimates).
+/// Inference for any fit. Wald tests, contrasts and the delta method are on
+/// [`Estimates`](crate::Estimates).
 pub trait Inference: Fitted {
     /// The profile likelihood of a coefficient or parameter, out to its interval at a level such
     /// as 0.95.
@@ -179,7 +180,11 @@ impl Profile {
             last = (value, reached);
         }
         let side = if sign < 0.0 { "below" } else { "above" };
-        self.reasons.push(format!("{side} the estimate, the profile stays within its bound as far as it can be followed, to {:.6}", last.0));
+        self.reasons.push(format!(
+            "{side} the estimate, the profile stays within its bound as far as it can be \
+             followed, to {:.6}",
+            last.0
+        ));
         sign * f64::INFINITY
     }
 }

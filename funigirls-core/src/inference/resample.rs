@@ -47,9 +47,11 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
     /// ```
     /// use funigirls::prelude::*;
     ///
-    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+    /// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
     /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
-    /// let slopes = Glm::normal().on(&table).bootstrap(&formula!(y ~ x), 200, 1, |fit| fit.estimate("x"))?;
+    /// let model = Glm::normal().on(&table);
+    /// let slopes = model.bootstrap(&formula!(y ~ x), 200, 1, |fit| fit.estimate("x"))?;
     /// println!("{}", slopes.interval(0.9)?);
     /// # Ok::<(), funigirls::Error>(())
     /// ```

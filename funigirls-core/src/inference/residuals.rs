@@ -35,11 +35,13 @@ pub enum Residual {
     StandardisedPearson,
     /// One step towards the residual from the fit without the row, as from R's `rstudent`.
     Studentised,
-    /// Dunn and Smyth's normal quantile of the response, randomised from this seed if it is a count.
+    /// Dunn and Smyth's normal quantile of the response, randomised from this seed if it is a
+    /// count.
     Quantile(u64),
 }
 
-/// Checks of the fits that give each row a mean in a family. Per-row results are as in [`Influence`].
+/// Checks of the fits that give each row a mean in a family. Per-row results are as in
+/// [`Influence`].
 pub trait Diagnostics: HasMeans {
     /// The fitted means.
     fn fitted_values(&self) -> Vec<f64> {

@@ -5,10 +5,9 @@ use std::ops::Range;
 use itertools::izip;
 use qd::Quad;
 
-use super::View;
 use super::kernels::{self, ExactDot, LANES, PANEL, Packed, Transposed, exact_product};
-use super::vectorised;
 use super::view::BLOCK_ROWS;
+use super::{View, vectorised};
 use crate::design::Coded;
 
 /// The memory that one task reuses for all its blocks.

@@ -56,7 +56,10 @@ impl<T: Real> Blocks<T> {
         let block = eliminated_block(view);
         let (eliminated, dense): (Vec<_>, Vec<_>) = (0..view.matrix.width())
             .filter(is_used)
-            .partition(|&column| matches!(view.matrix.columns[column], Place::Cells(own, _) if Some(own) == block));
+            .partition(|&column| match view.matrix.columns[column] {
+                Place::Cells(own, _) => Some(own) == block,
+                Place::Dense(_) => false,
+            });
         let row = |k: usize| {
             view.products(gram, [(dense[k], 1.0)], eliminated.iter().chain(&dense[..=k]).copied())
         };

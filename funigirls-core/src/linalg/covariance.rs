@@ -102,7 +102,8 @@ impl Factor {
         (inverse, cross)
     }
 
-    /// `x'(X'WX)⁻¹x` for every row of `view`, which has the columns and shifts that were factorised.
+    /// `x'(X'WX)⁻¹x` for every row of `view`, which has the columns and shifts that were
+    /// factorised.
     pub fn row_quadratics(&self, view: &View) -> Vec<f64> {
         let (matrix, (inverse, cross)) = (view.matrix, self.inverse_blocks());
         let mut by_cell = std::collections::HashMap::new();

@@ -8,8 +8,7 @@ use qd::Quad;
 use super::cholesky::Blocks;
 use super::gram::Real;
 use super::kernels::exact_product;
-use super::vectorised;
-use super::{Factor, View};
+use super::{Factor, View, vectorised};
 
 /// Drops each column that is a combination of those before it in the design.
 pub(super) fn factor(view: &View, gram: &[Quad], skipped: &[usize]) -> Option<Factor> {

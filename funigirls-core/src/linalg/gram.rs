@@ -6,8 +6,7 @@ use qd::Quad;
 
 use super::block::Codes;
 use super::kernels::{CrossProducts, ExactDot, LANES, exact_product};
-use super::vectorised;
-use super::{Block, Merge, View};
+use super::{Block, Merge, View, vectorised};
 
 /// How precisely sums are kept.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -212,7 +212,12 @@ impl LinkFunction for Cauchit {
 
 /// A power link from its name, η of μ, μ and dμ/dη of η, and d²μ/dη² of η.
 macro_rules! power_link {
-    ($link:ident $name:literal, |$mean:ident| $forward:expr, |$eta:ident| $inverse:expr, $curvature:expr) => {
+    (
+        $link:ident $name:literal,
+        |$mean:ident| $forward:expr,
+        |$eta:ident| $inverse:expr,
+        $curvature:expr
+    ) => {
         pub(super) struct $link;
 
         impl LinkFunction for $link {
@@ -239,8 +244,18 @@ macro_rules! power_link {
     };
 }
 
-power_link!(Sqrt "sqrt", |mean| mean.sqrt(), |eta| (positive(eta) * eta, 2.0 * eta), if eta > 0.0 { 2.0 } else { f64::NAN });
-power_link!(Inverse "inverse", |mean| mean.recip(), |eta| (eta.recip(), -eta.recip().powi(2)), 2.0 * eta.recip().powi(3));
+power_link!(
+    Sqrt "sqrt",
+    |mean| mean.sqrt(),
+    |eta| (positive(eta) * eta, 2.0 * eta),
+    if eta > 0.0 { 2.0 } else { f64::NAN }
+);
+power_link!(
+    Inverse "inverse",
+    |mean| mean.recip(),
+    |eta| (eta.recip(), -eta.recip().powi(2)),
+    2.0 * eta.recip().powi(3)
+);
 power_link!(
     InverseSquare "inverse-square",
     |mean| if mean < 0.0 { f64::NAN } else { mean.powi(-2) },

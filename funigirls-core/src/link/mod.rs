@@ -2,6 +2,7 @@
 
 mod block;
 mod builtin;
+mod curves;
 mod function;
 mod parametric;
 

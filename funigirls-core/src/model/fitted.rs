@@ -46,7 +46,8 @@ impl Comparison {
     }
 
     pub fn known_scale(&self) -> crate::Result<f64> {
-        let reason = "this fit has no likelihood, or no degrees of freedom for its dispersion; use Wald's tests and intervals";
+        let reason = "this fit has no likelihood, or no degrees of freedom for its dispersion; \
+                      use Wald's tests and intervals";
         self.scale.ok_or_else(|| crate::Error::Fit(reason.into()))
     }
 

@@ -1,6 +1,6 @@
 //! How each kind of model turns its predictors into a prediction.
 
-use super::irls::Lifetime;
+use super::censored::Lifetime;
 use super::latent::{Conditional, marginal_means};
 use crate::link::ParametricLink;
 

@@ -19,7 +19,9 @@ pub(crate) mod grouped;
 
 pub(crate) mod correlated;
 
-pub(crate) mod irls;
+pub(crate) mod likelihood;
+
+pub(crate) mod censored;
 
 pub(crate) mod repeated;
 

@@ -43,7 +43,8 @@ impl Estimates {
 }
 
 impl<F: Fitted> Ranking<F> {
-    /// The columns `formula`, `model`, `n_parameters`, `deviance`, `score`, `difference` and `weight`.
+    /// The columns `formula`, `model`, `n_parameters`, `deviance`, `score`, `difference` and
+    /// `weight`.
     pub fn to_frame(&self) -> Frame {
         Tabulation::of(self)
             .column("formula", |row| row.fit().formula().to_string())
@@ -58,7 +59,8 @@ impl<F: Fitted> Ranking<F> {
 }
 
 impl DevianceTable {
-    /// The columns `label`, `df_residual`, `deviance`, `aic`, `df`, `change`, `statistic` and `p_value`.
+    /// The columns `label`, `df_residual`, `deviance`, `aic`, `df`, `change`, `statistic` and
+    /// `p_value`.
     pub fn to_frame(&self) -> Frame {
         Tabulation::of(self)
             .column("label", |row| row.label())

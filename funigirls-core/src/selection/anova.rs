@@ -212,7 +212,8 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
     /// ```
     /// use funigirls::prelude::*;
     ///
-    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+    /// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
     /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
     /// let tests = Glm::poisson().on(&table).anova(&formula!(y ~ x + g))?;
     /// assert_eq!(tests[2].df(), Some(3));

@@ -22,7 +22,8 @@ const MOST_CELLS: u128 = 1 << 24;
 /// use funigirls::prelude::*;
 /// use funigirls::{Contingency, LogLinear};
 ///
-/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+/// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
 /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
 /// let counts = Contingency::from_counts(&table, [term!(g), term!(I(x > 3))], "y")?;
 /// let independence = LogLinear::new(counts.factors().into_iter().map(|factor| [factor]));

@@ -19,7 +19,8 @@ use crate::{Error, Result, parallel};
 /// use funigirls::prelude::*;
 /// use funigirls::Folds;
 ///
-/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+/// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
 /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
 /// let model = Glm::poisson().on(&table);
 /// let criterion = model.cross_validation(&Folds::new(4, 1))?;

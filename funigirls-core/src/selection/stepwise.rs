@@ -26,7 +26,8 @@ impl<'a, M: Model<R>, R: Sync> Fitter<'a, M, R> {
     /// ```
     /// use funigirls::prelude::*;
     ///
-    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+    /// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
     /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
     /// let search = Glm::poisson().on(&table).stepwise(&formula!(y ~ mean));
     /// let path = search.upper(&formula!(y ~ x + g)).criterion(Criterion::bic()).run()?;

@@ -45,7 +45,8 @@ impl<'a, M: Model<R>, R: Sync> Fitter<'a, M, R> {
     /// ```
     /// use funigirls::prelude::*;
     ///
-    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+    /// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
     /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
     /// let ranking = Glm::normal().on(&table).best_subsets(&formula!(y ~ .)).best_of_each_size()?;
     /// assert_eq!(ranking.len(), 3);

@@ -207,7 +207,8 @@ impl<F: Fitted> Judge<F> {
                 Ok(None)
             }
             Self::PValues { enter, stay } => Err(Error::Argument(format!(
-                "p-values lie between 0 and 1, and that to enter ({enter}) must not exceed that to stay ({stay})"
+                "p-values lie between 0 and 1, and that to enter ({enter}) must not exceed that \
+                 to stay ({stay})"
             ))),
         }
     }

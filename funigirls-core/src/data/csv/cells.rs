@@ -15,7 +15,8 @@ pub(super) struct Cells {
     pub texts: IndexSet<Box<[u8]>>,
     /// Each such row, with its place among the texts.
     text_rows: Vec<(usize, u32)>,
-    /// The first number whose point can only be a decimal mark, and the first whose point may not be.
+    /// The first number whose point can only be a decimal mark, and the first whose point may not
+    /// be.
     sure_point: Option<usize>,
     doubtful_point: Option<usize>,
 }
@@ -111,7 +112,8 @@ impl Cells {
             return (self.into_factor(texts).into(), None);
         }
         if values.iter().all(Option::is_some) {
-            let ambiguous = "that is a different number with a decimal point than with a decimal comma; say which is the `decimal` mark";
+            let ambiguous = "that is a different number with a decimal point than with a decimal \
+                             comma; say which is the `decimal` mark";
             let fault = match (known, self.doubtful_point) {
                 (Some(','), Some(row)) if marks.is_empty() || self.sure_point.is_none() => {
                     Some((row, format!("{:.3}", self.numbers[row]), ambiguous.into()))
@@ -167,7 +169,8 @@ impl Cells {
         let similar = texts.iter().flatten().find_map(|text| {
             seen.insert(essence(text), text).filter(|other| *other != text).zip(Some(text))
         });
-        let stray = "the column is otherwise numeric; mend the cell, list it as `missing`, skip its row if it holds units or totals, or write factor( ) around the name";
+        let stray = "the column is otherwise numeric; mend the cell, list it as `missing`, skip \
+                     its row if it holds units or totals, or write factor( ) around the name";
         let first_word = texts
             .iter()
             .zip(values)
@@ -189,10 +192,17 @@ impl Cells {
         };
         self.first(texts, unclosed)
             .or_else(|| self.first(texts, disguised))
-            .or_else(|| self.first(texts, |text| (is_numeric && Some(text) == first_word).then(|| stray.into())))
+            .or_else(|| {
+                self.first(texts, |text| {
+                    (is_numeric && Some(text) == first_word).then(|| stray.into())
+                })
+            })
             .or_else(|| {
                 let (earlier, later) = similar?;
-                let reason = format!("the level `{earlier}` differs from it only in width, case or punctuation; mend one, or write factor( ) around the name if they are distinct");
+                let reason = format!(
+                    "the level `{earlier}` differs from it only in width, case or punctuation; \
+                     mend one, or write factor( ) around the name if they are distinct"
+                );
                 self.first(texts, |text| (text == later).then(|| reason.clone()))
             })
     }

@@ -106,7 +106,11 @@ pub(super) fn header(head: &[u8], delimiter: u8) -> Result<usize> {
     let later = rows.iter().take(first + 6).position(is_wordy).filter(|_| width <= 2);
     match later.unwrap_or(first) {
         place if rows[place].iter().all(|cell| cell.is_empty() || is_value(cell)) => {
-            Err(Error::File("the first row holds numbers, not the names of the columns; add a header, or name its row".into()))
+            Err(Error::File(
+                "the first row holds numbers, not the names of the columns; add a header, or name \
+                 its row"
+                    .into(),
+            ))
         }
         place => Ok(place),
     }

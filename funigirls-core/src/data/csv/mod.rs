@@ -46,7 +46,8 @@ impl Csv {
         Self::default()
     }
 
-    /// The encoding, by a label such as `utf-16le` or `windows-1250`. A byte-order mark overrules it.
+    /// The encoding, by a label such as `utf-16le` or `windows-1250`. A byte-order mark overrules
+    /// it.
     pub fn encoding(self, label: &str) -> Self {
         Self { encoding: Some(label.into()), ..self }
     }

@@ -74,7 +74,8 @@ fn is_other_date(text: &str) -> bool {
     let words = text.split([' ', ',', '/', '.', '-']).filter(|part| !part.is_empty());
     let (months, others): (Vec<_>, Vec<_>) = words.take(3).partition(is_month);
     (months.len() == 1 && others.len() == 2 && others.iter().all(is_count))
-        || matches!(figures[..], [a, b, c] if figures.iter().all(is_count) && b.len() <= 2 && a.len().max(c.len()) >= 2)
+        || (figures.iter().all(is_count)
+            && matches!(figures[..], [a, b, c] if b.len() <= 2 && a.len().max(c.len()) >= 2))
 }
 
 /// Why a cell that is no number is no ordinary level either.
@@ -86,7 +87,8 @@ pub(super) fn disguise(text: &str) -> Option<&'static str> {
             Some("that is a spreadsheet's error; mend the cell, or list it as `missing`")
         }
         _ if is_other_date(text) => Some(
-            "only a date in the form 2024-01-31 is read as one; rewrite the dates, or write factor( ) around the name",
+            "only a date in the form 2024-01-31 is read as one; rewrite the dates, or write \
+             factor( ) around the name",
         ),
         bare if is_number(bare) || bare.strip_suffix('-').is_some_and(is_number) => {
             Some("a number must be written without its unit or brackets")

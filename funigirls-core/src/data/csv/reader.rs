@@ -97,7 +97,8 @@ impl<'a> Reader<'a> {
         if let Some(place) = head.iter().position(|&byte| byte == 0) {
             let line = 1 + head[..place].iter().filter(|&&byte| byte == b'\n').count();
             return Err(Error::File(format!(
-                "the file is not text: line {line} has a zero byte; if it is a workbook or an archive, save it as CSV"
+                "the file is not text: line {line} has a zero byte; if it is a workbook or an \
+                 archive, save it as CSV"
             )));
         }
         let declared = layout::declared(&head);
@@ -205,7 +206,8 @@ impl<'a> Reader<'a> {
             && (record.len() < reach(&self.header) || reach(record) > self.header.len())
         {
             format!(
-                "has a different number of cells from the header, {} and not {}; look for a stray delimiter or quote, or skip the row",
+                "has a different number of cells from the header, {} and not {}; look for a stray \
+                 delimiter or quote, or skip the row",
                 record.len(),
                 self.header.len()
             )
@@ -299,7 +301,8 @@ impl<'a> Reader<'a> {
         {
             self.is_western = true;
             let note = format!(
-                "the file is not UTF-8, so it was read as Windows-1252, as in `{}` of column {}; if that is wrong, name its encoding",
+                "the file is not UTF-8, so it was read as Windows-1252, as in `{}` of column {}; \
+                 if that is wrong, name its encoding",
                 self.text(bytes),
                 j + 1
             );

@@ -22,7 +22,8 @@ joint_model! {
     /// use funigirls::prelude::*;
     /// use funigirls::{CompositeGlm, Composition};
     ///
-    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+    /// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
     /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
     /// let pairs = Composition::sparse(4, 8, (0..8).map(|row| (row / 2, row, 1.0)))?;
     /// let model = CompositeGlm::new(Glm::poisson(), pairs).observed([11, 7, 23, 41]);

@@ -43,7 +43,8 @@ impl Composite {
             self.parts.iter().find(|part| (part.rows(), part.columns) != (rows, design.matrix.rows))
         {
             return Err(Error::Argument(format!(
-                "C is {} by {}, but needs {rows} rows and a column for each of the {} rows of the data",
+                "C is {} by {}, but needs {rows} rows and a column for each of the {} rows of the \
+                 data",
                 part.rows(),
                 part.columns,
                 design.matrix.rows
@@ -164,7 +165,8 @@ impl Composite {
         Some(Quadratic { pearson: terms.pearson, ..sums })
     }
 
-    /// Starts from each observation's mean shared out evenly among its rows, and from their average.
+    /// Starts from each observation's mean shared out evenly among its rows, and from their
+    /// average.
     fn starts(&self, observations: &Encoded, predictors: &Predictors) -> Vec<Vec<f64>> {
         let mut shares = vec![(0.0, 0.0); predictors.rows()];
         for (index, row) in observations.sample.rows.iter().enumerate() {
@@ -223,7 +225,13 @@ impl Specification for Composite {
         let maximum = starts.into_iter().find_map(|start| {
             maximise(at, &bounds, start, WhenSlow::Differentiate, options.control)
         });
-        let maximum = maximum.ok_or_else(|| Error::Fit("no start keeps every composite mean in the family's range; is a row of C all zeros?".into()))?;
+        let maximum = maximum.ok_or_else(|| {
+            Error::Fit(
+                "no start keeps every composite mean in the family's range; is a row of C all \
+                 zeros?"
+                    .into(),
+            )
+        })?;
         let description = format!("{}, composite {} link", self.glm.family, self.glm.link);
         let statistics =
             Statistics::of_means(description, &self.glm, &observations, maximum.quadratic.deviance);

@@ -135,7 +135,8 @@ impl<R> CorrelatedFit<R> {
         Ok(all.with_covariance(congruent(&moves, &covariance)))
     }
 
-    /// The covariance of the mean's unknowns, on their inner scales, that holds for any correlation.
+    /// The covariance of the mean's unknowns, on their inner scales, that holds for any
+    /// correlation.
     fn robust(&self, problem: &Problem) -> Result<Mat<f64>> {
         let (size, point) = (problem.size, &self.joint.maximum.point);
         let mut meat = Mat::<f64>::zeros(size, size);

@@ -22,7 +22,8 @@ use crate::{Error, Result};
 /// use funigirls::prelude::*;
 /// use funigirls::Germination;
 ///
-/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+/// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
 /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
 /// let model = Germination::new(Glm::binomial(), term!(I(100)), "x");
 /// println!("{}", model.on(&table).fit(&formula!(y ~ x))?);

@@ -41,7 +41,8 @@ joint_model! {
     /// use funigirls::prelude::*;
     /// use funigirls::{Correlated, Correlation};
     ///
-    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+    /// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
     /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
     /// let model = Correlated::new(Glm::normal(), Correlation::ar1()).times("x");
     /// println!("{}", model.on(&table).fit(&formula!(y ~ x))?.adjusted()?);

@@ -21,7 +21,8 @@ impl Correlation {
     }
 
     /// Zeger's model for counts: they are Poisson given a latent multiplier of mean 1, which has
-    /// this `variance` and correlation `rho` to the power of the gap. Use it with the Poisson family.
+    /// this `variance` and correlation `rho` to the power of the gap. Use it with the Poisson
+    /// family.
     pub fn latent_ar1() -> Self {
         Self::new(LatentProcess)
     }

@@ -14,11 +14,10 @@ use crate::engine::{Bounds, Control, Quadratic, WhenSlow, maximise};
 use crate::formula::Expr;
 use crate::linalg::Factor;
 use crate::link::ParametricLink;
-use crate::model::MeanRule;
-use crate::model::Misfit;
 use crate::model::glm::{Dispersion, Glm};
 use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
 use crate::model::parametric::Parametric;
+use crate::model::{MeanRule, Misfit};
 use crate::parameter::Parameter;
 use crate::{Error, Result};
 
@@ -62,7 +61,8 @@ impl Dependent {
         self.glm.plain()?.check(design)?;
         let reason = match self.estimator() {
             _ if design.sample.frequency.is_some() => {
-                "a row that is repeated has no one time, so correlated errors take no frequency weights"
+                "a row that is repeated has no one time, so correlated errors take no frequency \
+                 weights"
             }
             Estimator::MaximumLikelihood | Estimator::Restricted if !self.is_normal() => {
                 "only normal errors have a likelihood here; estimate the correlation by moments"
@@ -256,7 +256,11 @@ impl Specification for Dependent {
             .and_then(|near| near.start_for(&predictors.unknowns))
             .map_or_else(|| problem.start(options, design), Ok)?;
         let failed = || {
-            Error::Fit("the mean fits exactly, or the correlation matrix is not positive definite at the start".into())
+            Error::Fit(
+                "the mean fits exactly, or the correlation matrix is not positive definite at the \
+                 start"
+                    .into(),
+            )
         };
         // Differences leave the correlation's score a little short of full precision.
         let control = Control { tolerance: 1e-18, ..options.control };

@@ -1,4 +1,5 @@
-//! The statistics of a fit that take another pass over the rows, and so wait until they are asked for.
+//! The statistics of a fit that take another pass over the rows, and so wait until they are asked
+//! for.
 
 use pulp::Arch;
 

@@ -8,8 +8,7 @@ use qd::Quad;
 use super::boundary::Barrier;
 use super::rows::{RowModel, WORK, Work};
 use crate::engine::{Curvature, Evaluation, Objective};
-use crate::linalg::vectorised;
-use crate::linalg::{Block, Factor, Gram, Merge, Precision, View};
+use crate::linalg::{Block, Factor, Gram, Merge, Precision, View, vectorised};
 
 /// Double precision keeps about nine digits of the covariance down to this pivot.
 const LEAST_PIVOT: f64 = 1e-7;

@@ -188,7 +188,11 @@ impl Glm {
         if self.method == Method::Firth
             && (self.is_conflicted || self.dispersion == Dispersion::Estimated)
         {
-            return Err(Error::Argument("Firth's adjustment needs a known dispersion and shape, as binomial and Poisson models have".into()));
+            return Err(Error::Argument(
+                "Firth's adjustment needs a known dispersion and shape, as binomial and Poisson \
+                 models have"
+                    .into(),
+            ));
         }
         response.check_form(
             &format_args!("the {family} family"),

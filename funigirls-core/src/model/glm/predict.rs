@@ -80,7 +80,11 @@ impl Predictions {
 
     fn link_variances(&self) -> Result<Vec<f64>> {
         let unknown = || {
-            Error::Fit("no degrees of freedom are left for the dispersion, so there are no standard errors".into())
+            Error::Fit(
+                "no degrees of freedom are left for the dispersion, so there are no standard \
+                 errors"
+                    .into(),
+            )
         };
         let dispersion = self.dispersion.ok_or_else(unknown)?;
         let quadratics = self.state.solution.inverse.factor.row_quadratics(&self.view());

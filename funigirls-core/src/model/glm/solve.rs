@@ -75,7 +75,8 @@ impl Glm {
         })
     }
 
-    /// The coefficients, with zero for the aliased ones, and the deviance: a start for other models.
+    /// The coefficients, with zero for the aliased ones, and the deviance: a start for other
+    /// models.
     pub(crate) fn estimates(&self, design: &Encoded) -> Result<(Vec<f64>, f64)> {
         self.check(design)?;
         let solution = self.optimise(design, Start::Cold)?;
@@ -119,7 +120,11 @@ impl Problem<'_> {
         let null_direction =
             (!self.held.is_empty()).then(|| first.factor.null_direction(&self.view, &first.gram));
         let infeasible = || {
-            Error::Fit("no coefficients keep every mean in the family's range with this link; try another link".into())
+            Error::Fit(
+                "no coefficients keep every mean in the family's range with this link; try \
+                 another link"
+                    .into(),
+            )
         };
         let outcome = if let Start::Given(given) = start {
             let mut given = given.to_vec();

@@ -60,7 +60,8 @@ impl Cells {
             };
             if let Some((&a, &b)) = rows.iter().tuple_windows().find(overlaps) {
                 let reason = format!(
-                    "that overlaps the cell of row {}, which ends at {}; separate samples need `groups`",
+                    "that overlaps the cell of row {}, which ends at {}; separate samples need \
+                     `groups`",
                     original(a) + 1,
                     upper[a]
                 );

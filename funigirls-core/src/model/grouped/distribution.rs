@@ -164,7 +164,8 @@ impl Distribution {
             .moments(|mean, spread| [mean, spread * 3_f64.sqrt() / PI])
     }
 
-    /// With mean `location` and standard deviation `scale`, so that it can share both with a normal.
+    /// With mean `location` and standard deviation `scale`, so that it can share both with a
+    /// normal.
     pub fn laplace() -> Self {
         let law = |z: f64| {
             let small = 0.5 * (-SQRT_2 * z.abs()).exp();

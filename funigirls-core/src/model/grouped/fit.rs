@@ -4,7 +4,7 @@ use faer::Mat;
 use itertools::Itertools;
 
 use super::GroupedFit;
-use super::solve::Problem;
+use super::problem::Problem;
 use crate::data::Frame;
 use crate::linalg::{congruent, product};
 use crate::model::Estimates;

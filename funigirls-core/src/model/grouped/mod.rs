@@ -4,6 +4,7 @@ mod cells;
 mod distribution;
 mod fit;
 mod mixture;
+mod problem;
 mod solve;
 mod start;
 
@@ -35,8 +36,8 @@ joint_model! {
     /// # Ok::<(), funigirls::Error>(())
     /// ```
     Grouped(Mixture),
-    /// A fitted [`Grouped`] model. Its coefficients are those of each parameter's predictor, such as
-    /// `log(scale):mean`, and its deviance is Poisson's.
+    /// A fitted [`Grouped`] model. Its coefficients are those of each parameter's predictor, such
+    /// as `log(scale):mean`, and its deviance is Poisson's.
     GroupedFit
 }
 joint_model!(reads Grouped);

@@ -51,7 +51,8 @@ macro_rules! joint_model {
 
         $(#[$fit_doc])*
         ///
-        /// What all fits report is in [`Fitted`](crate::Fitted). It is immutable and cheap to clone.
+        /// What all fits report is in [`Fitted`](crate::Fitted). It is immutable and cheap to
+        /// clone.
         pub struct $fit<R = $crate::Frame> {
             model: std::sync::Arc<$model<R>>,
             design: $crate::Design<R>,
@@ -63,7 +64,10 @@ macro_rules! joint_model {
             use std::sync::Arc;
 
             use $crate::model::joint::{Joint, Specification};
-            use $crate::{Design, Estimate, Estimates, Fitted, Misfit, Model, Optimum, Refit, Result, Term, Warning};
+            use $crate::{
+                Design, Estimate, Estimates, Fitted, Misfit, Model, Optimum, Refit, Result, Term,
+                Warning
+            };
 
             impl<R> $model<R> {
                 fn of(specification: $specification) -> Self {
@@ -75,7 +79,8 @@ macro_rules! joint_model {
                     self.bound(name, value, value)
                 }
 
-                /// Keeps a parameter or coefficient in this range. An optimum on its edge is a warning.
+                /// Keeps a parameter or coefficient in this range. An optimum on its edge is a
+                /// warning.
                 pub fn bound(mut self, name: &str, lower: f64, upper: f64) -> Self {
                     self.options.set_range(name, $crate::engine::Bounds { lower, upper });
                     self
@@ -110,26 +115,38 @@ macro_rules! joint_model {
                 }
 
                 fn loss(&self, fit: &$fit<R>, held_out: &Design<R>) -> Result<f64> {
-                    self.specification.loss(&fit.joint, &held_out.encoded).unwrap_or_else($crate::model::no_loss)
+                    self.specification
+                        .loss(&fit.joint, &held_out.encoded)
+                        .unwrap_or_else($crate::model::no_loss)
                 }
             }
 
             impl<R> Refit for $fit<R> {
                 fn refit_fixing(&self, name: &str, value: f64) -> Result<Self> {
-                    $model::clone(&self.model).fix(name, value).fit_from(&self.design, Some(&self.joint))
+                    $model::clone(&self.model)
+                        .fix(name, value)
+                        .fit_from(&self.design, Some(&self.joint))
                 }
 
                 fn refit_without(&self, rows: &[usize]) -> Result<Self> {
-                    let (specification, encoded) = self.model.specification.without(&self.design.encoded, rows)?;
+                    let (specification, encoded) =
+                        self.model.specification.without(&self.design.encoded, rows)?;
                     let design = Design::from_parts(self.formula().clone(), Arc::new(encoded));
-                    $model { specification, ..$model::clone(&self.model) }.fit_from(&design, Some(&self.joint))
+                    $model { specification, ..$model::clone(&self.model) }
+                        .fit_from(&design, Some(&self.joint))
                 }
             }
 
             impl<R> $crate::model::refit::Predicts for $fit<R> {
                 fn prediction(&self) -> $crate::model::refit::Prediction<R> {
-                    let reader = self.model.variables.iter().cloned().chain([self.formula().clone().into()]).sum();
-                    $crate::model::refit::Prediction { predictors: self.joint.recipes(), rule: self.model.specification.mean_rule(), reader }
+                    let reader = self.model.variables.iter().cloned()
+                        .chain([self.formula().clone().into()])
+                        .sum();
+                    $crate::model::refit::Prediction {
+                        predictors: self.joint.recipes(),
+                        rule: self.model.specification.mean_rule(),
+                        reader
+                    }
                 }
             }
 
@@ -200,13 +217,21 @@ macro_rules! joint_model {
             impl<R> Clone for $model<R> {
                 fn clone(&self) -> Self {
                     let Self { specification, options, variables } = self;
-                    Self { specification: specification.clone(), options: options.clone(), variables: variables.clone() }
+                    Self {
+                        specification: specification.clone(),
+                        options: options.clone(),
+                        variables: variables.clone()
+                    }
                 }
             }
 
             impl<R> Clone for $fit<R> {
                 fn clone(&self) -> Self {
-                    Self { model: self.model.clone(), design: self.design.clone(), joint: self.joint.clone() }
+                    Self {
+                        model: self.model.clone(),
+                        design: self.design.clone(),
+                        joint: self.joint.clone()
+                    }
                 }
             }
 
@@ -237,7 +262,8 @@ macro_rules! joint_model {
     (scores $fit:ident) => {
         impl<R> $crate::model::refit::Scored for $fit<R> {
             fn working(&self) -> $crate::model::refit::Working {
-                self.joint.working(|rows, eta| self.model.specification.terms(&self.joint.design, rows, eta))
+                let (model, design) = (&self.model.specification, &self.joint.design);
+                self.joint.working(|rows, eta| model.terms(design, rows, eta))
             }
 
             fn inverse(&self) -> faer::Mat<f64> {

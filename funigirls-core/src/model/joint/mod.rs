@@ -6,6 +6,7 @@ mod means;
 mod options;
 mod predictors;
 mod result;
+pub(crate) mod rowwise;
 
 pub(crate) use define::{Specification, joint_model};
 pub(crate) use options::{Options, Unknowns, check_enough};

@@ -40,7 +40,8 @@ pub struct Predictors {
 }
 
 impl Predictors {
-    /// The formula's own predictor, and one for each parameter: a constant, unless it has a formula.
+    /// The formula's own predictor, and one for each parameter: a constant, unless it has a
+    /// formula.
     pub(crate) fn new(
         design: &Arc<Encoded>,
         parameters: &[Parameter],

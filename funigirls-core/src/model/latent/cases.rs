@@ -9,8 +9,8 @@ use super::conditional::Conditional;
 use super::solve::Mixed;
 use crate::design::{Encoded, Matrix, evaluate};
 use crate::formula::Expr;
-use crate::model::irls::Case;
 use crate::model::joint::{Options, Predictors};
+use crate::model::likelihood::Case;
 use crate::parameter::Parameter;
 use crate::{Error, Result};
 
@@ -28,7 +28,8 @@ pub(super) struct Cases {
     pub clusters: Vec<Cluster>,
     /// Each row of the data that counts the background alone, with its count.
     pub background: Vec<(usize, f64)>,
-    /// All the predictors' matrices, with a column for each row, and which predictor owns each unknown.
+    /// All the predictors' matrices, with a column for each row, and which predictor owns each
+    /// unknown.
     pub columns: Mat<f64>,
     pub owners: Vec<usize>,
 }

@@ -11,7 +11,7 @@ use crate::formula::Expr;
 use crate::jet::Jet;
 use crate::link::Mean;
 use crate::model::glm::Glm;
-use crate::model::irls::Case;
+use crate::model::likelihood::Case;
 
 #[derive(Clone)]
 enum Kind {
@@ -21,7 +21,8 @@ enum Kind {
     Own(Arc<dyn Fn(f64, f64) -> f64 + Send + Sync>),
 }
 
-/// The distribution of a latent value. The built-in ones have mean 1 and standard deviation `sigma`.
+/// The distribution of a latent value. The built-in ones have mean 1 and standard deviation
+/// `sigma`.
 #[derive(Clone)]
 pub struct LatentLaw(Kind);
 
@@ -101,7 +102,8 @@ fn ln_gamma_density<const N: usize>(sigma: Jet<N>, z: Jet<N>) -> Jet<N> {
 
 type Likelihood = dyn Fn(Case, f64, f64) -> f64 + Send + Sync;
 
-/// Each takes the predictors η and σ, and a multiplier then the background and the replicate effect.
+/// Each takes the predictors η and σ, and a multiplier then the background and the replicate
+/// effect.
 #[derive(Clone)]
 pub(crate) enum Conditional {
     Added(Glm),
@@ -115,7 +117,10 @@ impl Conditional {
     }
 
     pub fn is_gamma(&self) -> bool {
-        matches!(self, Self::Multiplied(_, law) | Self::Own { law, .. } if matches!(law.0, Kind::Gamma))
+        match self {
+            Self::Multiplied(_, law) | Self::Own { law, .. } => matches!(law.0, Kind::Gamma),
+            Self::Added(_) => false,
+        }
     }
 
     #[inline(always)]
@@ -147,7 +152,8 @@ impl Conditional {
         }
     }
 
-    /// The log-likelihood of a row of unit weight, less that of the saturated model if there is one.
+    /// The log-likelihood of a row of unit weight, less that of the saturated model if there is
+    /// one.
     #[inline(always)]
     pub fn log_likelihood<const N: usize>(
         &self,

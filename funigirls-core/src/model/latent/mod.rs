@@ -2,10 +2,12 @@
 
 mod cases;
 mod conditional;
+mod em;
 mod fit;
 mod integral;
 mod quadrature;
 mod solve;
+mod start;
 
 use std::sync::Arc;
 
@@ -15,8 +17,8 @@ pub(crate) use fit::marginal_means;
 use solve::Mixed;
 
 use super::glm::Glm;
-use super::irls::Case;
 use super::joint::joint_model;
+use super::likelihood::Case;
 use crate::formula::{Expr, Term};
 use crate::link::Link;
 
@@ -43,7 +45,8 @@ joint_model! {
     /// use funigirls::prelude::*;
     /// use funigirls::Latent;
     ///
-    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+    /// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
     /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
     /// let fit = Latent::normal(Glm::poisson()).on(&table).fit(&formula!(y ~ x))?;
     /// println!("{}; {}", fit.variance(), fit.variance_test()?);
@@ -51,8 +54,8 @@ joint_model! {
     /// ```
     Latent(Mixed),
     /// A fitted [`Latent`] model. Standard errors are from the observed information. Its deviance
-    /// is against the saturated binomial or Poisson model or, for a likelihood of your own, is minus
-    /// twice its logarithm.
+    /// is against the saturated binomial or Poisson model or, for a likelihood of your own, is
+    /// minus twice its logarithm.
     LatentFit
 }
 joint_model!(reads Latent);

@@ -1,4 +1,4 @@
-//! The maximum with enough nodes, and the published EM iteration.
+//! The maximum, with enough nodes.
 
 use std::sync::{Arc, LazyLock};
 
@@ -7,16 +7,16 @@ use itertools::{Itertools, izip};
 use super::Integration;
 use super::cases::Cases;
 use super::conditional::Conditional;
+use super::em::expect_and_maximise;
 use super::integral::Integral;
 use super::quadrature::{MOST_NODES, Rule, gauss_hermite};
 use crate::design::Encoded;
-use crate::engine::{Bounds, Control, Maximum, Quadratic, Warning, WhenSlow, maximise};
+use crate::engine::{Bounds, Control, Maximum, Warning, WhenSlow, maximise};
 use crate::formula::Expr;
 use crate::linalg::elementary::x_ln_y;
-use crate::model::MeanRule;
 use crate::model::glm::Dispersion;
 use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
-use crate::model::{Misfit, Optimum};
+use crate::model::{MeanRule, Misfit, Optimum};
 use crate::{Error, Result};
 
 /// The sizes of adaptive rule that are tried, until the next changes the log-likelihood by less
@@ -63,7 +63,8 @@ impl Mixed {
         glm.plain()?.check(design)?;
         if glm.family.fixed_dispersion().is_none() || glm.dispersion != Dispersion::Fixed(1.0) {
             return Err(Error::Argument(format!(
-                "a latent term needs a binomial or Poisson response, but the {} family has a dispersion of its own",
+                "a latent term needs a binomial or Poisson response, but the {} family has a \
+                 dispersion of its own",
                 glm.family
             )));
         }
@@ -81,57 +82,13 @@ impl Mixed {
             && glm.family.functions.takes_proportions()
             && cases.clusters.iter().all(|cluster| is_one_trial(&cluster.rows))
         {
-            return Err(Error::Fit("one binary trial for each latent value cannot identify its variance; give several trials a row, or groups".into()));
+            return Err(Error::Fit(
+                "one binary trial for each latent value cannot identify its variance; give \
+                 several trials a row, or groups"
+                    .into(),
+            ));
         }
         Ok(())
-    }
-
-    /// The fit without the latent variable, and σ from the excess of its squared residuals.
-    fn start(&self, design: &Encoded, integral: &Integral) -> Result<Vec<f64>> {
-        let (cases, predictors) = (&integral.cases, integral.predictors);
-        let background = cases.background.iter().map(|row| row.1).sum::<f64>()
-            / cases.background.len().max(1) as f64;
-        let mut point = match &self.conditional {
-            Conditional::Added(glm) => glm.estimates(design)?.0,
-            Conditional::Multiplied(glm, _) => predictors
-                .approach(0, |row| glm.link.0.link((cases.responses[row] - background).max(0.5))),
-            Conditional::Own { .. } => predictors.approach(0, |_| 0.0),
-        };
-        let sigma = point.len();
-        point.extend(
-            [0.0, background]
-                .into_iter()
-                .chain(std::iter::repeat(0.0))
-                .take(predictors.width() - sigma),
-        );
-        let (at, centre) = (
-            integral.at(&point),
-            f64::from(matches!(self.conditional, Conditional::Multiplied(..))),
-        );
-        let (mut excess, mut scale, mut information_total) = (0.0, 0.0, 0.0);
-        for (glm, cluster) in self.conditional.glm().into_iter().cartesian_product(&cases.clusters)
-        {
-            let (mut score, mut information) = (0.0, 0.0);
-            for &row in &cluster.rows {
-                let mean = |latent: f64| self.conditional.mean(&at.row(row), latent);
-                let (slope, precision) = (
-                    (mean(centre + 1e-6).value() - mean(centre).value()) / 1e-6,
-                    cases.weights[row] / glm.family.functions.variance(mean(centre)),
-                );
-                score += precision * slope * (cases.responses[row] - mean(centre).value());
-                information += precision * slope * slope;
-            }
-            (excess, scale, information_total) = (
-                excess + score * score - information,
-                scale + information * information,
-                information_total + information,
-            );
-        }
-        let least = 0.1 * cases.clusters.len() as f64 / information_total;
-        let moment = Some((excess / scale).max(least).sqrt()).filter(|sigma| sigma.is_finite());
-        point[sigma] =
-            self.start.or(moment.map(|sigma| sigma.min(2.0 - 1.7 * centre))).unwrap_or(0.5);
-        Ok(point)
     }
 
     /// The first of [`NODES`], from `first` on, that is enough at this point.
@@ -205,101 +162,6 @@ impl Mixed {
     }
 }
 
-/// Each round rescales σ by the posterior spread of z and the replicate effects by the posterior
-/// volumes, and then fits the rest with the posteriors held.
-fn expect_and_maximise(
-    integral: &Integral,
-    bounds: &[Bounds],
-    mut point: Vec<f64>,
-    rule: &Rule,
-    control: Control,
-) -> Option<Maximum> {
-    let (clusters, list) = (&integral.cases.clusters, &integral.predictors.list);
-    let (sigma, mut iterations, mut converged) = (list[1].columns.start, 0, false);
-    izip!(&mut point, bounds).for_each(|(value, bounds)| *value = bounds.clamp(*value));
-    while !converged && iterations < control.max_iterations {
-        let (at, before) = (integral.at(&point), point.clone());
-        let posteriors = integral
-            .map_clusters(|cluster| integral.posterior(&at, &cluster.rows, rule, (0.0, 1.0)).0);
-        let average = |f: &dyn Fn(usize, f64) -> f64| {
-            izip!(clusters, &posteriors)
-                .map(|(own, nodes)| {
-                    nodes.iter().map(|node| node.1 * f(own.rows[0], node.0)).sum::<f64>()
-                })
-                .collect_vec()
-        };
-        let overall = |values: &[f64]| {
-            izip!(clusters, values).map(|(own, value)| own.copies * value).sum::<f64>()
-                / clusters.iter().map(|own| own.copies).sum::<f64>()
-        };
-        point[sigma] = bounds[sigma].clamp(point[sigma] * overall(&average(&|_, z| z * z)).sqrt());
-        let mut held = bounds.to_vec();
-        held[sigma] = Bounds::at(point[sigma]);
-        if let Some(effects) = list.get(3).filter(|effects| !effects.columns.is_empty()) {
-            let (volumes, mut by_row) = (
-                average(&|row, z| integral.latent(&at, row, z)),
-                vec![0.0; integral.cases.responses.len()],
-            );
-            izip!(clusters, &volumes)
-                .for_each(|(own, volume)| own.rows.iter().for_each(|&row| by_row[row] = *volume));
-            let mean = overall(&volumes);
-            izip!(
-                effects.columns.clone(),
-                integral.predictors.approach(3, |row| by_row[row] / mean - 1.0)
-            )
-            .for_each(|(j, value)| held[j] = Bounds::at(bounds[j].clamp(value)));
-        }
-        point = maximise(
-            |point| integral.quadratic(point, rule, Some(&posteriors)),
-            &held,
-            point,
-            WhenSlow::CarryOn,
-            Control::default(),
-        )?
-        .point;
-        converged = izip!(&before, &point)
-            .all(|(before, after)| (after - before).abs() <= 1e-11 * (1e-3 + before.abs()));
-        iterations += 1;
-    }
-    let (at, mut products) = (integral.at(&point), Quadratic::zero(point.len()));
-    for (index, cluster) in clusters.iter().enumerate() {
-        let mut score = integral.sums(&at, rule, index..index + 1, None).score;
-        // The paper differentiates the latent density in σ and the effects, with the volumes held.
-        let posterior = integral.posterior(&at, &cluster.rows, rule, (0.0, 1.0)).0;
-        if point[sigma] > 0.0 {
-            score[sigma] = cluster.copies
-                * posterior.iter().map(|(z, chance)| chance * (z * z - 1.0)).sum::<f64>()
-                / point[sigma];
-        }
-        for j in list
-            .get(3)
-            .filter(|_| point[sigma] > 0.0)
-            .into_iter()
-            .flat_map(|effects| effects.columns.clone())
-        {
-            let (row, drift) =
-                (cluster.rows[0], posterior.iter().map(|(z, chance)| chance * z).sum::<f64>());
-            score[j] = integral.cases.columns[(j, row)]
-                * (score[sigma] * point[sigma] + cluster.copies * drift / point[sigma])
-                / (1.0 + at.row(row)[3]);
-        }
-        products.add_row(&score, 0.0, cluster.copies.recip());
-    }
-    for j in list.iter().skip(2).take(1).map(|own| own.columns.start).filter(|&j| point[j] > 0.0) {
-        products.information[(j, j)] += integral.cases.background.len() as f64 / point[j];
-    }
-    let quadratic =
-        Quadratic { information: products.information, ..integral.quadratic(&point, rule, None)? };
-    Some(Maximum {
-        point,
-        quadratic,
-        iterations,
-        converged,
-        at_bound: Vec::new(),
-        escaping: Vec::new(),
-    })
-}
-
 impl Specification for Mixed {
     fn mean_rule(&self) -> MeanRule {
         self.conditional
@@ -323,7 +185,11 @@ impl Specification for Mixed {
             .filter(|point| point[sigma] > 0.0);
         let start = warm.map_or_else(|| self.start(&design, &integral), Ok)?;
         let failed = || {
-            Error::Fit("the likelihood is not finite at the start: sigma must not be negative, nor any rate".into())
+            Error::Fit(
+                "the likelihood is not finite at the start: sigma must not be negative, nor any \
+                 rate"
+                    .into(),
+            )
         };
         let (mut maximum, nodes) =
             self.optimise(&integral, &bounds, start, options.control).ok_or_else(failed)?;

@@ -20,7 +20,8 @@ joint_model! {
     /// use funigirls::prelude::*;
     /// use funigirls::{ParametricGlm, ParametricLink};
     ///
-    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+    /// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
     /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
     /// let model = ParametricGlm::new(Family::poisson(), ParametricLink::box_cox());
     /// println!("{}", model.bound("exponent", -1.0, 1.0).on(&table).fit(&formula!(y ~ x))?);

@@ -11,7 +11,6 @@ use crate::engine::{Bounds, Control, Maximum, Quadratic, WhenSlow, maximise};
 use crate::linalg::{Factor, congruent, submatrix};
 use crate::link::ParametricLink;
 use crate::model::MeanRule;
-
 use crate::model::glm::Glm;
 use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
 use crate::model::refit::RowTerms;
@@ -81,7 +80,8 @@ impl Parametric {
                 Factor::of_dense(&submatrix(&all, &others, &others), |_| false, 1e-14).0.inverse();
             let mut information =
                 submatrix(&all, &own, &own) - congruent(&submatrix(&all, &own, &others), &inverse);
-            // A parameter that the coefficients can mimic is left only rounding error, and stays put.
+            // A parameter that the coefficients can mimic is left only rounding error, and stays
+            // put.
             own.iter().enumerate().for_each(|(k, &j)| information[(k, k)] += 1e-10 * all[(j, j)]);
             Some(Quadratic { score: joint.score[width..].to_vec(), information, ..joint })
         };
@@ -113,7 +113,8 @@ impl Parametric {
             let (coefficients, alpha) = self.climb_profile(options, rows)?;
             let stray = || {
                 Error::Fit(format!(
-                    "no start keeps every mean in range with the {} link; try other starting values or bounds",
+                    "no start keeps every mean in range with the {} link; try other starting \
+                     values or bounds",
                     self.link
                 ))
             };

@@ -1,6 +1,7 @@
 //! Regression for repeated measures with generalised multivariate logistic errors.
 
 mod distribution;
+mod fit;
 mod solve;
 
 pub use distribution::MultivariateLogistic;
@@ -20,7 +21,8 @@ joint_model! {
     /// use funigirls::prelude::*;
     /// use funigirls::RepeatedLogistic;
     ///
-    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+    /// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
     /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
     /// let model = RepeatedLogistic::new("g", "x").fix("gamma", 1.0);
     /// println!("{}", model.on(&table).fit(&formula!(y ~ mean))?);
@@ -58,22 +60,5 @@ impl<R> RepeatedLogistic<R> {
     pub fn separate_coefficients(mut self) -> Self {
         self.specification.separate_coefficients = true;
         self
-    }
-}
-
-impl<R> RepeatedFit<R> {
-    fn gamma(&self) -> f64 {
-        self.joint.maximum.point.last().map_or(f64::NAN, |kappa| kappa.recip())
-    }
-
-    /// The correlation between two readings of one subject.
-    pub fn correlation(&self) -> f64 {
-        distribution::correlation(self.gamma())
-    }
-
-    /// Each reading's mean, with NaN in the rows that were left out.
-    pub fn fitted_values(&self) -> Vec<f64> {
-        let (eta, mean) = (self.joint.eta(), distribution::standard_mean(self.gamma()));
-        self.joint.per_row(eta[0].iter().zip(&eta[1]).map(|(theta, phi)| (mean - theta) / phi))
     }
 }

@@ -10,7 +10,6 @@ mod text;
 use std::collections::HashSet;
 
 use itertools::Itertools;
-
 pub use stem::StemAndLeaf;
 
 type Point = (f64, f64);
@@ -45,7 +44,8 @@ impl Layer {
 /// use funigirls::prelude::*;
 /// use funigirls::Plot;
 ///
-/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
+/// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11])
+/// #     .column("x", [1, 2, 3, 4, 5, 6, 7, 8])
 /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
 /// let fit = Glm::poisson().on(&table).fit(&formula!(y ~ x))?;
 /// println!("{}", Plot::curve(&fit, "x", 0.95)?);

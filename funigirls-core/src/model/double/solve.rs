@@ -1,4 +1,4 @@
-//! A GLM with a second formula for its dispersion.
+//! The extended quasi-likelihood of a mean and a dispersion.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -6,57 +6,26 @@ use std::sync::Arc;
 
 use itertools::izip;
 
-use super::Optimum;
-use super::glm::Glm;
-use super::joint::{Joint, Options, Predictors, Specification, Statistics, joint_model};
-use super::refit::{HasMeans, RowMeans, RowTerms, packed};
 use crate::design::Encoded;
 use crate::engine::{WhenSlow, maximise};
-use crate::formula::Term;
 use crate::link::{Mean, MeanTerms};
-use crate::model::MeanRule;
+use crate::model::glm::Glm;
+use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
+use crate::model::refit::{RowTerms, packed};
+use crate::model::{MeanRule, Optimum};
 use crate::parameter::Parameter;
 use crate::{Error, Result};
 
-joint_model! {
-    /// A double GLM: the logarithm of the dispersion is linear in terms of its own.
-    ///
-    /// It maximises the extended quasi-likelihood, which is the likelihood itself for normal and
-    /// inverse Gaussian errors, and its saddlepoint approximation for the others.
-    ///
-    /// ```
-    /// use funigirls::prelude::*;
-    /// use funigirls::DoubleGlm;
-    ///
-    /// # let table = Frame::builder().column("y", [2, 9, 4, 3, 15, 8, 30, 11]).column("x", [1, 2, 3, 4, 5, 6, 7, 8])
-    /// #     .column("g", ["a", "a", "b", "b", "c", "c", "d", "d"]).build()?;
-    /// let model = DoubleGlm::new(Glm::normal(), "x");
-    /// println!("{}", model.on(&table).fit(&formula!(y ~ x))?);
-    /// # Ok::<(), funigirls::Error>(())
-    /// ```
-    DoubleGlm(Double),
-    /// A fitted [`DoubleGlm`]. Its parameters are named `log(dispersion):…`, and its deviance is
-    /// minus twice the extended quasi-likelihood.
-    DoubleFit
-}
-joint_model!(reads DoubleGlm);
-joint_model!(scores DoubleFit);
-
-impl<R> DoubleGlm<R> {
-    /// The mean has the family and link of `glm`, and the dispersion these terms.
-    pub fn new(glm: Glm, dispersion: impl Into<Term<R>>) -> Self {
-        let mut model = Self::of(Double(glm));
-        let terms = model.read(dispersion);
-        model.options.formulas.push(("dispersion".into(), terms));
-        model
-    }
-}
-
 #[derive(Clone, Debug)]
-struct Double(Glm);
+pub(super) struct Double(pub Glm);
 
 impl Double {
-    fn terms(&self, design: &Encoded, rows: Range<usize>, eta: &[Vec<f64>]) -> Option<RowTerms> {
+    pub fn terms(
+        &self,
+        design: &Encoded,
+        rows: Range<usize>,
+        eta: &[Vec<f64>],
+    ) -> Option<RowTerms> {
         let mut means = MeanTerms::zero(rows.len(), 2);
         for (row, &eta) in eta[0].iter().enumerate() {
             let (mean, slope) = self.0.link.0.inverse(eta);
@@ -117,37 +86,5 @@ impl Specification for Double {
 
     fn loss(&self, fit: &Joint, held_out: &Encoded) -> Option<Result<f64>> {
         Some(fit.loss(held_out, |rows, eta| self.terms(held_out, rows, eta)))
-    }
-}
-
-impl<R> DoubleFit<R> {
-    /// Each row's dispersion.
-    pub fn dispersions(&self) -> Vec<f64> {
-        self.joint.per_row(self.joint.eta()[1].iter().map(|eta| eta.exp()))
-    }
-}
-
-impl<R: Sync> DoubleFit<R> {
-    /// The means of new rows.
-    pub fn predict<D: crate::Data<R> + ?Sized>(&self, rows: &D) -> Result<Vec<f64>> {
-        let (rows, eta) = self.joint.eta_for(self.design.formula(), &self.model.variables, rows)?;
-        Ok(rows.spread(
-            eta[0]
-                .iter()
-                .map(|&eta| self.model.specification.0.link.0.inverse(eta).0.value())
-                .collect(),
-            f64::NAN,
-        ))
-    }
-}
-
-impl<R> HasMeans for DoubleFit<R> {
-    fn row_means(&self) -> RowMeans {
-        let (glm, eta) = (&self.model.specification.0, self.joint.eta());
-        let (means, slopes) = eta[0].iter().map(|&eta| glm.link.0.inverse(eta)).unzip();
-        let mut rows = RowMeans::new(glm, &self.joint.design, means, Some(slopes));
-        izip!(&mut rows.weights, &eta[1])
-            .for_each(|(weight, ln_dispersion)| *weight /= ln_dispersion.exp());
-        rows
     }
 }

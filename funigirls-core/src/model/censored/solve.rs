@@ -1,4 +1,4 @@
-//! Regression for times that are known only to lie in an interval.
+//! The likelihood of a time in an interval.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -6,93 +6,17 @@ use std::sync::Arc;
 
 use itertools::izip;
 
-use crate::data::Data;
 use crate::design::{Encoded, ResponseForm};
-use crate::distribution::{critical_value, ln_normal_tail, normal_quantile};
+use crate::distribution::{ln_normal_tail, normal_quantile};
 use crate::jet::Jet;
-use crate::model::MeanRule;
-use crate::model::Optimum;
-use crate::model::joint::{Joint, Options, Predictors, Specification, joint_model};
+use crate::model::joint::{Joint, Options, Predictors, Specification, rowwise};
 use crate::model::refit::RowTerms;
+use crate::model::{MeanRule, Optimum};
 use crate::parameter::Parameter;
 use crate::{Error, Result};
 
-joint_model! {
-    /// Censored regression, as in R's `survreg`: the time, or its logarithm, is the linear
-    /// predictor plus `scale` times a standard error term.
-    ///
-    /// The response is `Surv(time, event)`, `Surv(time, event, type = "left")`,
-    /// `Surv(lower, upper, type = "interval2")`, or a plain time. Weights multiply a row's
-    /// log-likelihood.
-    ///
-    /// ```
-    /// use funigirls::prelude::*;
-    /// use funigirls::Censored;
-    ///
-    /// let (weeks, relapsed) = ([6, 7, 10, 13, 16, 17], [true, true, false, true, true, false]);
-    /// println!("{}", Censored::weibull().fit(&design!(Surv(weeks, relapsed) ~ mean)?)?);
-    /// # Ok::<(), funigirls::Error>(())
-    /// ```
-    Censored(Lifetime),
-    /// A fitted [`Censored`] model. Standard errors are from the observed information, and its
-    /// deviance is minus twice its log-likelihood.
-    CensoredFit
-}
-joint_model!(reads Censored);
-joint_model!(varies Censored);
-joint_model!(scores CensoredFit);
-
-macro_rules! lifetimes {
-    ($($(#[$doc:meta])* $method:ident $name:literal $law:ident $logged:literal $scaled:literal $sign:literal),*) => {
-        impl Lifetime {
-            pub fn named(name: &str) -> Option<Self> {
-                [$(Censored::<()>::$method().specification),*].into_iter().find(|own| own.name == name)
-            }
-        }
-
-        impl<R> Censored<R> {$(
-            $(#[$doc])*
-            pub fn $method() -> Self {
-                Self::of(Lifetime { name: $name, law: Law::$law, logged: $logged, scaled: $scaled, sign: $sign })
-            }
-        )*}
-    };
-}
-lifetimes!(
-    /// Exponential times whose mean is exp(η).
-    exponential "exponential" Extreme true false 1.0,
-    /// Exponential times whose rate is exp(η), as in Scallan's thesis.
-    exponential_rate "exponential rate" Extreme true false -1.0,
-    /// Weibull times, whose shape is 1 / `scale`.
-    weibull "weibull" Extreme true true 1.0,
-    /// Logistic values, which may be negative.
-    logistic "logistic" Logistic false true 1.0,
-    /// Times whose logarithms are logistic.
-    log_logistic "log-logistic" Logistic true true 1.0,
-    /// Normal values, which may be negative: Tobin's model.
-    normal "normal" Normal false true 1.0,
-    /// Times whose logarithms are normal.
-    log_normal "log-normal" Normal true true 1.0
-);
-
-impl<R: Sync> CensoredFit<R> {
-    /// The median times of new rows, with NaN for a row that lacks a predictor.
-    pub fn predict<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Vec<f64>> {
-        self.predict_quantile(rows, 0.5)
-    }
-
-    /// The times by which this share of new rows like these have had their event.
-    pub fn predict_quantile<D: Data<R> + ?Sized>(&self, rows: &D, share: f64) -> Result<Vec<f64>> {
-        critical_value(share, None).map_err(|_| {
-            Error::Argument(format!("a share lies between 0 and 1, but this is {share}"))
-        })?;
-        let (rows, eta) = self.joint.eta_for(self.design.formula(), &self.model.variables, rows)?;
-        Ok(rows.spread(self.model.specification.quantiles(&eta, share), f64::NAN))
-    }
-}
-
 #[derive(Clone, Copy, Debug)]
-enum Law {
+pub(super) enum Law {
     Normal,
     Logistic,
     /// That of the logarithm of an exponential variable.
@@ -142,11 +66,11 @@ impl Law {
 #[derive(Clone, Debug)]
 pub(crate) struct Lifetime {
     pub name: &'static str,
-    law: Law,
-    logged: bool,
+    pub(super) law: Law,
+    pub(super) logged: bool,
     pub scaled: bool,
     /// −1 where the predictor is that of a rate.
-    sign: f64,
+    pub(super) sign: f64,
 }
 
 impl Lifetime {
@@ -175,9 +99,14 @@ impl Lifetime {
         larger + ln_complement(smaller - larger)
     }
 
-    fn terms(&self, design: &Encoded, rows: Range<usize>, eta: &[Vec<f64>]) -> Option<RowTerms> {
+    pub fn terms(
+        &self,
+        design: &Encoded,
+        rows: Range<usize>,
+        eta: &[Vec<f64>],
+    ) -> Option<RowTerms> {
         let [lower, upper] = design.response.ends();
-        Some(super::terms_of(design, rows, eta, |row, at| {
+        Some(rowwise::terms_of(design, rows, eta, |row, at| {
             self.log_likelihood([lower[row], upper[row]], at)
         }))
     }
@@ -256,7 +185,7 @@ impl Specification for Lifetime {
             )
         };
         let predictors = Predictors::new(design, &parameters, options)?;
-        super::solve(
+        rowwise::solve(
             (format!("censored {}", self.name), options, design, near),
             predictors,
             start,

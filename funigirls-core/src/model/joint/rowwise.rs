@@ -1,24 +1,17 @@
 //! Models given by one row's log-likelihood in its linear predictors.
 
-mod censored;
-mod own;
-
 use std::ops::Range;
 use std::sync::Arc;
 
-pub(crate) use censored::Lifetime;
-pub use censored::{Censored, CensoredFit};
-pub use own::{Case, RowLikelihood, RowLikelihoodFit};
-
-use super::joint::{Joint, Options, Predictors, Statistics};
-use super::refit::{RowTerms, packed};
+use super::{Joint, Options, Predictors, Statistics};
 use crate::design::Encoded;
 use crate::engine::{WhenSlow, maximise};
 use crate::jet::Jet;
+use crate::model::refit::{RowTerms, packed};
 use crate::{Error, Result};
 
 /// Records a row's weighted log-likelihood, given with its gradient and Hessian.
-fn record(
+pub(crate) fn record(
     terms: &mut RowTerms,
     index: usize,
     weight: f64,
@@ -34,7 +27,7 @@ fn record(
 }
 
 /// The terms of a log-likelihood in up to `N` predictors. Any more arguments are zero.
-fn terms_of<const N: usize>(
+pub(crate) fn terms_of<const N: usize>(
     design: &Encoded,
     rows: Range<usize>,
     eta: &[Vec<f64>],
@@ -54,7 +47,7 @@ fn terms_of<const N: usize>(
 }
 
 /// Maximises the sum of `terms` by Newton's method.
-fn solve(
+pub(crate) fn solve(
     (description, options, design, near): (String, &Options, &Arc<Encoded>, Option<&Joint>),
     predictors: Predictors,
     start: impl FnOnce(&Predictors) -> Vec<f64>,
