@@ -4,6 +4,7 @@ use itertools::izip;
 use pulp::Arch;
 
 use super::{FamilyFunctions, Observation};
+use crate::linalg::elementary::{POOLED, ln, ln_product};
 use crate::linalg::{sum, vectorised};
 use crate::link::{Mean, MeanTerms, Means};
 
@@ -14,11 +15,13 @@ pub(crate) struct Observed<'a> {
     pub weights: &'a [f64],
     /// Whether every response is 0 or 1.
     pub binary: bool,
+    /// Whether the weights are all 1 and only the total of the deviances is wanted.
+    pub pooled: bool,
 }
 
 /// What each row of a block adds to a fit.
 pub(crate) struct Terms<'a> {
-    /// NaN where the mean is out of range.
+    /// NaN where the mean is out of range. When they are pooled, nothing else can be read here.
     pub deviances: &'a mut [f64],
     /// The derivative of the quasi-likelihood in η.
     pub scores: &'a mut [f64],
@@ -78,22 +81,49 @@ impl Observation {
 }
 
 #[inline(always)]
-fn fill_deviances<F: FamilyFunctions, const BINARY: bool>(
+fn total_deviance<F: FamilyFunctions, const BINARY: bool>(
     family: &F,
     observed: Observed,
     means: &Means,
-    out: &mut [f64],
-) {
-    for (out, &y, weight, &value, &complement) in
-        izip!(out, observed.responses, observed.weights, &*means.values, &*means.complements)
+    out: &mut Terms,
+) -> f64 {
+    if observed.pooled
+        && let Some(total) = pooled_deviance::<F, BINARY>(family, observed.responses, means, out)
     {
-        let mean = Mean::with_complement(value, complement);
-        let deviance =
-            if BINARY { family.binary_deviance(y, mean) } else { family.deviance(y, mean) };
+        return total;
+    }
+    let rows = izip!(observed.responses, observed.weights, means.iter());
+    for (out, (&y, weight, mean)) in out.deviances.iter_mut().zip(rows) {
+        let deviance = match family.deviance_parts(y, mean, BINARY) {
+            Some([plain, logged]) => plain - 2.0 * ln(logged),
+            None => family.deviance(y, mean),
+        };
         // Rounding can take a perfect fit just below zero.
         let deviance = if deviance < 0.0 { 0.0 } else { deviance };
         *out = if family.admits(mean) { weight * deviance } else { f64::NAN };
     }
+    sum(out.deviances)
+}
+
+/// The total from few logarithms, unless some row is extreme or the fit is so close that a
+/// rounding error for each row would show.
+#[inline(always)]
+fn pooled_deviance<F: FamilyFunctions, const BINARY: bool>(
+    family: &F,
+    responses: &[f64],
+    means: &Means,
+    work: &mut Terms,
+) -> Option<f64> {
+    const LEAST_A_ROW: f64 = 1.0 / 32.0;
+    family.deviance_parts(*responses.first()?, means.get(0), BINARY)?;
+    let rows = izip!(&mut *work.deviances, &mut *work.pearson, responses, means.iter());
+    for (addend, factor, &y, mean) in rows {
+        let [plain, logged] = family.deviance_parts(y, mean, BINARY).unwrap_or([f64::NAN; 2]);
+        let is_usable = family.admits(mean) & (logged >= POOLED[0]) & (logged <= POOLED[1]);
+        (*addend, *factor) = (plain, if is_usable { logged } else { f64::NAN });
+    }
+    let total = sum(work.deviances) - 2.0 * ln_product(work.pearson);
+    (total >= LEAST_A_ROW * responses.len() as f64).then_some(total)
 }
 
 #[inline(always)]
@@ -136,13 +166,13 @@ impl<F: FamilyFunctions> BlockFamily for F {
             arch,
             #[inline(always)]
             || {
-                if observed.binary {
-                    fill_deviances::<F, true>(self, observed, means, out.deviances);
+                let deviance = if observed.binary {
+                    total_deviance::<F, true>(self, observed, means, out)
                 } else {
-                    fill_deviances::<F, false>(self, observed, means, out.deviances);
-                }
+                    total_deviance::<F, false>(self, observed, means, out)
+                };
                 fill_derivatives(self, observed, eta, means, out);
-                [sum(out.deviances), sum(out.pearson), sum(out.sensitivity)]
+                [deviance, sum(out.pearson), sum(out.sensitivity)]
             },
         )
     }

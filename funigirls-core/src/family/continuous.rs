@@ -78,6 +78,12 @@ impl FamilyFunctions for Gamma {
     }
 
     #[inline(always)]
+    fn deviance_parts(&self, response: f64, mean: Mean, _: bool) -> Option<[f64; 2]> {
+        let ratio = response / mean.value();
+        Some([2.0 * (ratio - 1.0), ratio])
+    }
+
+    #[inline(always)]
     fn variance_slope(&self, mean: Mean) -> f64 {
         2.0 * mean.value()
     }

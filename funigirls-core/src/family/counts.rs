@@ -3,7 +3,7 @@
 use libm::lgamma;
 
 use super::{FamilyFunctions, Law, Observation};
-use crate::linalg::elementary::{ln, ln_1p, x_ln_y};
+use crate::linalg::elementary::{ln_1p, x_ln_y};
 use crate::link::{Link, Mean};
 
 /// R's tolerance, which lets a proportion be rounded in a file.
@@ -45,8 +45,8 @@ impl FamilyFunctions for Binomial {
     }
 
     #[inline(always)]
-    fn binary_deviance(&self, y: f64, mean: Mean) -> f64 {
-        -2.0 * ln(if y == 0.0 { mean.complement() } else { mean.value() })
+    fn deviance_parts(&self, y: f64, mean: Mean, binary: bool) -> Option<[f64; 2]> {
+        binary.then_some([0.0, if y == 0.0 { mean.complement() } else { mean.value() }])
     }
 
     #[inline(always)]

@@ -45,10 +45,12 @@ pub trait FamilyFunctions: Send + Sync + 'static {
     /// The deviance of a row of unit weight, which is 0 where μ = y.
     fn deviance(&self, response: f64, mean: Mean) -> f64;
 
-    /// The deviance when every response is 0 or 1, if that is quicker to compute.
+    /// The deviance as `[a, b]` for a − 2 ln b, if it has that form. This only saves time, since
+    /// rows can then share one logarithm. `binary` says that every response is 0 or 1.
     #[inline(always)]
-    fn binary_deviance(&self, response: f64, mean: Mean) -> f64 {
-        self.deviance(response, mean)
+    fn deviance_parts(&self, response: f64, mean: Mean, binary: bool) -> Option<[f64; 2]> {
+        let _ = (response, mean, binary);
+        None
     }
 
     /// y − μ.

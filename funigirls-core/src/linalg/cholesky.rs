@@ -60,9 +60,8 @@ impl<T: Real> Blocks<T> {
                 Place::Cells(own, _) => Some(own) == block,
                 Place::Dense(_) => false,
             });
-        let row = |k: usize| {
-            view.products(gram, [(dense[k], 1.0)], eliminated.iter().chain(&dense[..=k]).copied())
-        };
+        let order = [&eliminated[..], &dense].concat();
+        let row = |k: usize| view.row(gram, dense[k], &order[..=eliminated.len() + k]);
         Self {
             diagonal: eliminated.iter().map(|&column| view.square(gram, column)).collect(),
             rows: (0..dense.len()).map(row).collect(),

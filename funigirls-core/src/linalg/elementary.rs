@@ -8,18 +8,22 @@ const LN_2_LOW: f64 = f64::from_bits(0x3DEA_39EF_3579_3C76);
 /// Adding this rounds a small number to an integer, which then fills the low bits.
 const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
-/// Horner's rule on the even and the odd coefficients apart, which halves the chain of latencies.
+/// Estrin's scheme on five or six pairs of coefficients. Its chain of latencies is short, and that
+/// chain is what limits these loops.
 #[inline(always)]
 fn polynomial<const N: usize>(x: f64, pairs: &[[f64; 2]; N]) -> f64 {
-    let square = x * x;
-    let [mut even, mut odd] = pairs[N - 1];
-    let mut k = N - 1;
-    while k > 0 {
-        k -= 1;
-        even = even * square + pairs[k][0];
-        odd = odd * square + pairs[k][1];
+    #[inline(always)]
+    fn line([constant, slope]: [f64; 2], x: f64) -> f64 {
+        constant + x * slope
     }
-    even + x * odd
+    const { assert!(N == 5 || N == 6) };
+    let square = x * x;
+    let fourth = square * square;
+    let low = line(pairs[0], x) + square * line(pairs[1], x);
+    let middle = line(pairs[2], x) + square * line(pairs[3], x);
+    let high = line(pairs[4], x);
+    let high = if N == 6 { high + square * line(pairs[N - 1], x) } else { high };
+    low + fourth * (middle + fourth * high)
 }
 
 /// 1/2!, 1/3!, … 1/13!.
@@ -95,6 +99,26 @@ pub(crate) fn x_ln_y(x: f64, y: f64) -> f64 {
     if x == 0.0 { 0.0 } else { product }
 }
 
+/// The logarithm of the product of `factors`, which it overwrites. It takes one logarithm for
+/// every sixteen, so each must be NaN or within [`POOLED`].
+#[inline(always)]
+pub(crate) fn ln_product(mut factors: &mut [f64]) -> f64 {
+    for _ in 0..4 {
+        let (kept, folded) = factors.split_at_mut(factors.len().div_ceil(2));
+        for (kept, folded) in kept.iter_mut().zip(folded) {
+            *kept *= *folded;
+        }
+        factors = kept;
+    }
+    for factor in &mut *factors {
+        *factor = ln(*factor);
+    }
+    super::sum(factors)
+}
+
+/// No product of sixteen of these overflows or is subnormal.
+pub(crate) const POOLED: [f64; 2] = [1e-19, 1e19];
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -114,6 +138,17 @@ mod tests {
             [0.0, 1.0, f64::INFINITY]
         );
         assert!(exp(f64::NAN).is_nan());
+    }
+
+    #[test]
+    fn a_pooled_logarithm_is_the_sum_of_the_logarithms() {
+        for length in (1..70).chain([511, 512]) {
+            let varied = Vec::from_iter((0..length).map(|k| 1.0 / (k as f64 + 2.0)));
+            for mut factors in [varied, vec![POOLED[0]; length], vec![POOLED[1]; length]] {
+                let expected: f64 = factors.iter().map(|&factor| libm::log(factor)).sum();
+                assert!((ln_product(&mut factors) / expected - 1.0).abs() < 1e-13, "{length}");
+            }
+        }
     }
 
     #[test]

@@ -1,12 +1,13 @@
 //! X'WX as a partial sum, in double or twice-double precision.
 
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 use pulp::{Simd, WithSimd};
 use qd::Quad;
 
 use super::block::Codes;
 use super::kernels::{CrossProducts, ExactDot, LANES, exact_product};
 use super::{Block, Merge, View, vectorised};
+use crate::design::Place;
 
 /// How precisely sums are kept.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -78,6 +79,16 @@ impl View<'_> {
         self.cell_at(self.stored_width()) + passed + cells(later) * before(earlier)
     }
 
+    /// Where the product of a dense column with any stored column lies.
+    fn product_at(&self, column: usize, other: usize) -> usize {
+        let dense = self.matrix.dense.len();
+        if other < dense {
+            column.max(other) * dense + column.min(other)
+        } else {
+            self.cell_at(other) + column
+        }
+    }
+
     pub(super) fn gram_size(&self) -> usize {
         self.table_at(0, self.matrix.coded.len())
     }
@@ -93,12 +104,7 @@ impl View<'_> {
         let dense = self.matrix.dense.len();
         if stored < dense {
             for (other, out) in out.iter_mut().enumerate() {
-                let at = if other < dense {
-                    stored.max(other) * dense + stored.min(other)
-                } else {
-                    self.cell_at(other) + stored
-                };
-                out.add_scaled(weight, gram[at]);
+                out.add_scaled(weight, gram[self.product_at(stored, other)]);
             }
             return;
         }
@@ -126,17 +132,13 @@ impl View<'_> {
 
     /// One column's product with itself.
     pub(super) fn square<T: Real>(&self, gram: &[T], column: usize) -> T {
-        let (dense, mut square) = (self.matrix.dense.len(), T::ZERO);
+        if let Place::Dense(own) = self.matrix.columns[column] {
+            return gram[self.product_at(own, own)];
+        }
+        let mut square = T::ZERO;
         for (stored, weight) in self.parts(column) {
             let mut part = T::ZERO;
-            part.add_scaled(
-                weight,
-                gram[if stored < dense {
-                    stored * (dense + 1)
-                } else {
-                    self.cell_at(stored) + dense
-                }],
-            );
+            part.add_scaled(weight, gram[self.cell_at(stored) + self.matrix.dense.len()]);
             square.add_scaled(weight, part);
         }
         square
@@ -153,6 +155,21 @@ impl View<'_> {
             }
             _ => square,
         }
+    }
+
+    /// The products of one of the design's columns with each of `others`.
+    pub(super) fn row<T: Real>(&self, gram: &[T], column: usize, others: &[usize]) -> Vec<T> {
+        let Place::Dense(own) = self.matrix.columns[column] else {
+            return self.products(gram, [(column, 1.0)], others.iter().copied());
+        };
+        let product = |&other: &usize| match self.matrix.columns[other] {
+            Place::Dense(other) => gram[self.product_at(own, other)],
+            Place::Cells(..) => self.parts(other).fold(T::ZERO, |mut product, (index, weight)| {
+                product.add_scaled(weight, gram[self.product_at(own, index)]);
+                product
+            }),
+        };
+        others.iter().map(product).collect()
     }
 
     /// The products of a combination of the design's columns with each of `others`.
@@ -225,13 +242,11 @@ fn add_double(sums: &mut [f64], block: &mut Block, weights: &[f64]) {
     // Each row's weighted values side by side, so that adding them to its cell is a vector step.
     let stride = view.cell_stride();
     block.by_rows.resize(weights.len() * stride, 0.0);
-    for column in 0..=x.columns {
-        let values = (column < x.columns).then(|| x.column(column));
-        for (row, (out, weight)) in block.by_rows.chunks_exact_mut(stride).zip(weights).enumerate()
-        {
-            out[column] = weight * values.map_or(1.0, |values| values[row]);
-        }
+    for column in 0..x.columns {
+        let outs = block.by_rows.chunks_exact_mut(stride);
+        izip!(outs, weights, x.column(column)).for_each(|(out, w, x)| out[column] = w * x);
     }
+    izip!(block.by_rows.chunks_exact_mut(stride), weights).for_each(|(out, &w)| out[x.columns] = w);
     for (later, coded) in block.coded().enumerate() {
         let out = &mut sums[view.cell_at(coded.start)..][..coded.cells * stride];
         view.arch.dispatch(Scatter {
@@ -243,7 +258,7 @@ fn add_double(sums: &mut [f64], block: &mut Block, weights: &[f64]) {
         });
         for (earlier, other) in block.coded().enumerate().take(later) {
             let table = &mut sums[view.table_at(earlier, later)..][..coded.cells * other.cells];
-            let rows = itertools::izip!(coded.codes, other.codes, weights)
+            let rows = izip!(coded.codes, other.codes, weights)
                 .map(|(&a, &b, weight)| (a as usize * other.cells + b as usize, weight));
             if coded.multiplier.or(other.multiplier).is_none() {
                 rows.for_each(|(cell, weight)| table[cell] += weight);

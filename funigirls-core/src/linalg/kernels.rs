@@ -101,11 +101,11 @@ fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool>(
     let mut totals = [[simd.splat_f64s(0.0); N]; M];
     for row in 0..length {
         prefetch(ahead, row * S::F64_LANES);
-        for j in 0..N {
-            let b = right[j][row];
-            for i in 0..M {
+        for i in 0..M {
+            let a = left[i][row];
+            for j in 0..N {
                 if !LOWER || j <= i {
-                    totals[i][j] = simd.mul_add_e_f64s(left[i][row], b, totals[i][j]);
+                    totals[i][j] = simd.mul_add_e_f64s(a, right[j][row], totals[i][j]);
                 }
             }
         }
@@ -150,38 +150,20 @@ impl CrossProducts<'_> {
         }
         let left = Packed { values: panel, plain: &[], ..x }.vectors::<S, M>(0);
         let x = Packed { values: copies, plain: &[], ..x };
-        let out = &mut self.out[first * x.columns..];
-        if S::REGISTER_COUNT >= 32 {
-            for j in (0..first).step_by(4) {
-                tile::<S, M, 4, false>(
-                    simd,
-                    left,
-                    x.vectors::<S, 4>(j),
-                    &mut out[j..],
-                    x.columns,
-                    ahead(),
-                );
-            }
-        } else {
-            for j in (0..first).step_by(2) {
-                tile::<S, M, 2, false>(
-                    simd,
-                    left,
-                    x.vectors::<S, 2>(j),
-                    &mut out[j..],
-                    x.columns,
-                    ahead(),
-                );
+        let (out, width) = (&mut self.out[first * x.columns..], x.columns);
+        // The widest tiles whose sums and operands fit in the registers.
+        let widest = if S::REGISTER_COUNT >= 32 { 4 } else { 3 };
+        for j in (0..first).step_by(widest) {
+            let (out, ahead) = (&mut out[j..], ahead());
+            match widest.min(first - j) {
+                1 => tile::<S, M, 1, false>(simd, left, x.vectors::<S, 1>(j), out, width, ahead),
+                2 => tile::<S, M, 2, false>(simd, left, x.vectors::<S, 2>(j), out, width, ahead),
+                3 => tile::<S, M, 3, false>(simd, left, x.vectors::<S, 3>(j), out, width, ahead),
+                _ => tile::<S, M, 4, false>(simd, left, x.vectors::<S, 4>(j), out, width, ahead),
             }
         }
-        tile::<S, M, M, true>(
-            simd,
-            left,
-            x.vectors::<S, M>(first),
-            &mut out[first..],
-            x.columns,
-            ahead(),
-        );
+        let (right, out) = (x.vectors::<S, M>(first), &mut out[first..]);
+        tile::<S, M, M, true>(simd, left, right, out, width, ahead());
     }
 }
 

@@ -18,7 +18,7 @@ pub(crate) use dense::{
 };
 pub(crate) use gram::{Gram, Precision};
 pub(crate) use kernels::{combine, sum, sum_of_squares};
-pub(crate) use view::{Merge, Total, View};
+pub(crate) use view::{BLOCK_ROWS, Merge, Total, View};
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use pulp::Arch;
 
-use super::block::{Block, Scratch};
+use super::block::{Block, Spares};
 use crate::design::{Dense, Matrix, Place};
 use crate::parallel;
 
 /// Rows in a block: enough to hide the cost of a dispatch, few enough to stay in cache.
-pub(super) const BLOCK_ROWS: usize = 512;
+pub(crate) const BLOCK_ROWS: usize = 512;
 /// Fewer blocks than this are not worth handing to another thread.
 const LEAST_BLOCKS_A_TASK: usize = 24;
 const MOST_TASKS: usize = 64;
@@ -83,6 +83,7 @@ pub(crate) struct View<'a> {
     pub(super) dense_shifts: Vec<f64>,
     /// The dense columns that can be read where they lie in the data.
     pub(super) plain: Vec<Option<&'a [f64]>>,
+    spares: Spares,
 }
 
 impl<'a> View<'a> {
@@ -126,6 +127,7 @@ impl<'a> View<'a> {
             starts,
             plain: plain.collect(),
             dense_shifts,
+            spares: Spares::default(),
         }
     }
 
@@ -192,12 +194,13 @@ impl<'a> View<'a> {
         let repays = self.gram_size() / (4 * BLOCK_ROWS);
         let grain = blocks.div_ceil(MOST_TASKS).max(LEAST_BLOCKS_A_TASK).max(repays);
         let task = |range: std::ops::Range<usize>| {
-            let (mut sums, mut scratch) = (empty(), Scratch::new(self, N));
+            let (mut sums, mut scratch) = (empty(), self.spares.take(self, N));
             for start in range.map(|block| block * self.stride * BLOCK_ROWS) {
                 let (mut block, work) =
                     scratch.load(self, start..self.matrix.rows.min(start + BLOCK_ROWS));
                 add(&mut sums, &mut block, work);
             }
+            self.spares.put_back(scratch);
             sums
         };
         parallel::reduce(0..blocks, grain, &task, &S::merged)

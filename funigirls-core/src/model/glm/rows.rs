@@ -7,11 +7,11 @@ use pulp::Arch;
 use super::Glm;
 use crate::design::Response;
 use crate::family::{BlockFamily, Observed, Terms};
-use crate::linalg::sum;
+use crate::linalg::{BLOCK_ROWS, sum};
 use crate::link::{BlockLink, Mean, Means};
 
 /// How many work columns [`Work`] takes.
-pub(crate) const WORK: usize = 11;
+pub(crate) const WORK: usize = 10;
 
 /// A mean nearer than this to 0 or 1 is held here, and the rest of the way is added in logarithms.
 const NEAREST: f64 = 1e-150;
@@ -22,7 +22,6 @@ pub(crate) struct Work<'a> {
     pub means: Means<'a>,
     pub terms: Terms<'a>,
     pub spare: &'a mut [f64],
-    ones: &'a mut [f64],
 }
 
 impl<'a> Work<'a> {
@@ -38,14 +37,12 @@ impl<'a> Work<'a> {
             pearson,
             sensitivity,
             spare,
-            ones,
         ] = columns;
         Self {
             eta,
             means: Means { values, complements, slopes },
             terms: Terms { deviances, scores, information, pearson, sensitivity },
             spare,
-            ones,
         }
     }
 }
@@ -58,6 +55,8 @@ pub(crate) struct RowModel<'a> {
     pub responses: &'a [f64],
     pub weights: Option<&'a [f64]>,
     pub binary: bool,
+    /// Whether each row's deviance is wanted, and not just their total.
+    pub keeps_deviances: bool,
     pub mean_response: f64,
     pub mean_weight: f64,
 }
@@ -71,6 +70,7 @@ impl<'a> RowModel<'a> {
             responses: &response.values,
             weights: response.weights.as_deref(),
             binary: summary.binary,
+            keeps_deviances: false,
             mean_response: summary.mean,
             mean_weight: summary.total_weight / response.values.len() as f64,
         }
@@ -80,12 +80,14 @@ impl<'a> RowModel<'a> {
         self.weights.map_or(1.0, |weights| weights[row])
     }
 
-    fn observed<'b>(&'b self, rows: Range<usize>, ones: &'b mut [f64]) -> Observed<'b> {
-        if self.weights.is_none() && ones.first() != Some(&1.0) {
-            ones.fill(1.0);
+    fn observed(&self, rows: Range<usize>) -> Observed<'a> {
+        static ONES: [f64; BLOCK_ROWS] = [1.0; BLOCK_ROWS];
+        Observed {
+            weights: self.weights.map_or(&ONES[..rows.len()], |weights| &weights[rows.clone()]),
+            responses: &self.responses[rows],
+            binary: self.binary,
+            pooled: self.weights.is_none() && !self.keeps_deviances,
         }
-        let weights = self.weights.map_or(&*ones, |weights| &weights[rows.clone()]);
-        Observed { responses: &self.responses[rows], weights, binary: self.binary }
     }
 
     /// Whether η gives a mean in the family's range.
@@ -97,8 +99,8 @@ impl<'a> RowModel<'a> {
     /// Fills `work` from its η. Gives the totals of the deviance, Pearson's χ² and the
     /// sensitivity, unless some mean is out of range.
     pub fn evaluate(&self, arch: Arch, rows: Range<usize>, work: &mut Work) -> Option<[f64; 3]> {
-        let Work { eta, means, terms, ones, .. } = work;
-        let observed = self.observed(rows, ones);
+        let Work { eta, means, terms, .. } = work;
+        let observed = self.observed(rows);
         self.link.means(arch, eta, means);
         let usable = |totals: &[f64; 3]| totals[0].is_finite() && totals[2].is_finite();
         Some(self.family.terms(arch, observed, eta, means, terms))
@@ -127,7 +129,7 @@ impl<'a> RowModel<'a> {
             means.slopes[row] = NEAREST * tail.relative_slope;
             beyond.push((row, NEAREST.ln() - tail.ln_distance, tail.relative_slope));
         }
-        self.family.terms(arch, observed, eta, means, terms);
+        self.family.terms(arch, Observed { pooled: false, ..observed }, eta, means, terms);
         for (row, excess, relative_slope) in beyond {
             let on_the_edge =
                 self.family.residual(observed.responses[row], means.get(row)).abs() <= NEAREST;
@@ -166,7 +168,7 @@ impl<'a> RowModel<'a> {
         central: f64,
         work: &mut Work,
     ) -> Option<[f64; 3]> {
-        self.family.starting_means(self.observed(rows.clone(), work.ones), work.eta);
+        self.family.starting_means(self.observed(rows.clone()), work.eta);
         self.link.link_all(arch, work.eta);
         let finite = crate::data::Numbers::all_finite(work.eta);
         finite.then(|| self.evaluate(arch, rows.clone(), work)).flatten().or_else(|| {

@@ -76,7 +76,7 @@ impl<R> Scored for Fit<R> {
         let (design, solution) = (&self.design.encoded, &self.state.solution);
         let problem = Problem::new(
             self.view_of(&design.matrix),
-            RowModel::new(&self.state.glm, &design.response),
+            RowModel { keeps_deviances: true, ..RowModel::new(&self.state.glm, &design.response) },
             design.offset.as_deref(),
         );
         let stored = problem.view.spread(&solution.point);

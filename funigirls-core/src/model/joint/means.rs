@@ -30,6 +30,7 @@ impl MeanTerms {
             responses: &response.values[rows.clone()],
             weights: response.weights.as_ref().map_or(ones, |weights| &weights[rows]),
             binary: response.summary().binary,
+            pooled: false,
         };
         let means = Means { values: &mut self.values, complements: &mut self.complements, slopes };
         let mut terms =
