@@ -6,6 +6,7 @@ mod error;
 
 mod parallel;
 
+mod prefetch;
 mod progress;
 
 mod random;

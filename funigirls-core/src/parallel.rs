@@ -1,6 +1,7 @@
 //! Threads, used so that no result depends on how many there are.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 #[cfg(feature = "threads")]
 pub(crate) use rayon::join;
@@ -40,6 +41,15 @@ pub(crate) fn reduce<T: Send>(
     merge(left, right)
 }
 
+/// The value in `cell`, from a computation that may use threads. It holds no lock meanwhile, since
+/// a thread that waits for its helpers takes other jobs, and one of those may ask for this value.
+pub(crate) fn remembered<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
+    cell.get().unwrap_or_else(|| {
+        let value = compute();
+        cell.get_or_init(|| value)
+    })
+}
+
 /// Runs `here` on this thread, which it need not be able to leave, and `there` beside it.
 #[cfg(feature = "csv")]
 pub(crate) fn beside<T>(here: impl FnOnce() -> T, there: impl FnOnce() + Send) -> T {
@@ -52,5 +62,16 @@ pub(crate) fn beside<T>(here: impl FnOnce() -> T, there: impl FnOnce() + Send) -
     {
         there();
         here()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_can_be_asked_for_while_it_is_computed() {
+        let cell = OnceLock::new();
+        assert_eq!(*remembered(&cell, || remembered(&cell, || 1) + 1), 1);
     }
 }

@@ -14,11 +14,14 @@ pub(crate) enum Buffer {
 }
 
 impl Buffer {
+    /// How many values fill a huge page, and so make a good share for one thread.
+    pub const PAGE_VALUES: usize = 1 << 18;
+
     /// A long column gets huge pages, since faulting in small ones takes longer than filling them.
     pub fn zeroed(length: usize) -> Self {
         #[cfg(target_os = "linux")]
         {
-            const HUGE_PAGE: usize = 2 << 20;
+            const HUGE_PAGE: usize = Buffer::PAGE_VALUES * size_of::<f64>();
             let bytes = length * size_of::<f64>();
             if bytes >= 2 * HUGE_PAGE
                 && let Ok(pages) = memmap2::MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE))

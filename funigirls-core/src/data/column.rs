@@ -194,7 +194,7 @@ impl Column {
 
     pub(crate) fn take(&self, rows: &[usize]) -> Self {
         match &self.0 {
-            Storage::Numbers(all) => rows.iter().map(|&row| all[row]).collect::<Numbers>().into(),
+            Storage::Numbers(all) => all.take(rows).into(),
             Storage::Factor(all) => {
                 let codes = Arc::new(rows.iter().map(|&row| all.codes[row]).collect());
                 Categories { codes, ..all.clone() }.into()

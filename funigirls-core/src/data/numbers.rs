@@ -18,14 +18,23 @@ impl Numbers {
         Self { values: Arc::new(values), finite }
     }
 
-    /// No early exit, so that the loop is vectorised.
+    /// Zero times a value is ±0 unless that is not finite. With no early exit, this vectorises.
     pub fn all_finite(values: &[f64]) -> bool {
-        values.iter().fold(true, |finite, value| finite & value.is_finite())
+        values.iter().fold(0, |bits, value| bits | (0.0 * value).to_bits()) << 1 == 0
     }
 
     /// Whether no value is missing or infinite.
     pub fn is_finite(&self) -> bool {
         self.finite
+    }
+
+    /// The values in these rows.
+    pub fn take(&self, rows: &[usize]) -> Self {
+        let mut taken = Buffer::zeroed(rows.len());
+        let all = &self[..];
+        taken.values_mut().iter_mut().zip(rows).for_each(|(out, &row)| *out = all[row]);
+        let finite = self.finite || Self::all_finite(&taken);
+        Self::checked(taken, finite)
     }
 
     pub fn map(&self, f: impl Fn(f64) -> f64) -> Self {

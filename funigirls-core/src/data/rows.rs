@@ -3,10 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use itertools::{Either, Itertools};
+use itertools::{Either, Itertools, izip};
 
 use super::{Buffer, Column, Frame, Kind, Name, Numbers, Value};
-use crate::{Result, parallel};
+use crate::{Result, parallel, prefetch};
 
 /// A struct that lists its fields, for `.` and for formulas parsed at run time. Derive it.
 #[diagnostic::on_unimplemented(
@@ -160,7 +160,11 @@ impl<R> Field<R> {
 
     fn numbers(get: impl Fn(&R) -> f64 + Send + Sync + 'static) -> Reader<R> {
         Reader::Numbers(Arc::new(move |rows, out| {
-            rows.iter().enumerate().for_each(|(index, row)| out[index] = get(row));
+            // Two loops, since one over either kind would choose between them for every row.
+            match rows {
+                Records::Own(rows) => izip!(out, rows).for_each(|(out, row)| *out = get(row)),
+                Records::Borrowed(rows) => izip!(out, rows).for_each(|(out, row)| *out = get(row)),
+            }
         }))
     }
 
@@ -234,21 +238,29 @@ impl<R: Sync> Source<'_, R> {
 
 /// Reads all the fields of a few rows before moving on, so that each row leaves memory once.
 fn read_numbers<R: Sync>(rows: Records<R>, fills: &[&FillNumbers<R>]) -> Vec<Numbers> {
-    // One huge page of each column.
-    const THREAD_ROWS: usize = 1 << 18;
-    const CACHED_ROWS: usize = 256;
+    const CACHED_ROWS: usize = 64;
+    let reads_most_of_a_row = 32 * fills.len() >= size_of::<R>();
     let mut columns = fills.iter().map(|_| Buffer::zeroed(rows.len())).collect_vec();
-    let mut pieces =
-        columns.iter_mut().map(|column| column.values_mut().chunks_mut(THREAD_ROWS)).collect_vec();
+    let mut pieces = columns
+        .iter_mut()
+        .map(|column| column.values_mut().chunks_mut(Buffer::PAGE_VALUES))
+        .collect_vec();
     let jobs = rows
-        .chunks(THREAD_ROWS)
+        .chunks(Buffer::PAGE_VALUES)
         .map(|rows| (rows, pieces.iter_mut().filter_map(Iterator::next).collect_vec()));
     let finite = parallel::map(jobs.collect(), |(rows, mut outs)| {
         let mut finite = vec![true; fills.len()];
-        for (block, rows) in rows.chunks(CACHED_ROWS).enumerate() {
-            for ((fill, out), finite) in fills.iter().zip(&mut outs).zip(&mut finite) {
-                let out = &mut out[block * CACHED_ROWS..][..rows.len()];
-                fill(rows, out);
+        for (block, few) in rows.chunks(CACHED_ROWS).enumerate() {
+            let next = (block + 1) * CACHED_ROWS..(block + 2) * CACHED_ROWS;
+            let next_rows = match rows {
+                Records::Own(rows) if reads_most_of_a_row => rows.get(next.clone()),
+                _ => None,
+            };
+            for (j, (fill, out, finite)) in izip!(fills, &mut outs, &mut finite).enumerate() {
+                prefetch::part(next_rows.unwrap_or_default(), j, fills.len());
+                prefetch::part(out.get(next.clone()).unwrap_or_default(), 0, 1);
+                let out = &mut out[block * CACHED_ROWS..][..few.len()];
+                fill(few, out);
                 *finite &= Numbers::all_finite(out);
             }
         }

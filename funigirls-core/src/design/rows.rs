@@ -84,11 +84,7 @@ impl Rows {
 
     /// The kept rows of `numbers`, which must all be finite there.
     pub fn take_finite(&self, numbers: &Numbers, expr: &Expr) -> Result<Numbers> {
-        let kept = if self.kept.is_some() {
-            self.iter().map(|row| numbers[row]).collect()
-        } else {
-            numbers.clone()
-        };
+        let kept = self.kept.as_ref().map_or_else(|| numbers.clone(), |kept| numbers.take(kept));
         match (!kept.is_finite()).then(|| kept.iter().position(|x| !x.is_finite())).flatten() {
             Some(index) => Err(Error::value(
                 expr.label(),

@@ -40,7 +40,8 @@ impl Lesson {
     }
 }
 
-/// Results by key, each computed once however many threads ask.
+/// Results by key, each computed once however many threads ask. Computing holds a lock, and so
+/// must not use threads itself.
 #[derive(Debug)]
 pub(super) struct Cache<K, V>(Mutex<HashMap<K, Slot<V>>>);
 

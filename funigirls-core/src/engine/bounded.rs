@@ -200,7 +200,7 @@ impl<F: FnMut(&[f64]) -> Option<Quadratic>> Objective for Bounded<'_, F> {
         true
     }
 
-    fn escapes(&self, point: &[f64], step: &[f64]) -> bool {
+    fn escapes(&self, point: &[f64], step: &[f64], _: f64) -> bool {
         !escaping(point, step).is_empty()
     }
 }

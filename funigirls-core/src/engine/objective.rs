@@ -57,9 +57,10 @@ pub(crate) trait Objective {
         1.0
     }
 
-    /// Whether a step that gains next to nothing is nonetheless on its way to infinity.
-    fn escapes(&self, point: &[f64], step: &[f64]) -> bool {
-        let _ = (point, step);
+    /// Whether a step that gains next to nothing is nonetheless on its way to infinity. `point` is
+    /// the one evaluated last, and `decrement` is what the step promises.
+    fn escapes(&self, point: &[f64], step: &[f64], decrement: f64) -> bool {
+        let _ = (point, step, decrement);
         false
     }
 }

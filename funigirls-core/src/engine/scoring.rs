@@ -101,7 +101,7 @@ pub(crate) fn minimise<O: Objective>(
         let mut status = if (crawling || decrement <= goal)
             && is_faint(objective.unit())
             && iterations > 3
-            && objective.escapes(&point, &step)
+            && objective.escapes(&point, &step, decrement)
         {
             Some(Status::Escaped(step.clone()))
         } else if (decrement <= goal && (iterations > 0 || decrement == 0.0))

@@ -4,6 +4,7 @@ use pulp::{Arch, Simd, WithSimd};
 use qd::Quad;
 
 use super::vectorised;
+use crate::prefetch;
 
 /// The widest vector. Packed columns are padded with zeros to a multiple of it.
 pub(super) const LANES: usize = 8;
@@ -61,6 +62,20 @@ pub(crate) fn sum(values: &[f64]) -> f64 {
     totals.iter().chain(rest).sum()
 }
 
+/// The least value, in a way that vectorises.
+#[inline(always)]
+pub(crate) fn least(values: &[f64]) -> f64 {
+    let lesser = |a: f64, b: f64| if b < a { b } else { a };
+    let (chunks, rest) = values.as_chunks::<LANES>();
+    let mut lanes = [f64::INFINITY; LANES];
+    for chunk in chunks {
+        for lane in 0..LANES {
+            lanes[lane] = lesser(lanes[lane], chunk[lane]);
+        }
+    }
+    lanes.iter().chain(rest).copied().fold(f64::INFINITY, lesser)
+}
+
 /// Replaces each of `values` with a function of it and of its partner in `others`.
 #[inline(always)]
 pub(crate) fn combine(values: &mut [f64], others: &[f64], f: impl Fn(f64, f64) -> f64) {
@@ -100,7 +115,7 @@ fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool>(
     }
     let mut totals = [[simd.splat_f64s(0.0); N]; M];
     for row in 0..length {
-        prefetch(ahead, row * S::F64_LANES);
+        prefetch::address(ahead.as_ptr().wrapping_add(row * S::F64_LANES));
         for i in 0..M {
             let a = left[i][row];
             for j in 0..N {
@@ -269,16 +284,4 @@ impl WithSimd for ExactDot<'_> {
 pub(super) fn exact_product(a: f64, b: f64) -> Quad {
     let product = a * b;
     Quad(product, a.mul_add(b, -product))
-}
-
-/// Asks for a value ahead of its use, on processors that have a safe way to.
-#[inline(always)]
-fn prefetch(values: &[f64], index: usize) {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
-        let address = values.as_ptr().wrapping_add(index);
-        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = (values, index);
 }

@@ -17,7 +17,7 @@ pub(crate) use dense::{
     aliased, congruent, cross_products, eigenvalues, product, regress, submatrix, times,
 };
 pub(crate) use gram::{Gram, Precision};
-pub(crate) use kernels::{combine, sum, sum_of_squares};
+pub(crate) use kernels::{combine, least, sum, sum_of_squares};
 pub(crate) use view::{BLOCK_ROWS, Merge, Total, View};
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {

@@ -18,6 +18,7 @@ use crate::family::Family;
 use crate::linalg::View;
 use crate::link::Link;
 use crate::model::{Estimate, Estimates, Fitted, Misfit, debug_fit};
+use crate::parallel::remembered;
 
 /// A fitted generalised linear model. It is immutable and cheap to clone.
 ///
@@ -212,11 +213,11 @@ impl<R> Fitted for Fit<R> {
     }
 
     fn log_likelihood(&self) -> Option<f64> {
-        *self.state.log_likelihood.get_or_init(|| self.compute_log_likelihood())
+        *remembered(&self.state.log_likelihood, || self.compute_log_likelihood())
     }
 
     fn null_deviance(&self) -> Option<f64> {
-        *self.state.null_deviance.get_or_init(|| self.compute_null_deviance())
+        *remembered(&self.state.null_deviance, || self.compute_null_deviance())
     }
 
     fn misfit(&self) -> Misfit {

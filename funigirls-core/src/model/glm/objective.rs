@@ -8,7 +8,7 @@ use qd::Quad;
 use super::boundary::Barrier;
 use super::rows::{RowModel, WORK, Work};
 use crate::engine::{Curvature, Evaluation, Objective};
-use crate::linalg::{Block, Factor, Gram, Merge, Precision, View, vectorised};
+use crate::linalg::{Block, Factor, Gram, Merge, Precision, View, least, vectorised};
 
 /// Double precision keeps about nine digits of the covariance down to this pivot.
 const LEAST_PIVOT: f64 = 1e-7;
@@ -25,6 +25,7 @@ pub(super) struct Sums {
     pub gram: Option<Gram>,
     /// Whether every row's information was the same multiple of its weight as was expected.
     pub steady: bool,
+    least_information: f64,
 }
 
 impl Merge for Sums {
@@ -39,6 +40,7 @@ impl Merge for Sums {
             gram.merge(later);
         }
         self.steady &= later.steady;
+        self.least_information = self.least_information.min(later.least_information);
     }
 }
 
@@ -77,6 +79,8 @@ pub(crate) struct Problem<'a> {
     pub(super) precision: Precision,
     pub(super) steady: Option<Steady>,
     pub(super) barrier: Option<Barrier>,
+    /// The least that any row had at the point evaluated last.
+    pub(super) least_information: f64,
 }
 
 impl<'a> Problem<'a> {
@@ -89,6 +93,7 @@ impl<'a> Problem<'a> {
             precision: Precision::Double,
             steady: None,
             barrier: None,
+            least_information: 0.0,
         }
     }
 
@@ -105,6 +110,7 @@ impl<'a> Problem<'a> {
             exact_score: vec![Quad::ZERO; if exact { width } else { 0 }],
             gram: with_gram.then(|| Gram::new(&self.view, self.precision)),
             steady: self.steady.is_some(),
+            least_information: f64::INFINITY,
         };
         let sums = self.view.fold::<_, WORK>(empty, |sums, block, columns| {
             let mut work = Work::new(columns);
@@ -122,6 +128,7 @@ impl<'a> Problem<'a> {
                 gram.add(block, work.terms.information);
             }
             sums.steady = sums.steady && self.is_steady(block, work.terms.information);
+            sums.least_information = sums.least_information.min(least(work.terms.information));
         });
         (sums.totals.is_some() && sums.gram.as_ref().is_none_or(Gram::is_finite)).then_some(sums)
     }
@@ -232,6 +239,7 @@ impl Objective for Problem<'_> {
             steady.factor = Some(factor.clone());
         }
         let [deviance, pearson, sensitivity] = sums.totals?;
+        self.least_information = sums.least_information;
         Some(Evaluation {
             deviance,
             score: sums.score(&self.view),
@@ -256,7 +264,7 @@ impl Objective for Problem<'_> {
         self.rows.mean_weight
     }
 
-    fn escapes(&self, point: &[f64], step: &[f64]) -> bool {
-        super::separation::escapes(self, point, step)
+    fn escapes(&self, point: &[f64], step: &[f64], decrement: f64) -> bool {
+        super::separation::escapes(self, point, step, decrement)
     }
 }

@@ -8,8 +8,12 @@ use crate::linalg::View;
 
 /// Whether a step that hardly changes the deviance still moves rows whose responses no finite
 /// predictor reaches, and moves no others. Such a step is itself a separating direction.
-pub(super) fn escapes(problem: &Problem, point: &[f64], step: &[f64]) -> bool {
-    if problem.view.stride > 1 {
+pub(super) fn escapes(problem: &Problem, point: &[f64], step: &[f64], decrement: f64) -> bool {
+    const LEAST_MOVE: f64 = 1e-3;
+    // The decrement is the sum of each row's information times its move squared, so most fits
+    // are cleared without a pass. The hundredfold margin allows for reused information.
+    let cannot_move = problem.least_information * LEAST_MOVE.powi(2) > 100.0 * decrement;
+    if cannot_move || problem.view.stride > 1 {
         return false;
     }
     let mut targets = problem.rows.responses.to_vec();
@@ -23,7 +27,7 @@ pub(super) fn escapes(problem: &Problem, point: &[f64], step: &[f64]) -> bool {
     for (eta, moved, target) in izip!(eta, moves, targets) {
         if target.is_finite() {
             elsewhere = elsewhere.max(moved.abs());
-        } else if moved.abs() > 1e-3 * eta.abs().max(1.0) {
+        } else if moved.abs() > LEAST_MOVE * eta.abs().max(1.0) {
             outward = outward.max(moved.abs());
         }
     }
