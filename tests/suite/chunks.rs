@@ -20,8 +20,8 @@ fn same(chunked: &SavedModel, fit: &Fit) {
         1e-10,
     );
     near(
-        (chunked.deviance(), chunked.aic(), chunked.n_obs()),
-        (fit.deviance(), fit.aic(), fit.n_obs()),
+        (chunked.deviance(), chunked.null_deviance(), chunked.aic(), chunked.n_obs()),
+        (fit.deviance(), fit.null_deviance(), fit.aic(), fit.n_obs()),
         1e-10,
     );
     assert_eq!(
@@ -40,6 +40,8 @@ fn chunks_agree_with_memory_whatever_is_learnt() {
         ),
         (Glm::poisson(), formula!(Ozone ~ . + I(2 * Temp) + offset(log(Day)))),
         (Glm::binomial(), formula!(factor(Ozone > 40) ~ ns(Temp, knots = c(78)) + I(Day > 15))),
+        (Glm::poisson(), formula!(Ozone ~ 0 + ns(Temp, df = 4) + offset(log(Wind)))),
+        (Glm::normal(), formula!(Wind ~ bs(Solar_R, df = 6) + offset(Temp))),
         (Glm::gamma(), formula!(Ozone ~ 0 + factor(Day > 9) + Wind)),
     ];
     for (glm, formula) in cases {
@@ -73,7 +75,13 @@ fn a_file_is_read_in_chunks_with_progress_and_errors_name_its_rows() {
         Error::Cancelled
     );
     refused(Glm::gamma().on_chunks(&file).fit(&formula), &["row 61"]);
-    refused(Glm::normal().on_chunks(&file).fit(&formula!(Days ~ bs(Days, df = 5))), &["knots"]);
+}
+
+#[test]
+fn a_spline_in_too_many_values_asks_for_its_knots() {
+    let x = (0..=1 << 20).map(f64::from).collect_vec();
+    let chunks = [frame!(x = x.clone(), y = x)];
+    refused(Glm::normal().on_chunks(&chunks[..]).fit(&formula!(y ~ bs(x, df = 5))), &["knots"]);
 }
 
 /// What another process would receive.

@@ -109,3 +109,19 @@ fn the_density_is_the_mixed_derivative_of_the_distribution_function() {
         1e-6,
     );
 }
+
+#[test]
+fn predictions_are_the_fitted_means_whatever_is_separate() {
+    let (dogs, common) = (data("histamine"), RepeatedLogistic::new("dog", "minutes"));
+    let (scales, coefficients) =
+        (common.clone().separate_scales(), common.clone().separate_coefficients());
+    let formulas = formulas![histamine ~ status * drug, histamine ~ 0 + drug + offset(dog / 20)];
+    let models = [common, scales.clone().separate_coefficients(), scales, coefficients];
+    for (model, formula) in models.iter().cartesian_product(&formulas) {
+        let fit = model.on(&dogs).fit(formula).unwrap();
+        let (some, fitted) = ([61, 6, 35], fit.fitted_values());
+        near(fit.predict(&dogs.take(&some).unwrap()), some.map(|row| fitted[row]), 1e-12);
+    }
+    let fit = models[1].on(&dogs).fit(&formula!(histamine ~ mean)).unwrap();
+    refused(fit.predict(&frame!(minutes = [4])), &["minutes", "4"]);
+}

@@ -64,8 +64,8 @@ fn kinds() -> Vec<(&'static str, &'static str, SavedModel, Option<Vec<f64>>)> {
         ),
         kind!(
             "repeated", "histamine",
-            RepeatedLogistic::new("dog", "minutes").separate_coefficients(),
-            [histamine ~ mean]
+            RepeatedLogistic::new("dog", "minutes").separate_coefficients().separate_scales(),
+            [histamine ~ status + drug], predict
         ),
         kind!(
             "latent-term", "fabric_faults",

@@ -30,6 +30,26 @@ impl Recipe {
         Self { intercept: true, variables: Vec::new(), terms: Vec::new(), offsets: Vec::new() }
     }
 
+    /// This recipe with a set of its columns for each level of a factor. `coefficients` run level
+    /// by level, and are given back in the order of the new columns.
+    pub fn for_each_level(&self, factor: &Learnt, coefficients: &[f64]) -> (Self, Vec<f64>) {
+        let terms = self.intercept.then(Vec::new).into_iter().chain(self.terms.clone());
+        let sets = coefficients.chunks(1.max(coefficients.len() / factor.form.width(true)));
+        let (mut crossed, mut reordered, mut start) = (Vec::new(), Vec::new(), 0);
+        for mut term in terms {
+            let width: usize = term
+                .iter()
+                .map(|&(place, every)| self.variables[place].form.width(every))
+                .product();
+            reordered.extend(sets.clone().flat_map(|set| &set[start..start + width]));
+            start += width;
+            term.push((self.variables.len(), true));
+            crossed.push(term);
+        }
+        let variables = self.variables.iter().chain([factor]).cloned().collect();
+        (Self { intercept: false, variables, terms: crossed, ..self.clone() }, reordered)
+    }
+
     pub(super) fn key(&self, term: &[(usize, bool)]) -> TermKey {
         term.iter()
             .map(|&(place, every_level)| (self.variables[place].expr.clone(), every_level))

@@ -38,6 +38,7 @@ impl Document {
         let plain = |rule, name: &str| Prediction { rule, name: name.into(), probes: Vec::new() };
         let prediction = match rule {
             MeanRule::Linear => plain(Rule::Linear, ""),
+            MeanRule::Reading => plain(Rule::Reading, ""),
             MeanRule::Link(link) => of_link(Rule::Link, link.clone()),
             MeanRule::Median(lifetime) => plain(Rule::Median, lifetime.name),
             MeanRule::Marginal(Conditional::Added(glm)) => {

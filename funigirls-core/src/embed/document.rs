@@ -114,4 +114,5 @@ pub(super) enum Rule {
     Median,
     LatentTerm,
     LatentMultiplier,
+    Reading,
 }

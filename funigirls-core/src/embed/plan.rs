@@ -3,105 +3,22 @@
 use std::sync::Arc;
 
 use faer::Mat;
-use itertools::{Itertools, izip};
 
-use super::SavedModel;
 use super::document::{self, Document, Number, Predictor};
 use super::survey::Statement;
+use super::{PartialSums, SavedModel};
 use crate::data::{Frame, Name};
-use crate::design::{Encoded, Recipe};
-use crate::engine::{Bounds, Quadratic, Warning, WhenSlow, maximise};
+use crate::design::{Encoded, Matrix, Recipe};
+use crate::engine::{Bounds, Maximum, Quadratic, Warning, WhenSlow, maximise};
 use crate::formula::Formula;
 use crate::linalg::{Factor, View, congruent, times};
 use crate::model::MeanRule;
 use crate::model::glm::{Dispersion, Glm};
 use crate::model::joint::Unknowns;
-use crate::model::refit::packed;
 use crate::{Error, Result};
 
 /// Sums in double precision cannot tell a column with less than this left from an aliased one.
 const ALIASED: f64 = 1e-12;
-
-/// What one pass adds up over some chunks.
-#[derive(Clone, Debug, Default)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-#[must_use]
-pub struct PartialSums {
-    /// How many passes came before.
-    pass: usize,
-    n_obs: usize,
-    n_missing: usize,
-    is_out_of_range: bool,
-    /// The deviance, Pearson's χ², the weights, and the weighted responses.
-    totals: [f64; 4],
-    /// In the last pass, the log-likelihood of the saturated model.
-    saturated: Option<f64>,
-    /// What was taken from each column, and the sums for the columns so centred.
-    shifts: Vec<f64>,
-    score: Vec<f64>,
-    information: Vec<f64>,
-    names: Vec<Name>,
-}
-
-impl PartialSums {
-    fn check(&self, width: usize) -> Result<()> {
-        let is_whole = [self.shifts.len(), self.score.len(), self.names.len()] == [width; 3]
-            && self.information.len() == packed(width, 0);
-        if is_whole {
-            Ok(())
-        } else {
-            Err(Error::Argument("the sums are not of this plan's columns".into()))
-        }
-    }
-
-    fn quadratic(&self) -> Option<Quadratic> {
-        let information =
-            Mat::from_fn(self.score.len(), self.score.len(), |i, j| self.information[packed(i, j)]);
-        (!self.is_out_of_range).then(|| Quadratic {
-            deviance: self.totals[0],
-            pearson: self.totals[1],
-            score: self.score.clone(),
-            information,
-        })
-    }
-
-    /// The sums over the chunks of both.
-    pub fn merge(&self, other: &Self) -> Result<Self> {
-        let n_missing = self.n_missing + other.n_missing;
-        if self.n_obs == 0 || other.n_obs == 0 {
-            return Ok(Self { n_missing, ..if self.n_obs == 0 { other } else { self }.clone() });
-        }
-        [self, other].iter().try_for_each(|sums| sums.check(self.score.len()))?;
-        if self.pass != other.pass {
-            return Err(Error::Argument("the sums are of different passes".into()));
-        }
-        // Each chunk of the first pass centres its own columns, and differs by multiples of the
-        // intercept.
-        let gap =
-            izip!(&other.shifts, &self.shifts).map(|(theirs, own)| theirs - own).collect_vec();
-        let theirs = |i: usize, j: usize| other.information[packed(i, j)];
-        let places = (0..gap.len()).flat_map(|i| (0..=i).map(move |j| (i, j)));
-        Ok(Self {
-            n_obs: self.n_obs + other.n_obs,
-            n_missing,
-            is_out_of_range: self.is_out_of_range || other.is_out_of_range,
-            totals: std::array::from_fn(|k| self.totals[k] + other.totals[k]),
-            saturated: self.saturated.zip(other.saturated).map(|(a, b)| a + b),
-            score: izip!(&self.score, &other.score, &gap)
-                .map(|(own, theirs, gap)| own + theirs + gap * other.score[0])
-                .collect(),
-            information: places
-                .map(|(i, j)| {
-                    self.information[packed(i, j)]
-                        + theirs(i, j)
-                        + gap[i] * theirs(0, j)
-                        + gap[j] * (theirs(i, 0) + gap[i] * theirs(0, 0))
-                })
-                .collect(),
-            ..self.clone()
-        })
-    }
-}
 
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -122,6 +39,8 @@ pub struct Plan {
     recipe: Recipe,
     response_levels: Option<Vec<Name>>,
     request: Request,
+    /// The null model is fitted in the same passes. This is the intercept that it asks for.
+    null_request: Option<f64>,
     history: Vec<PartialSums>,
 }
 
@@ -141,7 +60,8 @@ impl Plan {
         recipe: Recipe,
         response_levels: Option<Vec<Name>>,
     ) -> Self {
-        Self { statement, recipe, response_levels, request: Request::Start, history: Vec::new() }
+        let (request, history) = (Request::Start, Vec::new());
+        Self { statement, recipe, response_levels, request, null_request: None, history }
     }
 
     /// This pass's sums over one chunk. Every call must be given the same `glm`.
@@ -177,6 +97,10 @@ impl Plan {
                 (Some(Quadratic::zero(width)), glm.saturated_log_likelihood(&design, *dispersion))
             }
         };
+        let null = (self.history.is_empty() || self.null_request.is_some()).then(|| {
+            let (ones, point) = (Matrix::ones(design.matrix.rows), self.null_request.as_slice());
+            glm.sums(&design, &View::new(&ones), self.null_request.map(|_| point))
+        });
         let (is_out_of_range, sums, summary) = (
             sums.is_none(),
             sums.unwrap_or_else(|| Quadratic::zero(width)),
@@ -194,6 +118,7 @@ impl Plan {
                 summary.total_weight * summary.mean,
             ],
             saturated,
+            null: null.flatten().map(|own| [own.deviance, own.score[0], own.information[(0, 0)]]),
             shifts: view.shifts.to_vec(),
             information: (0..width)
                 .flat_map(|i| (0..=i).map(move |j| (i, j)))
@@ -205,8 +130,6 @@ impl Plan {
     }
 
     /// Takes in the sums over all the chunks.
-    ///
-    /// The engine runs again from the start on the passes so far, until it asks for a new point.
     pub fn step(&self, glm: &Glm, sums: &PartialSums) -> Result<Advance> {
         if sums.n_obs == 0 {
             return Err(Error::NoRows { reason: "no chunk has a complete row".into() });
@@ -231,29 +154,22 @@ impl Plan {
         let mut unknowns = Unknowns::default();
         unknowns.add_columns(&first.names, &factor.dropped());
         let bounds: Vec<Bounds> = unknowns.bounds(&Default::default())?;
-        let constant = (0..width).map(|j| {
-            if j == 0 && self.recipe.intercept {
-                glm.link.0.link(first.totals[3] / first.totals[2])
-            } else {
-                0.0
-            }
-        });
-
-        let (mut passes, mut wanted) = (history[1..].iter(), None);
-        let mut at = |point: &[f64]| match passes.next() {
-            Some(sums) => sums.quadratic(),
-            None => wanted.get_or_insert_with(|| point.to_vec()).first().and(None),
-        };
-        let maximum = [factor.solve(&first.score), constant.collect()]
-            .into_iter()
-            .find_map(|start| maximise(&mut at, &bounds, start, WhenSlow::CarryOn, glm.control));
+        let central = glm.link.0.link(first.totals[3] / first.totals[2]);
+        let constant =
+            (0..width).map(|j| if j == 0 && self.recipe.intercept { central } else { 0.0 });
+        let starts = [factor.solve(&first.score), constant.collect()];
+        let full = replay(history[1..].iter().map(PartialSums::quadratic), starts, &bounds, glm);
+        let null = self.replay_null(&history, central, glm);
         let again = |request| {
-            Ok(Advance::Again(Self { request, history: history.clone(), ..self.clone() }))
+            let null_request = null.as_ref().err().map(|point| point[0]);
+            let history = history.clone();
+            Ok(Advance::Again(Self { request, null_request, history, ..self.clone() }))
         };
-        if let Some(point) = wanted {
-            return again(Request::Point(point));
-        }
-        let maximum = maximum.ok_or_else(infeasible)?;
+        let maximum = match full {
+            Ok(maximum) => maximum.ok_or_else(infeasible)?,
+            Err(point) => return again(Request::Point(point)),
+        };
+        let Ok(null_maximum) = &null else { return again(Request::Point(maximum.point)) };
         let deviance = maximum.quadratic.deviance;
         let likely = glm.likelihood_dispersion(deviance, first.n_obs, first.totals[2]);
         if !matches!(self.request, Request::Likelihood(_)) && !glm.family.quasi && likely > 0.0 {
@@ -276,7 +192,7 @@ impl Plan {
             .chain(dispersion.is_none().then_some(Warning::NoDispersion));
         let statistics = document::Statistics {
             deviance: Number(deviance),
-            null_deviance: None,
+            null_deviance: null_maximum.as_ref().map(|null| Number(null.quadratic.deviance)),
             log_likelihood: sums
                 .saturated
                 .map(|saturated| Number(saturated - deviance / (2.0 * likely))),
@@ -307,4 +223,39 @@ impl Plan {
         })?;
         model.with_link(glm.link.clone()).map(Advance::Done)
     }
+
+    fn replay_null(&self, history: &[PartialSums], central: f64, glm: &Glm) -> Replayed {
+        let regressed = history[0].null.map(|[_, score, information]| score / information);
+        let (starts, bounds) = match (self.recipe.intercept, self.recipe.offsets.is_empty()) {
+            (false, _) => ([Some(0.0), None], Bounds::at(0.0)),
+            (true, true) => ([Some(central), None], Bounds::NONE),
+            (true, false) => ([regressed, Some(central)], Bounds::NONE),
+        };
+        let starts = starts.into_iter().flatten().filter(|start| start.is_finite());
+        let passes = history[1..].iter().map(PartialSums::null_quadratic);
+        replay(passes, starts.map(|start| vec![start]), &[bounds], glm)
+    }
+}
+
+/// The maximum, if some start is in range, or else the point whose sums are needed next.
+type Replayed = std::result::Result<Option<Maximum>, Vec<f64>>;
+
+/// Runs the engine again from the start on the passes so far, until it asks for a new point.
+fn replay(
+    mut passes: impl Iterator<Item = Option<Quadratic>>,
+    starts: impl IntoIterator<Item = Vec<f64>>,
+    bounds: &[Bounds],
+    glm: &Glm,
+) -> Replayed {
+    let mut wanted = None;
+    let mut at = |point: &[f64]| {
+        passes.next().unwrap_or_else(|| {
+            wanted.get_or_insert_with(|| point.to_vec());
+            None
+        })
+    };
+    let maximum = starts
+        .into_iter()
+        .find_map(|start| maximise(&mut at, bounds, start, WhenSlow::CarryOn, glm.control));
+    wanted.map_or(Ok(maximum), Err)
 }

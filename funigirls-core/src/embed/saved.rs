@@ -6,9 +6,7 @@ use std::sync::Arc;
 use super::convert::{built_in, inconsistent};
 use super::document::{self, Document, Number, Predictor, Rule};
 use crate::data::{Data, Frame};
-use crate::design::Rows;
 use crate::formula::{Formula, Term};
-use crate::linalg::View;
 use crate::link::ParametricLink;
 use crate::model::censored::Lifetime;
 use crate::model::refit::{Predicts, packed};
@@ -102,6 +100,7 @@ impl SavedModel {
         let rule = match document.prediction.rule {
             Rule::Nothing => Some(MeanRule::Nothing),
             Rule::Linear => Some(document.checked(MeanRule::Linear)?),
+            Rule::Reading => Some(document.checked(MeanRule::Reading)?),
             Rule::Median => Some(document.checked(MeanRule::Median(
                 Lifetime::named(name).ok_or_else(|| inconsistent("its lifetime is unknown"))?,
             ))?),
@@ -170,7 +169,7 @@ impl<R> SavedModel<R> {
         self.document.statistics.deviance.0
     }
 
-    /// The null model's deviance. A fit by chunks has none.
+    /// The null model's deviance.
     pub fn null_deviance(&self) -> Option<f64> {
         Some(self.document.statistics.null_deviance?.0)
     }
@@ -218,23 +217,9 @@ impl<R> SavedModel<R> {
 
 impl<R: Sync> SavedModel<R> {
     fn predict_by<D: Data<R> + ?Sized>(&self, data: &D, rule: &MeanRule) -> Result<Vec<f64>> {
-        let predictors = self
-            .document
-            .predictors
-            .get(..rule.n_predictors())
-            .ok_or_else(|| Error::Fit("this model has no linear predictor".into()))?;
-        let exprs = || predictors.iter().flat_map(|own| own.recipe.exprs());
-        let table = data.source().read(&self.reader.fields.read_by(exprs())?)?;
-        let rows = Rows::all(table.n_rows()).complete(&table, exprs())?;
-        let eta = |own: &Predictor| {
-            let new = own.recipe.encode(&table, rows.clone())?.0;
-            Ok(View::with_shifts(&new.matrix, own.shifts.as_slice().into())
-                .product(&own.coefficients, new.offset.as_deref()))
-        };
-        Ok(rows.spread(
-            rule.apply(&predictors.iter().map(eta).collect::<Result<Vec<_>>>()?)?,
-            f64::NAN,
-        ))
+        let predictors = self.document.predictors.iter();
+        let predictors = predictors.map(|own| (&own.recipe, &*own.coefficients, &*own.shifts));
+        rule.predict(&Vec::from_iter(predictors), &self.reader, data)
     }
 
     /// What the fit's own `predict` gives, with NaN for a row that lacks a predictor.

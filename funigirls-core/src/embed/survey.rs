@@ -2,14 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use faer::Mat;
 use itertools::{Itertools, izip};
 
 use super::Plan;
+use super::condense::lesson_of;
 use crate::data::{Frame, Source, Storage};
-use crate::design::{Form, Learnt, Lesson, Polynomial, Recipe, Sample, Weighting, evaluate};
-use crate::formula::{Expansion, Expr, Formula, Meaning, Term};
-use crate::linalg::eigenvalues;
+use crate::design::{Form, Learnt, Lesson, Recipe, Sample, Weighting, evaluate};
+use crate::formula::{Expansion, Expr, Formula, Term};
 use crate::{Error, Result};
 
 /// A formula with its weights, as text that any process can read.
@@ -42,16 +41,15 @@ impl Statement {
 struct Sketch {
     levels: BTreeSet<String>,
     has_numbers: bool,
-    /// A few values and counts with the same low moments as all the values or, for a spline, with
-    /// the same range.
+    /// Values and counts that show a transform all that it would learn from the rows.
     values: Vec<(f64, f64)>,
 }
 
 /// What some chunks have shown of a formula's variables: the first step of a fit by chunks.
 ///
 /// [`Glm::on_chunks`](crate::Glm::on_chunks) drives the steps on one machine. With the feature
-/// `serde` each can be sent between processes. Splines need their `knots`, and a transform that
-/// learns from the data cannot be inside another.
+/// `serde` each can be sent between processes. A spline in more than 2²⁰ distinct values needs its
+/// `knots`, and a transform that learns from the data cannot be inside another.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[must_use]
@@ -59,76 +57,6 @@ pub struct Survey {
     statement: Statement,
     /// One for the response, and one for each variable. There are none before any row.
     sketches: Vec<Sketch>,
-}
-
-/// The expression that a variable's transform learns from, and the degree of the moments that it
-/// needs, which for a range is 0.
-fn lesson_of(expr: &Expr, is_response: bool) -> Result<Option<(&Expr, usize)>> {
-    let lesson = match expr.meaning()? {
-        _ if is_response => None,
-        Some(Meaning::Standardise { x, .. }) => Some((x, 1)),
-        Some(Meaning::Polynomial { x, degree, raw: false }) => Some((x, degree)),
-        Some(Meaning::Spline(_, options))
-            if options.knots.is_none()
-                && options.df.is_some_and(|df| df > options.fewest_columns()) =>
-        {
-            return Err(Error::term(
-                expr,
-                "needs its `knots` in a fit by chunks, since quantiles cannot be merged",
-            ));
-        }
-        Some(Meaning::Spline(x, _)) => Some((x, 0)),
-        _ => None,
-    };
-    let mut is_nested = false;
-    lesson.map_or(expr, |own| own.0).visit(&mut |inner| {
-        is_nested |= matches!(inner.meaning(), Ok(Some(Meaning::Standardise { .. })))
-    });
-    if is_nested {
-        Err(Error::term(
-            expr,
-            "has scale or center inside it, which a fit by chunks allows only as a whole predictor",
-        ))
-    } else {
-        Ok(lesson)
-    }
-}
-
-/// Gauss's quadrature for these values: `degree` + 1 of them, with the same moments to twice that.
-fn condense(values: Vec<(f64, f64)>, degree: usize) -> Vec<(f64, f64)> {
-    let (points, counts): (Vec<f64>, Vec<f64>) = values.iter().copied().unzip();
-    if degree == 0 {
-        return points
-            .into_iter()
-            .minmax()
-            .into_option()
-            .map_or(Vec::new(), |(low, high)| vec![(low, 1.0), (high, 1.0)]);
-    }
-    let Ok(basis) = Polynomial::learn(&points, &Lesson::of(counts), degree + 1) else {
-        let by_value = values.into_iter().sorted_by(|a, b| a.0.total_cmp(&b.0));
-        return by_value
-            .coalesce(|a, b| if a.0 == b.0 { Ok((a.0, a.1 + b.1)) } else { Err((a, b)) })
-            .collect();
-    };
-    let (centre, recurrence) = basis.recurrence();
-    let jacobi = Mat::from_fn(degree + 1, degree + 1, |i, j| match i.abs_diff(j) {
-        0 => recurrence[i].0,
-        1 => recurrence[i.min(j)].1,
-        _ => 0.0,
-    });
-    let nodes = eigenvalues(&jacobi).into_iter().map(|node| node + centre).collect_vec();
-    let (columns, total) = (basis.columns(&nodes), values.iter().map(|value| value.1).sum::<f64>());
-    nodes
-        .iter()
-        .enumerate()
-        .map(|(k, &node)| {
-            (
-                node,
-                1.0 / (1.0 / total
-                    + columns[..degree].iter().map(|column| column[k].powi(2)).sum::<f64>()),
-            )
-        })
-        .collect()
 }
 
 impl Survey {
@@ -161,12 +89,12 @@ impl Survey {
         let expansion = formula.expansion()?;
         let sample = statement.sample(chunk, expansion)?;
         let sketch = |(place, expr): (usize, &Expr)| {
-            if let Some((x, degree)) = lesson_of(expr, place == 0)? {
+            if let Some((x, need)) = lesson_of(expr, place == 0)? {
                 let values = crate::design::as_numbers(evaluate(chunk, x)?, x, expr)?;
                 let counted =
                     sample.as_ref().map_or(Lesson::default(), |sample| sample.lesson.clone());
                 return Ok(Sketch {
-                    values: condense(counted.values(&values).collect(), degree),
+                    values: need.condense(counted.values(&values).collect(), expr)?,
                     ..Sketch::default()
                 });
             }
@@ -209,7 +137,7 @@ impl Survey {
         let merge = |(place, (expr, a, b)): (usize, (&Expr, &Sketch, &Sketch))| {
             let values = [&a.values[..], &b.values].concat();
             let values = lesson_of(expr, place == 0)?
-                .map_or(Vec::new(), |lesson| condense(values, lesson.1));
+                .map_or(Ok(Vec::new()), |(_, need)| need.condense(values, expr))?;
             Ok(Sketch {
                 levels: &a.levels | &b.levels,
                 has_numbers: a.has_numbers || b.has_numbers,

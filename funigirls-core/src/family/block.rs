@@ -119,7 +119,7 @@ fn pooled_deviance<F: FamilyFunctions, const BINARY: bool>(
     let rows = izip!(&mut *work.deviances, &mut *work.pearson, responses, means.iter());
     for (addend, factor, &y, mean) in rows {
         let [plain, logged] = family.deviance_parts(y, mean, BINARY).unwrap_or([f64::NAN; 2]);
-        let is_usable = family.admits(mean) & (logged >= POOLED[0]) & (logged <= POOLED[1]);
+        let is_usable = family.admits(mean) & POOLED.contains(&logged);
         (*addend, *factor) = (plain, if is_usable { logged } else { f64::NAN });
     }
     let total = sum(work.deviances) - 2.0 * ln_product(work.pearson);

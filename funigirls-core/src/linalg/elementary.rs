@@ -117,7 +117,7 @@ pub(crate) fn ln_product(mut factors: &mut [f64]) -> f64 {
 }
 
 /// No product of sixteen of these overflows or is subnormal.
-pub(crate) const POOLED: [f64; 2] = [1e-19, 1e19];
+pub(crate) const POOLED: std::ops::RangeInclusive<f64> = 1e-19..=1e19;
 
 #[cfg(test)]
 mod tests {
@@ -144,7 +144,8 @@ mod tests {
     fn a_pooled_logarithm_is_the_sum_of_the_logarithms() {
         for length in (1..70).chain([511, 512]) {
             let varied = Vec::from_iter((0..length).map(|k| 1.0 / (k as f64 + 2.0)));
-            for mut factors in [varied, vec![POOLED[0]; length], vec![POOLED[1]; length]] {
+            for mut factors in [varied, vec![*POOLED.start(); length], vec![*POOLED.end(); length]]
+            {
                 let expected: f64 = factors.iter().map(|&factor| libm::log(factor)).sum();
                 assert!((ln_product(&mut factors) / expected - 1.0).abs() < 1e-13, "{length}");
             }

@@ -2,7 +2,16 @@
 
 use super::censored::Lifetime;
 use super::latent::{Conditional, marginal_means};
+use super::repeated::mean_readings;
+use crate::data::Data;
+use crate::design::{Recipe, Rows};
+use crate::formula::Term;
+use crate::linalg::View;
 use crate::link::ParametricLink;
+use crate::{Error, Result};
+
+/// A predictor's recipe, its coefficients, and what is taken from each column.
+pub(crate) type Linear<'a> = (&'a Recipe, &'a [f64], &'a [f64]);
 
 #[derive(Clone, Debug)]
 pub(crate) enum MeanRule {
@@ -15,6 +24,8 @@ pub(crate) enum MeanRule {
     Median(Lifetime),
     /// The mean over a latent variable.
     Marginal(Conditional),
+    /// The mean of a generalised logistic reading, from θ, φ and 1/γ.
+    Reading,
 }
 
 impl MeanRule {
@@ -22,6 +33,7 @@ impl MeanRule {
         match self {
             Self::Nothing => 0,
             Self::Linear => 1,
+            Self::Reading => 3,
             Self::Link(link) => 1 + link.parameters.len(),
             Self::Median(lifetime) => 1 + usize::from(lifetime.scaled),
             Self::Marginal(conditional) => {
@@ -30,11 +42,11 @@ impl MeanRule {
         }
     }
 
-    pub(crate) fn apply(&self, eta: &[Vec<f64>]) -> crate::Result<Vec<f64>> {
+    pub(crate) fn apply(&self, eta: &[Vec<f64>]) -> Result<Vec<f64>> {
         let eta = &eta[..self.n_predictors()];
         Ok(match self {
             Self::Nothing => {
-                return Err(crate::Error::Fit(
+                return Err(Error::Fit(
                     "this kind of model makes no predictions for new rows".into(),
                 ));
             }
@@ -42,6 +54,29 @@ impl MeanRule {
             Self::Link(link) => link.terms(eta).values,
             Self::Median(lifetime) => lifetime.quantiles(eta, 0.5),
             Self::Marginal(conditional) => marginal_means(conditional, eta),
+            Self::Reading => mean_readings(eta),
         })
+    }
+
+    /// The predictions for new rows, with NaN for one that lacks a variable.
+    pub(crate) fn predict<R: Sync, D: Data<R> + ?Sized>(
+        &self,
+        predictors: &[Linear],
+        reader: &Term<R>,
+        data: &D,
+    ) -> Result<Vec<f64>> {
+        let predictors = predictors
+            .get(..self.n_predictors())
+            .ok_or_else(|| Error::Fit("this model has no linear predictor".into()))?;
+        let exprs = || predictors.iter().flat_map(|own| own.0.exprs());
+        let table = data.source().read(&reader.fields.read_by(exprs())?)?;
+        let rows = Rows::all(table.n_rows()).complete(&table, exprs())?;
+        let eta = |&(recipe, coefficients, shifts): &Linear| {
+            let new = recipe.encode(&table, rows.clone())?.0;
+            let view = View::with_shifts(&new.matrix, shifts.into());
+            Ok(view.product(coefficients, new.offset.as_deref()))
+        };
+        let eta = predictors.iter().map(eta).collect::<Result<Vec<_>>>()?;
+        Ok(rows.spread(self.apply(&eta)?, f64::NAN))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Joint, Options};
 use crate::Result;
-use crate::design::Encoded;
+use crate::design::{Encoded, Recipe};
 use crate::model::{MeanRule, Optimum};
 
 /// A model without its row type.
@@ -24,6 +24,11 @@ pub(crate) trait Specification: Clone + Debug {
 
     fn mean_rule(&self) -> MeanRule {
         MeanRule::Nothing
+    }
+
+    /// What that rule is applied to: each predictor's recipe, coefficients and shifts.
+    fn recipes(&self, fit: &Joint) -> Vec<(Recipe, Vec<f64>, Vec<f64>)> {
+        fit.recipes()
     }
 
     /// The model and design that leave out some rows of the data.
@@ -143,7 +148,7 @@ macro_rules! joint_model {
                         .chain([self.formula().clone().into()])
                         .sum();
                     $crate::model::refit::Prediction {
-                        predictors: self.joint.recipes(),
+                        predictors: self.model.specification.recipes(&self.joint),
                         rule: self.model.specification.mean_rule(),
                         reader
                     }

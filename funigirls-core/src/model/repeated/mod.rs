@@ -5,6 +5,7 @@ mod fit;
 mod solve;
 
 pub use distribution::MultivariateLogistic;
+pub(crate) use fit::mean_readings;
 use solve::Repeated;
 
 use super::joint::joint_model;

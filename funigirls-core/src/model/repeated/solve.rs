@@ -7,10 +7,11 @@ use itertools::{Itertools, izip};
 
 use super::distribution::dependence;
 use crate::data::Categories;
-use crate::design::{Dense, Encoded, Matrix};
+use crate::design::{Dense, Encoded, Matrix, Recipe};
 use crate::engine::{Quadratic, WhenSlow, maximise};
 use crate::formula::Expr;
 use crate::linalg::{Merge, advance, dot};
+use crate::model::MeanRule;
 use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
 use crate::parameter::Parameter;
 use crate::{Error, Result, parallel};
@@ -215,6 +216,29 @@ impl Specification for Repeated {
             design.sample.n_obs,
         );
         Ok(Joint::new(design, predictors, bounds, maximum, statistics))
+    }
+
+    fn mean_rule(&self) -> MeanRule {
+        MeanRule::Reading
+    }
+
+    fn recipes(&self, fit: &Joint) -> Vec<(Recipe, Vec<f64>, Vec<f64>)> {
+        // A lone occasion makes no factor, and needs none.
+        let occasions =
+            fit.design.beside(&Expr::call("factor", vec![(None, self.occasion.clone())]));
+        let factor = occasions.as_ref().ok().and_then(|design| design.recipe.variables.first());
+        let recipes = [(*fit.design.recipe).clone(), Recipe::constant(), Recipe::constant()];
+        let separate = [self.separate_coefficients, self.separate_scales, false];
+        let parts =
+            izip!(recipes, separate, &fit.predictors.list).map(|(recipe, separate, own)| {
+                let coefficients = &fit.maximum.point[own.columns.clone()];
+                let (recipe, coefficients) = match factor.filter(|_| separate) {
+                    Some(factor) => recipe.for_each_level(factor, coefficients),
+                    None => (recipe, coefficients.to_vec()),
+                };
+                (recipe, coefficients, vec![0.0; own.columns.len()])
+            });
+        parts.collect()
     }
 }
 

@@ -85,7 +85,7 @@ impl Plot {
             labels.level(row) == Some(group) && (upper[row] - lower[row]).is_finite()
         });
         let mut plot = Self::new(
-            format!("Fitted distribution {group}").trim_end(),
+            format!("Fitted distribution: {group}").trim_end_matches([':', ' ']),
             "value",
             "count for each unit",
         );
