@@ -1,7 +1,7 @@
 //! Times whole fits: `cargo bench --bench workloads -- [DIR] [WORKLOAD...]`.
 //!
 //! A workload's table is `DIR/NAME.csv`, or else a seeded one of the same shape. Each line of the
-//! output is `workload,funigirls,seconds,answer`, for the best of three runs.
+//! output is `workload,funigirls,seconds,answer`, for the best of three runs, or ten for `struct`.
 
 mod shapes;
 
@@ -63,9 +63,9 @@ fn finish<R>(fit: Fit<R>) -> Result<f64> {
     Ok(fit.deviance())
 }
 
-fn report(name: &str, repeats: u32, job: impl Fn() -> Result<f64>) -> Result<()> {
+fn report(name: &str, runs: u32, repeats: u32, job: impl Fn() -> Result<f64>) -> Result<()> {
     let (mut best, mut answer) = (f64::INFINITY, f64::NAN);
-    for _ in 0..3 {
+    for _ in 0..runs {
         let start = Instant::now();
         for _ in 0..repeats {
             answer = job()?;
@@ -112,11 +112,12 @@ fn main() -> Result<()> {
     };
     for &(name, source, repeats, job) in WORKLOADS.iter().filter(|workload| is_wanted(workload.0)) {
         let data = table(source)?;
-        report(name, repeats, || job(&data))?;
+        report(name, 3, repeats, || job(&data))?;
     }
     if is_wanted("struct") {
         let rows = wide_rows(&table("dense")?)?;
-        report("struct", 1, || finish(Glm::binomial().on(&rows).fit(&formula!(Wide: y ~ .))?))?;
+        // This copies the fields, and a virtual machine can take several runs to map that memory.
+        report("struct", 10, 1, || finish(Glm::binomial().on(&rows).fit(&formula!(Wide: y ~ .))?))?;
     }
     Ok(())
 }
