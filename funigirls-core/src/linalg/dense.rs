@@ -4,6 +4,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 
+use super::kernels::{LANES, Packed, Squares};
 use super::{Factor, Gram, Inverse, Precision, View, dot};
 use crate::design::Matrix;
 
@@ -16,7 +17,15 @@ pub(crate) fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
 
 /// `A'A`.
 pub(crate) fn cross_products(a: &Mat<f64>) -> Mat<f64> {
-    product(a.transpose(), a.as_ref())
+    let (columns, rows) = (a.ncols(), a.nrows() - a.nrows() % LANES);
+    let plain = Vec::from_iter((0..columns).map(|j| Some(a.col_as_slice(j))));
+    let x = Packed { values: &[0.0], stride: 0, rows, columns, plain: &plain, starts: [0, 0] };
+    let mut lower = vec![0.0; columns * columns];
+    pulp::Arch::new().dispatch(Squares { x, out: &mut lower });
+    let rest = |j: usize| &a.col_as_slice(j)[rows..];
+    Mat::from_fn(columns, columns, |i, j| {
+        lower[i.max(j) * columns + i.min(j)] + dot(rest(i), rest(j))
+    })
 }
 
 pub(crate) fn times(matrix: &Mat<f64>, vector: &[f64]) -> Vec<f64> {

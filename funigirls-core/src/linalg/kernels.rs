@@ -134,6 +134,55 @@ fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool>(
     }
 }
 
+/// Adds the products of `left` with the columns of `x` to rows `first..first + M` of a triangle.
+#[inline(always)]
+fn triangle_rows<'a, S: Simd, const M: usize>(
+    simd: S,
+    left: [&[S::f64s]; M],
+    x: Packed,
+    first: usize,
+    out: &mut [f64],
+    mut ahead: impl FnMut() -> &'a [f64],
+) {
+    let (out, width) = (&mut out[first * x.columns..], x.columns);
+    // The widest tiles whose sums and operands fit in the registers.
+    let widest = if S::REGISTER_COUNT >= 32 { 4 } else { 3 };
+    for j in (0..first).step_by(widest) {
+        let (out, ahead) = (&mut out[j..], ahead());
+        match widest.min(first - j) {
+            1 => tile::<S, M, 1, false>(simd, left, x.vectors::<S, 1>(j), out, width, ahead),
+            2 => tile::<S, M, 2, false>(simd, left, x.vectors::<S, 2>(j), out, width, ahead),
+            3 => tile::<S, M, 3, false>(simd, left, x.vectors::<S, 3>(j), out, width, ahead),
+            _ => tile::<S, M, 4, false>(simd, left, x.vectors::<S, 4>(j), out, width, ahead),
+        }
+    }
+    let (right, out) = (x.vectors::<S, M>(first), &mut out[first..]);
+    tile::<S, M, M, true>(simd, left, right, out, width, ahead());
+}
+
+/// Adds X'X to the lower triangle of `out`, which is square and stored by rows.
+pub(super) struct Squares<'a> {
+    pub x: Packed<'a>,
+    pub out: &'a mut [f64],
+}
+
+impl WithSimd for Squares<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (Self { x, out }, ahead) = (self, || &[0.0][..]);
+        let whole = x.columns - x.columns % PANEL;
+        for first in (0..whole).step_by(PANEL) {
+            triangle_rows(simd, x.vectors::<S, PANEL>(first), x, first, out, ahead);
+        }
+        for j in whole..x.columns {
+            let (v, out) = (x.column(j), &mut out[j * x.columns..]);
+            Transposed { x: Packed { columns: j + 1, ..x }, v, out }.with_simd(simd);
+        }
+    }
+}
+
 /// Adds X'WX to the lower triangle of `out`, which is square and stored by rows.
 pub(super) struct CrossProducts<'a> {
     pub x: Packed<'a>,
@@ -149,7 +198,7 @@ impl CrossProducts<'_> {
     #[inline(always)]
     fn rows<S: Simd, const M: usize>(&mut self, simd: S, first: usize, tiles: &mut usize) {
         let x = self.x;
-        let mut ahead = || {
+        let ahead = || {
             *tiles += 1;
             x.ahead(*tiles)
         };
@@ -165,20 +214,7 @@ impl CrossProducts<'_> {
         }
         let left = Packed { values: panel, plain: &[], ..x }.vectors::<S, M>(0);
         let x = Packed { values: copies, plain: &[], ..x };
-        let (out, width) = (&mut self.out[first * x.columns..], x.columns);
-        // The widest tiles whose sums and operands fit in the registers.
-        let widest = if S::REGISTER_COUNT >= 32 { 4 } else { 3 };
-        for j in (0..first).step_by(widest) {
-            let (out, ahead) = (&mut out[j..], ahead());
-            match widest.min(first - j) {
-                1 => tile::<S, M, 1, false>(simd, left, x.vectors::<S, 1>(j), out, width, ahead),
-                2 => tile::<S, M, 2, false>(simd, left, x.vectors::<S, 2>(j), out, width, ahead),
-                3 => tile::<S, M, 3, false>(simd, left, x.vectors::<S, 3>(j), out, width, ahead),
-                _ => tile::<S, M, 4, false>(simd, left, x.vectors::<S, 4>(j), out, width, ahead),
-            }
-        }
-        let (right, out) = (x.vectors::<S, M>(first), &mut out[first..]);
-        tile::<S, M, M, true>(simd, left, right, out, width, ahead());
+        triangle_rows(simd, left, x, first, self.out, ahead);
     }
 }
 
