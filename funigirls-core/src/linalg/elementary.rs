@@ -49,10 +49,32 @@ const ATANH_SERIES: [[f64; 2]; 5] = {
 
 #[inline(always)]
 pub(crate) fn exp(x: f64) -> f64 {
+    let (r, rounded) = reduce(x);
+    grow(r, rounded)
+}
+
+/// The same for every value. Two short loops keep more rows in flight than one long one.
+#[inline(always)]
+pub(crate) fn exp_all(values: &mut [f64], work: &mut [f64]) {
+    for (value, rounded) in values.iter_mut().zip(&mut *work) {
+        (*value, *rounded) = reduce(*value);
+    }
+    for (value, &rounded) in values.iter_mut().zip(&*work) {
+        *value = grow(*value, rounded);
+    }
+}
+
+/// x as r + k ln 2: r, and k in the low bits of a number.
+#[inline(always)]
+fn reduce(x: f64) -> (f64, f64) {
     let x = x.clamp(-746.0, 710.0);
     let rounded = x * std::f64::consts::LOG2_E + ROUNDER;
     let exponent = rounded - ROUNDER;
-    let r = (x - exponent * LN_2_HIGH) - exponent * LN_2_LOW;
+    ((x - exponent * LN_2_HIGH) - exponent * LN_2_LOW, rounded)
+}
+
+#[inline(always)]
+fn grow(r: f64, rounded: f64) -> f64 {
     let mantissa = 1.0 + (r + r * r * polynomial(r, &EXP_SERIES));
     // Scaling in two halves lets the result overflow or become subnormal by itself.
     let biased = rounded.to_bits().wrapping_add(2046) & 0xFFF;

@@ -4,6 +4,7 @@ use itertools::izip;
 use pulp::Arch;
 
 use super::{LinkFunction, Mean};
+use crate::linalg::elementary::exp_all;
 use crate::linalg::vectorised;
 
 /// A block's means, their complements, and dμ/dη.
@@ -47,8 +48,19 @@ impl<L: LinkFunction> BlockLink for L {
             complements: &mut [f64],
             slopes: &mut [f64],
         ) {
+            let is_exponential = link.exponent(0.0).is_some();
+            if is_exponential {
+                for (value, &eta) in values.iter_mut().zip(eta) {
+                    *value = link.exponent(eta).unwrap_or(f64::NAN);
+                }
+                exp_all(values, slopes);
+            }
             for (&eta, value, complement, slope) in izip!(eta, values, complements, slopes) {
-                let (mean, derivative) = link.inverse(eta);
+                let (mean, derivative) = if is_exponential {
+                    link.inverse_given(eta, *value)
+                } else {
+                    link.inverse(eta)
+                };
                 (*value, *complement, *slope) = (mean.value(), mean.complement(), derivative);
             }
         }

@@ -69,7 +69,16 @@ impl LinkFunction for Log {
 
     #[inline(always)]
     fn inverse(&self, eta: f64) -> (Mean, f64) {
-        let mean = exp(eta);
+        self.inverse_given(eta, exp(eta))
+    }
+
+    #[inline(always)]
+    fn exponent(&self, eta: f64) -> Option<f64> {
+        Some(eta)
+    }
+
+    #[inline(always)]
+    fn inverse_given(&self, eta: f64, mean: f64) -> (Mean, f64) {
         // Near 0 the series keeps the digits that subtraction would lose.
         let complement = if eta.abs() < 1e-5 {
             -eta * (1.0 + eta * (0.5 + eta * (1.0 / 6.0)))
@@ -103,7 +112,16 @@ impl LinkFunction for Logit {
 
     #[inline(always)]
     fn inverse(&self, eta: f64) -> (Mean, f64) {
-        let odds = exp(-eta.abs());
+        self.inverse_given(eta, exp(-eta.abs()))
+    }
+
+    #[inline(always)]
+    fn exponent(&self, eta: f64) -> Option<f64> {
+        Some(-eta.abs())
+    }
+
+    #[inline(always)]
+    fn inverse_given(&self, eta: f64, odds: f64) -> (Mean, f64) {
         let large = 1.0 / (1.0 + odds);
         let small = odds * large;
         (from_tails(eta, small, large), small * large)

@@ -66,6 +66,21 @@ pub trait LinkFunction: Send + Sync + 'static {
     /// The mean for η, and dμ/dη. The mean is NaN where η is not allowed.
     fn inverse(&self, eta: f64) -> (Mean, f64);
 
+    /// The x for which [`inverse`](Self::inverse) needs eˣ, if it always needs one. This only saves
+    /// time: fits find those powers together, and give each to `inverse_given`.
+    #[inline(always)]
+    fn exponent(&self, eta: f64) -> Option<f64> {
+        let _ = eta;
+        None
+    }
+
+    /// The inverse, given e to the power of [`exponent`](Self::exponent).
+    #[inline(always)]
+    fn inverse_given(&self, eta: f64, power: f64) -> (Mean, f64) {
+        let _ = power;
+        self.inverse(eta)
+    }
+
     /// d²μ/dη². By default, a difference of slopes.
     fn curvature(&self, eta: f64) -> f64 {
         let step = 1e-5 * if eta == 0.0 { 1.0 } else { eta.abs().min(1.0) };
