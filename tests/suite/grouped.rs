@@ -265,3 +265,26 @@ fn faulty_cells_are_refused_and_parameters_can_be_fixed() {
         &["component 2", "vanished"],
     );
 }
+
+#[test]
+fn new_cells_get_their_probabilities() {
+    let (cows, formula) = (data("cow_cell_volume"), formula!(count ~ factor(day)));
+    let components = [Distribution::logistic(), Distribution::logistic()];
+    let model = Grouped::mixture(components, term!(log(lower)), term!(log(upper))).groups("day");
+    let fit = model.on(&cows).fit(&formula).unwrap();
+    let natural = fit.natural("23").unwrap();
+    let [weight, location1, scale1, location2, scale2] =
+        MIXTURE.map(|name| natural.named(name).unwrap().value().unwrap());
+    let below = |x: f64| {
+        let part = |location: f64, scale: f64| 1.0 / (1.0 + ((location - x.ln()) / scale).exp());
+        weight * part(location1, scale1) + (1.0 - weight) * part(location2, scale2)
+    };
+    let cells = frame!(
+        day = [23; 4],
+        lower = [0.0, 50.0, f64::NAN, 0.0],
+        upper = [60.0, 90.0, 70.0, f64::INFINITY],
+    );
+    near(fit.predict(&cells), [below(60.0), below(90.0) - below(50.0), f64::NAN, 1.0], 1e-12);
+    let reversed = frame!(day = [23, 23], lower = [1.0, 90.0], upper = [2.0, 50.0]);
+    refused(fit.predict(&reversed), &["row 2", "lower bound"]);
+}

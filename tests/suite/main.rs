@@ -6,6 +6,7 @@ mod awkward;
 mod bad_input;
 mod censored;
 mod chunks;
+mod conditioning;
 mod correlated;
 mod designs;
 mod families;

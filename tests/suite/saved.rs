@@ -50,7 +50,7 @@ fn kinds() -> Vec<(&'static str, &'static str, SavedModel, Option<Vec<f64>>)> {
         kind!(
             "grouped", "red_cell_volume",
             Grouped::new(Distribution::log_normal(), "lower", "upper"),
-            [count ~ mean]
+            [count ~ mean], predict
         ),
         kind!(
             "correlated", "ovary",
@@ -141,6 +141,31 @@ fn what_cannot_be_written_is_supplied_again_and_checked() {
         typed.with_link(link(2.0)).unwrap().predict(&plants).unwrap(),
         *fit.predict(&plants).unwrap()
     );
+}
+
+#[test]
+fn a_distribution_of_your_own_is_supplied_again_and_checked() {
+    struct Cell {
+        count: u32,
+        from: f64,
+        to: f64,
+    }
+    let cells = [(50, 0.0, 1.0), (22, 1.0, 2.0), (17, 2.0, 4.0), (11, 4.0, f64::INFINITY)]
+        .map(|(count, from, to)| Cell { count, from, to });
+    let lomax = |power: i32| {
+        Distribution::from_fn("lomax", [Parameter::positive("scale", 1.0)], move |x, [scale]| {
+            let above = (1.0 + x / scale).powi(-power);
+            [1.0 - above, above]
+        })
+    };
+    let (formula, from, to) = (formula!(Cell: count ~ mean), term!(Cell: from), term!(Cell: to));
+    let fit = Grouped::new(lomax(3), from.clone(), to.clone()).on(&cells).fit(&formula).unwrap();
+    let loaded = SavedModel::from_json(&fit.to_saved().to_json().unwrap()).unwrap();
+    let typed = loaded.with_formula(&formula).unwrap().with_terms(from + to);
+    refused(typed.predict(&cells), &["lomax", "with_components"]);
+    refused(typed.clone().with_components([lomax(2)]), &["values differ"]);
+    let supplied = typed.with_components([lomax(3)]).unwrap();
+    assert_eq!(supplied.predict(&cells).unwrap(), fit.predict(&cells).unwrap());
 }
 
 #[test]

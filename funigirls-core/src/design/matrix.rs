@@ -90,6 +90,16 @@ impl Matrix {
         self.dense.push(column);
     }
 
+    pub fn replace(&mut self, column: usize, values: Dense) {
+        self.intercept &= column != 0;
+        if let Place::Dense(index) = self.columns[column] {
+            self.dense[index] = values;
+        } else {
+            self.columns[column] = Place::Dense(self.dense.len());
+            self.dense.push(values);
+        }
+    }
+
     pub fn append(&mut self, other: &Self) {
         self.columns.extend(other.columns.iter().map(|place| match place {
             Place::Dense(index) => Place::Dense(self.dense.len() + index),

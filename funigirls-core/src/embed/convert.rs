@@ -1,10 +1,11 @@
-//! Results and links into a document, and back out of it.
+//! Results, links and distributions into a document, and back out of it.
 
 use faer::Mat;
 use itertools::{Itertools, izip};
 
-use super::document::{self, Document, Number, Prediction, Predictor, Row, Rule};
+use super::document::{self, Cells, Document, Number, Prediction, Predictor, Row, Rule};
 use crate::link::{Link, ParametricLink};
+use crate::model::grouped::{Distribution, Mixture};
 use crate::model::latent::Conditional;
 use crate::model::refit::packed;
 use crate::model::{Estimate, Estimates, MeanRule};
@@ -21,6 +22,21 @@ fn probes(link: &ParametricLink) -> Vec<Number> {
         .collect()
 }
 
+fn component_probes(components: &[Distribution]) -> Vec<Number> {
+    components.iter().flat_map(Distribution::probes).map(Number).collect()
+}
+
+impl Prediction {
+    fn recognises(&self, name: &str, probes: &[Number]) -> bool {
+        let agrees = |(a, b): (&Number, &Number)| {
+            a.0 == b.0 || (a.0.is_nan() && b.0.is_nan()) || (a.0 - b.0).abs() <= 1e-12 * b.0.abs()
+        };
+        name == self.name
+            && probes.len() == self.probes.len()
+            && izip!(probes, &self.probes).all(agrees)
+    }
+}
+
 impl Document {
     pub fn new(
         formula: String,
@@ -34,8 +50,14 @@ impl Document {
             rule,
             name: link.to_string(),
             probes: probes(&link),
+            cells: None,
         };
-        let plain = |rule, name: &str| Prediction { rule, name: name.into(), probes: Vec::new() };
+        let plain = |rule, name: &str| Prediction {
+            rule,
+            name: name.into(),
+            probes: Vec::new(),
+            cells: None,
+        };
         let prediction = match rule {
             MeanRule::Linear => plain(Rule::Linear, ""),
             MeanRule::Reading => plain(Rule::Reading, ""),
@@ -47,6 +69,16 @@ impl Document {
             MeanRule::Marginal(Conditional::Multiplied(glm, _)) => {
                 of_link(Rule::LatentMultiplier, glm.link.clone().into())
             }
+            MeanRule::Cell(mixture) => Prediction {
+                rule: Rule::Cell,
+                name: mixture.name(),
+                probes: component_probes(&mixture.components),
+                cells: Some(Cells {
+                    bounds: mixture.bounds.clone(),
+                    components: mixture.components.iter().map(|own| own.name.clone()).collect(),
+                    shared: mixture.shared.iter().map(ToString::to_string).collect(),
+                }),
+            },
             _ => plain(Rule::Nothing, ""),
         };
         let row = |own: &Estimate| Row {
@@ -95,13 +127,8 @@ impl Document {
 
     /// The rule with this link, if that is the one that was saved.
     pub fn rule_with(&self, link: ParametricLink) -> Result<MeanRule> {
-        let Prediction { rule, name, probes: saved } = &self.prediction;
-        let own = probes(&link);
-        let agrees = |(a, b): (&Number, &Number)| {
-            a.0 == b.0 || (a.0.is_nan() && b.0.is_nan()) || (a.0 - b.0).abs() <= 1e-12 * b.0.abs()
-        };
-        if link.to_string() != *name || own.len() != saved.len() || !izip!(&own, saved).all(agrees)
-        {
+        let Prediction { rule, name, .. } = &self.prediction;
+        if !self.prediction.recognises(&link.to_string(), &probes(&link)) {
             return Err(Error::Argument(format!(
                 "the model was saved with the link `{name}`, whose name or values differ from \
                  this one's"
@@ -115,6 +142,35 @@ impl Document {
             }
             _ => MeanRule::Link(link),
         })
+    }
+
+    /// The rule with these distributions, if they are the ones that were saved.
+    pub fn rule_with_components(&self, components: Vec<Distribution>) -> Result<MeanRule> {
+        let ungrouped = || Error::Argument("only a fit to grouped data has components".into());
+        let Cells { bounds, shared, .. } = self.prediction.cells.as_ref().ok_or_else(ungrouped)?;
+        let mixture = Mixture {
+            shared: shared.iter().map(|name| name.as_str().into()).collect(),
+            ..Mixture::new(components, bounds.clone())
+        };
+        if !self.prediction.recognises(&mixture.name(), &component_probes(&mixture.components)) {
+            return Err(Error::Argument(format!(
+                "the model was saved with the components `{}`, whose names or values differ from \
+                 these",
+                self.prediction.name
+            )));
+        }
+        self.checked(MeanRule::Cell(mixture))
+    }
+
+    /// `None` if some component is the user's own.
+    pub fn rule_with_built_in_components(&self) -> Result<Option<MeanRule>> {
+        let names = self.prediction.cells.as_ref().map_or(&[][..], |cells| &cells.components);
+        if !(1..=self.predictors.len()).contains(&names.len()) {
+            return Err(inconsistent("its components do not match its predictors"));
+        }
+        let components =
+            names.iter().map(|name| Distribution::built_in(name)).collect::<Option<_>>();
+        Ok(components.and_then(|components| self.rule_with_components(components).ok()))
     }
 
     pub fn checked(&self, rule: MeanRule) -> Result<MeanRule> {

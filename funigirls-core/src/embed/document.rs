@@ -1,6 +1,7 @@
 //! Version 1 of the saved document, field for field. `docs/saved-models.md` describes it.
 
 use crate::design::Recipe;
+use crate::formula::Expr;
 
 pub(super) const FORMAT: &str = "funigirls-model";
 pub(super) const VERSION: u32 = 1;
@@ -95,10 +96,21 @@ pub(super) struct Predictor {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Prediction {
     pub rule: Rule,
-    /// Of the link or, for a median, of the lifetime.
+    /// Of the link, the lifetime or the mixture.
     pub name: String,
-    /// Its values at a few points, by which a link is known again.
+    /// The values at a few points by which a link, or each component, is known again.
     pub probes: Vec<Number>,
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub cells: Option<Cells>,
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Cells {
+    pub bounds: [Expr; 2],
+    pub components: Vec<String>,
+    /// The parameters that the components have in common.
+    pub shared: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -115,4 +127,5 @@ pub(super) enum Rule {
     LatentTerm,
     LatentMultiplier,
     Reading,
+    Cell,
 }

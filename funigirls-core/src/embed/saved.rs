@@ -9,6 +9,7 @@ use crate::data::{Data, Frame};
 use crate::formula::{Formula, Term};
 use crate::link::ParametricLink;
 use crate::model::censored::Lifetime;
+use crate::model::grouped::Distribution;
 use crate::model::refit::{Predicts, packed};
 use crate::model::{Estimate, Estimates, MeanRule};
 use crate::{Error, Result};
@@ -17,7 +18,7 @@ use crate::{Error, Result};
 /// predicts the same bits as the fit did, and is cheap to clone.
 ///
 /// With the feature `serde` it is a versioned document. What cannot be written down is supplied
-/// again after loading: a typed formula, terms from closures, and a link of your own.
+/// again after loading: a typed formula, terms from closures, and your own link or distributions.
 ///
 /// ```
 /// use funigirls::prelude::*;
@@ -32,7 +33,7 @@ use crate::{Error, Result};
 pub struct SavedModel<R = Frame> {
     pub(super) document: Arc<Document>,
     estimates: Estimates,
-    /// `None` until a link of the user's own is supplied.
+    /// `None` until a link or distribution of the user's own is supplied.
     rule: Option<MeanRule>,
     /// What reads the variables from rows of `R`.
     reader: Term<R>,
@@ -104,6 +105,7 @@ impl SavedModel {
             Rule::Median => Some(document.checked(MeanRule::Median(
                 Lifetime::named(name).ok_or_else(|| inconsistent("its lifetime is unknown"))?,
             ))?),
+            Rule::Cell => document.rule_with_built_in_components()?,
             _ => built_in(name).and_then(|link| document.rule_with(link).ok()),
         };
         Ok(Self {
@@ -132,7 +134,7 @@ impl<R> SavedModel<R> {
         })
     }
 
-    /// Supplies the typed terms that a parameter was given by `vary`.
+    /// Supplies the typed terms that were given to `vary`, or as the bounds of cells.
     #[must_use]
     pub fn with_terms(self, terms: impl Into<Term<R>>) -> Self {
         Self { reader: self.reader + terms.into(), ..self }
@@ -141,6 +143,16 @@ impl<R> SavedModel<R> {
     /// Supplies a link of your own, which must have the name and the values that were saved.
     pub fn with_link(self, link: impl Into<ParametricLink>) -> Result<Self> {
         Ok(Self { rule: Some(self.document.rule_with(link.into())?), ..self })
+    }
+
+    /// Supplies all the components of a fit to grouped data, if some are your own. They must have
+    /// the names and the values that were saved.
+    pub fn with_components(
+        self,
+        components: impl IntoIterator<Item = Distribution>,
+    ) -> Result<Self> {
+        let rule = self.document.rule_with_components(components.into_iter().collect())?;
+        Ok(Self { rule: Some(rule), ..self })
     }
 
     /// The formula, with each term written out.
@@ -225,9 +237,13 @@ impl<R: Sync> SavedModel<R> {
     /// What the fit's own `predict` gives, with NaN for a row that lacks a predictor.
     pub fn predict<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Vec<f64>> {
         let absent = || {
+            let document::Prediction { rule, name, .. } = &self.document.prediction;
+            let (what, method) = match rule {
+                Rule::Cell => ("distribution", "with_components"),
+                _ => ("link", "with_link"),
+            };
             Error::Argument(format!(
-                "the link `{}` is your own; supply it again by `with_link`",
-                self.document.prediction.name
+                "the {what} `{name}` is your own; supply it again by `{method}`"
             ))
         };
         self.predict_by(rows, self.rule.as_ref().ok_or_else(absent)?)

@@ -310,11 +310,12 @@ impl Working {
         let mut block = Mat::zeros(rows.len(), columns.len());
         for (k, &(a, j)) in columns.iter().enumerate() {
             self.matrices[a].fill(j, rows.clone(), block.col_as_slice_mut(k));
+            let shift = self.shifts.get(k).copied().unwrap_or_default();
             block
                 .col_as_slice_mut(k)
                 .iter_mut()
                 .zip(&weights)
-                .for_each(|(x, weights)| *x *= weights[a]);
+                .for_each(|(x, weights)| *x = (*x - shift) * weights[a]);
         }
         block
     }

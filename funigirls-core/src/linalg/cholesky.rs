@@ -197,7 +197,12 @@ impl Factor {
 
     /// Solves the system. A dropped column gets zero.
     pub fn solve(&self, right: &[f64]) -> Vec<f64> {
-        let (first, mut second) = self.whiten(right);
+        let (first, second) = self.whiten(right);
+        self.back_substitute(&first, second)
+    }
+
+    /// `L⁻ᵀv`, from the eliminated and dense parts of `v`.
+    pub(super) fn back_substitute(&self, first: &[f64], mut second: Vec<f64>) -> Vec<f64> {
         solve_upper_triangular_in_place(self.lower.transpose(), as_column(&mut second), Par::Seq);
         let mut solution = vec![0.0; self.size];
         for (e, &column) in self.eliminated.iter().enumerate() {

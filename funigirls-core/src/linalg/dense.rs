@@ -118,20 +118,26 @@ impl Gram {
     }
 }
 
+/// The factor of X'X over one block of rows in every `stride`.
+pub(super) fn unweighted_factor(
+    mut view: View,
+    stride: usize,
+    precision: Precision,
+) -> Option<Factor> {
+    view.stride = stride;
+    let gram = view.fold(
+        || Gram::new(&view, precision),
+        |gram, block, [ones]| {
+            ones.fill(1.0);
+            gram.add(block, ones);
+        },
+    );
+    Factor::new(&view, &gram, &[])
+}
+
 /// The columns that are combinations of those before them.
 pub(crate) fn aliased(matrix: &Matrix) -> Vec<usize> {
-    let factor = |stride, precision| {
-        let mut view = View::new(matrix);
-        view.stride = stride;
-        let gram = view.fold(
-            || Gram::new(&view, precision),
-            |gram, block, [ones]| {
-                ones.fill(1.0);
-                gram.add(block, ones);
-            },
-        );
-        Factor::new(&view, &gram, &[])
-    };
+    let factor = |stride, precision| unweighted_factor(View::new(matrix), stride, precision);
     // Columns that are clearly independent in some of the rows are so in all.
     let is_clear = |factor: Factor| factor.rank() == matrix.width() && factor.least_pivot > 1e-7;
     if [32, 1].into_iter().any(|stride| factor(stride, Precision::Double).is_some_and(is_clear)) {

@@ -1,5 +1,6 @@
 //! Linear algebra on the structured matrix, a block of rows at a time.
 
+mod basis;
 mod block;
 mod cholesky;
 mod covariance;
@@ -10,6 +11,7 @@ mod gram;
 mod kernels;
 mod view;
 
+pub(crate) use basis::Basis;
 pub(crate) use block::Block;
 pub(crate) use cholesky::Factor;
 pub(crate) use covariance::Inverse;

@@ -1,11 +1,12 @@
 //! How each kind of model turns its predictors into a prediction.
 
 use super::censored::Lifetime;
+use super::grouped::Mixture;
 use super::latent::{Conditional, marginal_means};
 use super::repeated::mean_readings;
-use crate::data::Data;
+use crate::data::{Data, Frame};
 use crate::design::{Recipe, Rows};
-use crate::formula::Term;
+use crate::formula::{Expr, Term};
 use crate::linalg::View;
 use crate::link::ParametricLink;
 use crate::{Error, Result};
@@ -26,6 +27,8 @@ pub(crate) enum MeanRule {
     Marginal(Conditional),
     /// The mean of a generalised logistic reading, from θ, φ and 1/γ.
     Reading,
+    /// The probability of the row's cell.
+    Cell(Mixture),
 }
 
 impl MeanRule {
@@ -34,6 +37,7 @@ impl MeanRule {
             Self::Nothing => 0,
             Self::Linear => 1,
             Self::Reading => 3,
+            Self::Cell(mixture) => mixture.n_parameters(),
             Self::Link(link) => 1 + link.parameters.len(),
             Self::Median(lifetime) => 1 + usize::from(lifetime.scaled),
             Self::Marginal(conditional) => {
@@ -42,8 +46,12 @@ impl MeanRule {
         }
     }
 
-    pub(crate) fn apply(&self, eta: &[Vec<f64>]) -> Result<Vec<f64>> {
-        let eta = &eta[..self.n_predictors()];
+    /// What it reads from a row besides the predictors' variables.
+    fn variables(&self) -> &[Expr] {
+        if let Self::Cell(mixture) = self { &mixture.bounds } else { &[] }
+    }
+
+    fn apply(&self, table: &Frame, rows: &Rows, eta: &[Vec<f64>]) -> Result<Vec<f64>> {
         Ok(match self {
             Self::Nothing => {
                 return Err(Error::Fit(
@@ -55,6 +63,7 @@ impl MeanRule {
             Self::Median(lifetime) => lifetime.quantiles(eta, 0.5),
             Self::Marginal(conditional) => marginal_means(conditional, eta),
             Self::Reading => mean_readings(eta),
+            Self::Cell(mixture) => mixture.probabilities(table, rows, eta)?,
         })
     }
 
@@ -68,7 +77,7 @@ impl MeanRule {
         let predictors = predictors
             .get(..self.n_predictors())
             .ok_or_else(|| Error::Fit("this model has no linear predictor".into()))?;
-        let exprs = || predictors.iter().flat_map(|own| own.0.exprs());
+        let exprs = || predictors.iter().flat_map(|own| own.0.exprs()).chain(self.variables());
         let table = data.source().read(&reader.fields.read_by(exprs())?)?;
         let rows = Rows::all(table.n_rows()).complete(&table, exprs())?;
         let eta = |&(recipe, coefficients, shifts): &Linear| {
@@ -77,6 +86,6 @@ impl MeanRule {
             Ok(view.product(coefficients, new.offset.as_deref()))
         };
         let eta = predictors.iter().map(eta).collect::<Result<Vec<_>>>()?;
-        Ok(rows.spread(self.apply(&eta)?, f64::NAN))
+        Ok(rows.spread(self.apply(&table, &rows, &eta)?, f64::NAN))
     }
 }

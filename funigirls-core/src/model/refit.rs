@@ -5,7 +5,7 @@ use faer::Mat;
 use super::Fitted;
 use super::glm::Glm;
 use crate::Result;
-use crate::data::Numbers;
+use crate::data::{Data, Numbers};
 use crate::design::{Matrix, Recipe, Response, Rows};
 use crate::link::Mean;
 
@@ -26,10 +26,8 @@ pub trait Scored: Fitted {
     /// The inverse information without the dispersion, on the scale that was optimised.
     fn inverse(&self) -> Mat<f64>;
 
-    /// The same with each row scaled to its reported estimate.
-    fn bread(&self) -> Mat<f64> {
-        self.inverse()
-    }
+    /// The same with its rows turned into those of the reported estimates.
+    fn bread(&self) -> Mat<f64>;
 }
 
 /// A fit that gives each row a mean, in a family.
@@ -48,6 +46,13 @@ pub struct Prediction<R> {
     pub(crate) rule: super::MeanRule,
     /// What reads their variables from rows of `R`.
     pub(crate) reader: crate::formula::Term<R>,
+}
+
+impl<R: Sync> Prediction<R> {
+    pub(crate) fn predict<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Vec<f64>> {
+        let predictors = self.predictors.iter().map(|own| (&own.0, &*own.1, &*own.2));
+        self.rule.predict(&Vec::from_iter(predictors), &self.reader, rows)
+    }
 }
 
 /// Where entry (a, b) of a symmetric matrix is, when its lower triangle is laid out by rows.
@@ -92,6 +97,8 @@ impl RowTerms {
 pub struct Working {
     /// The estimates are the coefficients of these, end to end.
     pub(crate) matrices: Vec<Matrix>,
+    /// What is taken from their first columns, for the coefficients that were optimised.
+    pub(crate) shifts: std::sync::Arc<[f64]>,
     pub(crate) terms: RowTerms,
     /// The covariances of each row's predictors without the dispersion, in [`packed`] order.
     pub(crate) spreads: Vec<Vec<f64>>,

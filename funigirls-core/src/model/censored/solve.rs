@@ -173,7 +173,7 @@ impl Specification for Lifetime {
                 Some(self.sign * self.transform(time)).filter(|own| own.is_finite()).unwrap_or(0.0)
             });
             let coefficients = predictors.approach(0, |row| targets[row]);
-            let fitted = crate::linalg::View::uncentred(&design.matrix)
+            let fitted = crate::linalg::View::uncentred(&predictors.list[0].matrix)
                 .product(&coefficients, design.offset.as_deref());
             let variance = izip!(fitted, targets.iter())
                 .map(|(fitted, target)| (target - fitted).powi(2))

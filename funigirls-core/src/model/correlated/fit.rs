@@ -17,7 +17,7 @@ fn out_of_range() -> Error {
 
 impl<R> CorrelatedFit<R> {
     fn problem(&self) -> Result<Problem<'_>> {
-        Problem::new(&self.model.specification, &self.joint.design)
+        Problem::new(&self.model.specification, &self.joint.design, &self.joint.predictors)
     }
 
     fn means(&self, eta: &[Vec<f64>]) -> Vec<f64> {

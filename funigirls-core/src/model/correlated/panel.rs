@@ -98,7 +98,7 @@ pub(super) fn arrange(
 }
 
 impl<'a> Panel<'a> {
-    pub fn new(model: &'a Dependent, design: &Encoded) -> Result<Self> {
+    pub fn new(model: &'a Dependent, design: &Encoded, matrix: &Matrix) -> Result<Self> {
         let (arranged, times) =
             arrange(&design.sample, model.groups.as_ref(), model.times.as_ref())?;
         let (mut order, mut groups) = (Vec::new(), Vec::new());
@@ -114,7 +114,7 @@ impl<'a> Panel<'a> {
             correlation: &*model.correlation.0,
             family: &model.glm.family,
             link: model.link(),
-            matrix: if is_sorted { design.matrix.clone() } else { design.matrix.take(&order) },
+            matrix: if is_sorted { matrix.clone() } else { matrix.take(&order) },
             offset: design.offset.as_ref().map(take),
             responses: take(&design.response.values),
             weights: design.response.weights.as_ref().map(take),

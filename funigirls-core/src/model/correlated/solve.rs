@@ -77,8 +77,9 @@ impl Dependent {
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(model: &'a Dependent, design: &Encoded) -> Result<Self> {
-        let (panel, correlation) = (Panel::new(model, design)?, &model.correlation.0);
+    pub fn new(model: &'a Dependent, design: &Encoded, predictors: &Predictors) -> Result<Self> {
+        let (panel, correlation) =
+            (Panel::new(model, design, &predictors.list[0].matrix)?, &model.correlation.0);
         let refusal =
             |reason| Error::Argument(format!("the {} correlation {reason}", correlation.name()));
         let parameters = correlation.parameters(&panel.series(None)).map_err(refusal)?;
@@ -211,14 +212,19 @@ impl<'a> Problem<'a> {
     }
 
     /// The fit with independent errors, and the moments of its residuals.
-    fn start(&self, options: &Options, design: &Arc<Encoded>) -> Result<Vec<f64>> {
-        let mut point = match self.model.link.clone() {
+    fn start(
+        &self,
+        options: &Options,
+        design: &Arc<Encoded>,
+        predictors: &Predictors,
+    ) -> Result<Vec<f64>> {
+        let mut point = predictors.inward(match self.model.link.clone() {
             None => self.model.glm.estimates(design)?.0,
             Some(link) => <[_; 2]>::from(
                 Parametric { glm: self.model.glm.clone(), link }.climb_profile(options, design)?,
             )
             .concat(),
-        };
+        });
         point.extend(self.parameters.iter().map(|own| own.scale.inward(own.start)));
         for (j, own, [estimate, _]) in izip!(
             self.size..,
@@ -245,16 +251,14 @@ impl Specification for Dependent {
         near: Option<&Joint>,
     ) -> Result<Joint> {
         self.check(design)?;
-        let (problem, link) = (Problem::new(self, design)?, self.link());
-        let predictors = Predictors::new(
-            design,
-            &[&link.parameters[..], &problem.parameters].concat(),
-            options,
-        )?;
+        let link = self.link();
+        let mut predictors = Predictors::new(design, &link.parameters, options)?;
+        let problem = Problem::new(self, design, &predictors)?;
+        problem.parameters.iter().for_each(|own| predictors.add_constant(own, design.matrix.rows));
         let bounds = predictors.unknowns.bounds(options)?;
         let start = near
             .and_then(|near| near.start_for(&predictors.unknowns))
-            .map_or_else(|| problem.start(options, design), Ok)?;
+            .map_or_else(|| problem.start(options, design, &predictors), Ok)?;
         let failed = || {
             Error::Fit(
                 "the mean fits exactly, or the correlation matrix is not positive definite at the \

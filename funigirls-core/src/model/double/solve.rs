@@ -64,7 +64,10 @@ impl Specification for Double {
             Predictors::new(design, &[Parameter::positive("dispersion", 1.0)], options)?;
         let bounds = predictors.unknowns.bounds(options)?;
         let (coefficients, deviance) = self.0.plain()?.estimates(design)?;
-        let start = predictors.start(coefficients, &[(deviance / design.sample.n_obs as f64).ln()]);
+        let start = predictors.start(
+            predictors.inward(coefficients),
+            &[(deviance / design.sample.n_obs as f64).ln()],
+        );
         let at =
             |point: &[f64]| predictors.quadratic(point, |rows, eta| self.terms(design, rows, eta));
         let exact =

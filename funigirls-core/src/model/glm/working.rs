@@ -91,6 +91,7 @@ impl<R> Scored for Fit<R> {
             });
         Working {
             matrices: vec![design.matrix.clone()],
+            shifts: solution.inverse.shifts.clone(),
             terms: RowTerms {
                 deviances,
                 pearson: solution.pearson,
@@ -105,7 +106,13 @@ impl<R> Scored for Fit<R> {
     }
 
     fn inverse(&self) -> Mat<f64> {
-        self.state.solution.inverse.full()
+        self.state.solution.inverse.factor.inverse()
+    }
+
+    fn bread(&self) -> Mat<f64> {
+        let (mut bread, shifts) = (self.inverse(), &self.state.solution.inverse.shifts);
+        (0..bread.ncols()).for_each(|j| bread[(0, j)] -= dot(shifts, bread.col_as_slice(j)));
+        bread
     }
 }
 

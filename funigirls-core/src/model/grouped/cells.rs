@@ -40,16 +40,7 @@ impl Cells {
                     "a count cannot be negative",
                 ));
             }
-            if lower[row] >= upper[row] {
-                let reason =
-                    format!("a cell's lower bound must be below its upper bound, {}", upper[row]);
-                return Err(Error::value(
-                    mixture.bounds[0].label(),
-                    original(row),
-                    lower[row],
-                    reason,
-                ));
-            }
+            check_order(mixture, original(row), [lower[row], upper[row]])?;
         }
         let mut cells = Self { all: Vec::new(), groups: Vec::new() };
         for (label, mut rows) in sample.groups(mixture.groups.as_ref())? {
@@ -92,6 +83,14 @@ impl Cells {
         }
         Ok(cells)
     }
+}
+
+pub(super) fn check_order(mixture: &Mixture, row: usize, [lower, upper]: [f64; 2]) -> Result<()> {
+    if lower < upper {
+        return Ok(());
+    }
+    let reason = format!("a cell's lower bound must be below its upper bound, {upper}");
+    Err(Error::value(mixture.bounds[0].label(), row, lower, reason))
 }
 
 /// Only cells that touch are merged.

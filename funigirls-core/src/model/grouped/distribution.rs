@@ -17,7 +17,7 @@ type Start = dyn Fn(f64, f64) -> Vec<f64> + Send + Sync;
 /// A continuous distribution with named parameters. It is cheap to clone.
 #[derive(Clone)]
 pub struct Distribution {
-    pub(super) name: String,
+    pub(crate) name: String,
     pub(super) parameters: Vec<Parameter>,
     pub(super) tails: Arc<Tails>,
     pub(super) start: Arc<Start>,

@@ -5,9 +5,10 @@ use itertools::Itertools;
 
 use super::GroupedFit;
 use super::problem::Problem;
-use crate::data::Frame;
+use crate::data::{Data, Frame};
 use crate::linalg::{congruent, product};
 use crate::model::Estimates;
+use crate::model::refit::Predicts;
 use crate::{Error, Result};
 
 impl<R> GroupedFit<R> {
@@ -72,5 +73,13 @@ impl<R> GroupedFit<R> {
         (0..problem.layout.components.len())
             .fold(frame, |frame, k| frame.column(format!("component{}", k + 1), share(k)))
             .build()
+    }
+}
+
+impl<R: Sync> GroupedFit<R> {
+    /// The probability of each new row's cell before any truncation, with NaN for a row that lacks
+    /// a bound or a predictor. The cells may overlap, and need no count or group.
+    pub fn predict<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Vec<f64>> {
+        self.prediction().predict(rows)
     }
 }

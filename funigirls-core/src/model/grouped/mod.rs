@@ -4,12 +4,13 @@ mod cells;
 mod distribution;
 mod fit;
 mod mixture;
+mod predict;
 mod problem;
 mod solve;
 mod start;
 
 pub use distribution::Distribution;
-use solve::Mixture;
+pub(crate) use solve::Mixture;
 
 use super::joint::joint_model;
 use crate::formula::Term;
@@ -61,13 +62,7 @@ impl<R> Grouped<R> {
     ) -> Self {
         let variables = vec![lower.into(), upper.into()];
         let bounds = [0, 1].map(|end| variables[end].expr.clone());
-        let mixture = Mixture {
-            components: components.into_iter().collect(),
-            bounds,
-            groups: None,
-            shared: Vec::new(),
-            least_count: 0.0,
-        };
+        let mixture = Mixture::new(components.into_iter().collect(), bounds);
         Self { variables, ..Self::of(mixture) }
     }
 

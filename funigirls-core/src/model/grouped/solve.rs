@@ -12,12 +12,12 @@ use crate::design::Encoded;
 use crate::engine::{Bounds, Control, Warning, WhenSlow, maximise};
 use crate::formula::Expr;
 use crate::linalg::elementary::x_ln_y;
-use crate::model::Misfit;
 use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics, check_enough};
+use crate::model::{MeanRule, Misfit};
 use crate::{Error, Result, parallel};
 
 #[derive(Clone, Debug)]
-pub(super) struct Mixture {
+pub(crate) struct Mixture {
     pub components: Vec<Distribution>,
     pub bounds: [Expr; 2],
     pub groups: Option<Expr>,
@@ -26,7 +26,20 @@ pub(super) struct Mixture {
 }
 
 impl Mixture {
-    pub fn layout(&self) -> Result<Layout> {
+    pub fn new(components: Vec<Distribution>, bounds: [Expr; 2]) -> Self {
+        Self { components, bounds, groups: None, shared: Vec::new(), least_count: 0.0 }
+    }
+
+    /// The parameters, each of which has a linear predictor.
+    pub fn n_parameters(&self) -> usize {
+        Layout::new(&self.components, &self.shared).parameters.len()
+    }
+
+    pub fn name(&self) -> String {
+        self.components.iter().map(|own| &own.name).join(" + ")
+    }
+
+    pub(super) fn layout(&self) -> Result<Layout> {
         let layout = Layout::new(&self.components, &self.shared);
         let names = || layout.stems[..layout.first_weight].iter().map(|stem| &**stem);
         match self.shared.iter().find(|name| !names().any(|stem| stem == &***name)) {
@@ -93,7 +106,7 @@ impl Mixture {
                     Bounds { lower: inward(lower), upper: inward(upper) },
                 ));
             }
-            predictors.add_design(&format!("{label}:"), own);
+            predictors.add_design(&format!("{label}:"), own, &options);
         }
         options.ranges.retain(|entry| {
             !layout.stems.contains(&entry.0)
@@ -107,6 +120,10 @@ impl Mixture {
 }
 
 impl Specification for Mixture {
+    fn mean_rule(&self) -> MeanRule {
+        MeanRule::Cell(self.clone())
+    }
+
     fn solve(
         &self,
         options: &Options,
@@ -159,11 +176,7 @@ impl Specification for Mixture {
         });
         let log_likelihood = saturated.sum::<f64>() - 0.5 * deviance;
         let count: f64 = problem.cells.all.iter().map(|cell| cell.count).sum();
-        let description = format!(
-            "{} in {} cells",
-            self.components.iter().map(|own| &own.name).join(" + "),
-            problem.cells.all.len()
-        );
+        let description = format!("{} in {} cells", self.name(), problem.cells.all.len());
         let statistics = Statistics {
             deviance,
             log_likelihood: LazyLock::new(Box::new(move || Some(log_likelihood))),

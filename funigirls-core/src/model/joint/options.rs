@@ -3,6 +3,7 @@
 use crate::data::Name;
 use crate::engine::{Bounds, Control};
 use crate::formula::Expr;
+use crate::linalg::Basis;
 use crate::parameter::Parameter;
 use crate::{Error, Result};
 
@@ -18,6 +19,10 @@ impl Options {
     pub fn set_range(&mut self, name: &str, range: Bounds) {
         self.ranges.retain(|entry| &*entry.0 != name);
         self.ranges.push((name.into(), range));
+    }
+
+    pub fn constrains(&self, name: &str) -> bool {
+        self.ranges.iter().any(|entry| &*entry.0 == name)
     }
 
     pub fn formula(&self, name: &str) -> Option<&Expr> {
@@ -56,6 +61,8 @@ pub(crate) struct Unknowns {
     pub all: Vec<Parameter>,
     pub aliased: Vec<usize>,
     pub n_coefficients: usize,
+    /// Relates the coefficients that are reported to those that are optimised.
+    pub basis: Basis,
 }
 
 impl Unknowns {

@@ -12,12 +12,13 @@ use crate::data::{Frame, Numbers};
 use crate::design::{Encoded, Matrix, Rows};
 use crate::engine::Quadratic;
 use crate::formula::Expr;
-use crate::linalg::{Gram, Merge, Precision, Total, View, aliased, product, regress, sum};
+use crate::linalg::{Basis, Gram, Merge, Precision, Total, View, aliased, product, regress, sum};
 use crate::model::refit::{RowTerms, Working, packed};
 use crate::parameter::Parameter;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Predictor {
+    /// In the unknowns' basis, so it takes inner coefficients.
     pub matrix: Matrix,
     pub offset: Option<Numbers>,
     /// Its place among all the unknowns.
@@ -49,13 +50,14 @@ impl Predictors {
     ) -> Result<Self> {
         options.check_formulas(parameters)?;
         let mut predictors = Self::default();
-        predictors.add_design("", design.clone());
+        predictors.add_design("", design.clone(), options);
         predictors.unknowns.n_coefficients = design.matrix.width();
         for parameter in parameters {
             match options.formula(&parameter.name) {
                 Some(terms) => predictors.add_design(
                     &format!("{}:", parameter.scale.label(&parameter.name)),
                     design.beside(terms)?,
+                    options,
                 ),
                 None => predictors.add_constant(parameter, design.matrix.rows),
             }
@@ -78,15 +80,25 @@ impl Predictors {
         }
     }
 
-    pub(crate) fn add_design(&mut self, prefix: &str, design: Arc<Encoded>) {
+    pub(crate) fn add_design(&mut self, prefix: &str, design: Arc<Encoded>, options: &Options) {
         let names = design.names.iter().map(|name| format!("{prefix}{name}")).collect_vec();
-        self.add(&names, design.matrix.clone(), design.offset.clone());
+        self.add(&names, &design.matrix, design.offset.clone(), options);
         self.list.last_mut().into_iter().for_each(|last| last.design = Some(design.clone()));
     }
 
-    pub(crate) fn add(&mut self, names: &[String], matrix: Matrix, offset: Option<Numbers>) {
-        let start = self.width();
-        self.unknowns.add_columns(names, &aliased(&matrix));
+    pub(crate) fn add(
+        &mut self,
+        names: &[String],
+        matrix: &Matrix,
+        offset: Option<Numbers>,
+        options: &Options,
+    ) {
+        let (start, aliased) = (self.width(), aliased(matrix));
+        let constrained = names.iter().positions(|name| options.constrains(name)).collect_vec();
+        let basis = Basis::new(matrix, &aliased, &constrained);
+        let matrix = basis.apply(matrix);
+        self.unknowns.add_columns(names, &aliased);
+        self.unknowns.basis.append(basis, start);
         self.list.push(Predictor { matrix, offset, columns: start..self.width(), design: None });
     }
 
@@ -109,7 +121,7 @@ impl Predictors {
         self.list[0].matrix.rows
     }
 
-    /// The coefficients that bring one predictor nearest to `target`.
+    /// The inner coefficients that bring one predictor nearest to `target`.
     pub(crate) fn approach(&self, index: usize, target: impl Fn(usize) -> f64) -> Vec<f64> {
         let Predictor { matrix, offset, .. } = &self.list[index];
         let target = (0..matrix.rows)
@@ -117,7 +129,12 @@ impl Predictors {
         regress(matrix, &target.collect_vec())
     }
 
-    /// The point with these coefficients, and each later predictor near a constant.
+    /// The inner point for coefficients of the designs' own columns, such as a GLM's.
+    pub(crate) fn inward(&self, coefficients: Vec<f64>) -> Vec<f64> {
+        self.unknowns.basis.inward(coefficients)
+    }
+
+    /// The point with these inner coefficients, and each later predictor near a constant.
     pub(crate) fn start(&self, mut coefficients: Vec<f64>, constants: &[f64]) -> Vec<f64> {
         for (index, &constant) in (1..).zip(constants) {
             coefficients.extend(if self.list[index].is_constant() {
@@ -142,8 +159,13 @@ impl Predictors {
         self.list.iter().flat_map(|own| &own.design).flat_map(|design| design.recipe.exprs())
     }
 
-    /// These predictors for some rows of another table.
-    pub(crate) fn encode_rows(&self, table: &Frame, rows: &Rows) -> Result<Self> {
+    /// Each predictor in some rows of another table.
+    pub(crate) fn values_in(
+        &self,
+        table: &Frame,
+        rows: &Rows,
+        point: &[f64],
+    ) -> Result<Vec<Vec<f64>>> {
         let mut encoded = self.clone();
         for own in &mut encoded.list {
             let new = own
@@ -159,7 +181,7 @@ impl Predictors {
                 new.map_or_else(|| (plain(), None), |new| (new.matrix, new.offset));
             own.columns.end = own.columns.start + own.matrix.width();
         }
-        Ok(encoded)
+        Ok(encoded.values(&self.unknowns.basis.outward(point.to_vec())))
     }
 
     /// Sums what `terms` gives for each block of rows and its predictors.
@@ -247,6 +269,7 @@ impl Predictors {
         }
         Working {
             matrices: self.list.iter().map(|own| own.matrix.clone()).collect(),
+            shifts: Arc::default(),
             rows: design.sample.rows.clone(),
             frequency: design.sample.frequency.clone(),
             rank: (0..inverse.ncols()).filter(|&j| inverse[(j, j)] > 0.0).count(),

@@ -132,26 +132,30 @@ impl Joint {
         Self { coefficients: estimates.head(self.coefficients.len()), estimates, ..self }
     }
 
+    /// The optimum, with coefficients of the designs' own columns.
+    pub fn own_point(&self) -> Vec<f64> {
+        self.predictors.unknowns.basis.outward(self.maximum.point.clone())
+    }
+
     /// The first predictors, as far as each is a formula's or a constant, with their coefficients.
     pub fn recipes(&self) -> Vec<(Recipe, Vec<f64>, Vec<f64>)> {
+        let point = self.own_point();
         let parts = self.predictors.list.iter().map_while(|own| {
             let recipe = own
                 .design
                 .as_ref()
                 .map(|design| (*design.recipe).clone())
                 .or(own.is_constant().then(Recipe::constant))?;
-            Some((
-                recipe,
-                self.maximum.point[own.columns.clone()].to_vec(),
-                vec![0.0; own.columns.len()],
-            ))
+            Some((recipe, point[own.columns.clone()].to_vec(), vec![0.0; own.columns.len()]))
         });
         parts.collect()
     }
 
     pub fn bread(&self) -> Mat<f64> {
-        let slopes = self.predictors.unknowns.slopes(&self.maximum.point);
-        Mat::from_fn(slopes.len(), slopes.len(), |i, j| slopes[i] * self.inverse[(i, j)])
+        let unknowns = &self.predictors.unknowns;
+        let slopes = unknowns.slopes(&self.maximum.point);
+        let inverse = unknowns.basis.outward_columns(self.inverse.clone());
+        Mat::from_fn(slopes.len(), slopes.len(), |i, j| slopes[i] * inverse[(i, j)])
     }
 
     /// This optimum as a start for other unknowns, if it has them all.
@@ -159,7 +163,7 @@ impl Joint {
         let names =
             |unknowns: &Unknowns| unknowns.all.iter().map(|own| own.name.clone()).collect_vec();
         (self.maximum.converged && names(&self.predictors.unknowns) == names(unknowns))
-            .then(|| self.maximum.point.clone())
+            .then(|| unknowns.basis.inward(self.own_point()))
     }
 }
 
@@ -171,7 +175,8 @@ impl Unknowns {
 
     /// The table on the natural scale, from a point and its covariance on the inner one.
     pub fn estimates(&self, point: &[f64], covariance: Mat<f64>, df: Option<f64>) -> Estimates {
-        let slopes = self.slopes(point);
+        let (slopes, point) = (self.slopes(point), self.basis.outward(point.to_vec()));
+        let covariance = self.basis.outward_covariance(covariance);
         let covariance = Mat::from_fn(point.len(), point.len(), |i, j| {
             slopes[i] * covariance[(i, j)] * slopes[j]
         });
@@ -217,7 +222,7 @@ impl Joint {
         let all = variables.iter().fold(formula.term(Expr::Mean), |all, own| all + own.clone());
         let table = data.source().read(&all.fields.read_by(self.predictors.variables())?)?;
         let rows = Rows::all(table.n_rows()).complete(&table, self.predictors.variables())?;
-        let eta = self.predictors.encode_rows(&table, &rows)?.values(&self.maximum.point);
+        let eta = self.predictors.values_in(&table, &rows, &self.maximum.point)?;
         Ok((rows, eta))
     }
 
@@ -239,9 +244,9 @@ impl Joint {
         held_out: &Encoded,
         terms: impl Fn(Range<usize>, &[Vec<f64>]) -> Option<RowTerms>,
     ) -> Result<f64> {
-        let predictors =
-            self.predictors.encode_rows(&held_out.sample.table, &held_out.sample.rows)?;
-        let terms = terms(0..predictors.rows(), &predictors.values(&self.maximum.point));
+        let sample = &held_out.sample;
+        let eta = self.predictors.values_in(&sample.table, &sample.rows, &self.maximum.point)?;
+        let terms = terms(0..sample.rows.len(), &eta);
         Ok(terms.map_or(f64::INFINITY, |terms| terms.deviances.iter().sum()))
     }
 }

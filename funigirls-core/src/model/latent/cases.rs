@@ -98,15 +98,18 @@ impl Mixed {
                     .collect_vec();
                 predictors.add(
                     &names,
-                    Matrix {
+                    &Matrix {
                         columns: effects.matrix.columns[1..].to_vec(),
                         intercept: false,
                         ..effects.matrix.clone()
                     },
                     None,
+                    options,
                 );
             }
-            None if is_multiplied => predictors.add(&[], Matrix::empty(design.matrix.rows), None),
+            None if is_multiplied => {
+                predictors.add(&[], &Matrix::empty(design.matrix.rows), None, options)
+            }
             None => {}
         }
         Ok((design, predictors))

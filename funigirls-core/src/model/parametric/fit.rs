@@ -6,7 +6,7 @@ use itertools::Itertools;
 use super::ParametricFit;
 use crate::data::Data;
 use crate::engine::observed_information;
-use crate::linalg::{Factor, product, submatrix};
+use crate::linalg::{Factor, product, times};
 use crate::model::Estimates;
 use crate::model::refit::{HasMeans, RowMeans};
 use crate::{Error, Result};
@@ -63,14 +63,14 @@ impl<R> ParametricFit<R> {
         };
         let moves =
             product(self.inverse_at_fixed_parameters(&information).as_ref(), information.as_ref());
-        let (rows, columns) = (
-            (0..joint.coefficients.len()).collect_vec(),
-            (joint.coefficients.len()..maximum.point.len()).collect_vec(),
-        );
-        let (moves, unknowns) =
-            (submatrix(&moves, &rows, &columns), &joint.predictors.unknowns.all);
-        let slope = |j: usize| unknowns[j].scale.outward(maximum.point[j]).1;
-        Ok(Mat::from_fn(rows.len(), columns.len(), |i, k| -moves[(i, k)] / slope(columns[k])))
+        let (unknowns, count) = (&joint.predictors.unknowns, joint.coefficients.len());
+        let column = |j: usize| {
+            let mut step = vec![0.0; maximum.point.len()];
+            step[j] = -unknowns.all[j].scale.outward(maximum.point[j]).1.recip();
+            unknowns.basis.outward(times(&moves, &unknowns.basis.inward(step)))
+        };
+        let columns = (count..maximum.point.len()).map(column).collect_vec();
+        Ok(Mat::from_fn(count, columns.len(), |i, k| columns[k][i]))
     }
 }
 

@@ -73,8 +73,8 @@ impl Parametric {
         let width = design.matrix.width();
         let (own, others) = ((width..constants.width()).collect_vec(), (0..width).collect_vec());
         let at = |alpha: &[f64]| {
-            let joint =
-                self.quadratic(design, &constants, &[&coefficients(alpha).ok()?, alpha].concat())?;
+            let point = constants.inward([&coefficients(alpha).ok()?, alpha].concat());
+            let joint = self.quadratic(design, &constants, &point)?;
             let all = joint.symmetric();
             let inverse =
                 Factor::of_dense(&submatrix(&all, &others, &others), |_| false, 1e-14).0.inverse();
@@ -118,7 +118,7 @@ impl Parametric {
                     self.link
                 ))
             };
-            from(predictors.start(coefficients, &alpha)).ok_or_else(stray)
+            from(predictors.start(predictors.inward(coefficients), &alpha)).ok_or_else(stray)
         };
         let is_sound = |maximum: &Maximum| maximum.converged && maximum.escaping.is_empty();
         let quick = near

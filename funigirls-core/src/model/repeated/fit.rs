@@ -33,8 +33,6 @@ impl<R: Sync> RepeatedFit<R> {
     /// The mean readings of new rows, with NaN for a row that lacks a predictor. They need no
     /// subject, and an occasion only if those have their own scales or coefficients.
     pub fn predict<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Vec<f64>> {
-        let prediction = self.prediction();
-        let predictors = prediction.predictors.iter().map(|own| (&own.0, &*own.1, &*own.2));
-        prediction.rule.predict(&Vec::from_iter(predictors), &prediction.reader, rows)
+        self.prediction().predict(rows)
     }
 }

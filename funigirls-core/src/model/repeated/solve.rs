@@ -78,7 +78,12 @@ impl Readings {
 
 impl Repeated {
     /// θ, φ and 1/γ as linear predictors.
-    fn predictors(&self, design: &Encoded, occasions: &Categories) -> Predictors {
+    fn predictors(
+        &self,
+        options: &Options,
+        design: &Encoded,
+        occasions: &Categories,
+    ) -> Predictors {
         let (mut predictors, rows) = (Predictors::default(), design.matrix.rows);
         let by_occasion = |matrix: &Matrix| {
             let mut crossed = Matrix::empty(rows);
@@ -101,22 +106,25 @@ impl Repeated {
                 .map(|(level, name)| format!("{}[{level}]:{name}", self.occasion.label()));
             predictors.add(
                 &names.collect_vec(),
-                by_occasion(&design.matrix),
+                &by_occasion(&design.matrix),
                 design.offset.clone(),
+                options,
             );
         } else {
             predictors.add(
                 &design.names.iter().map(ToString::to_string).collect_vec(),
-                design.matrix.clone(),
+                &design.matrix,
                 design.offset.clone(),
+                options,
             );
         }
         predictors.unknowns.n_coefficients = predictors.width();
         if self.separate_scales {
             predictors.add(
                 &occasions.levels.iter().map(|level| format!("phi[{level}]")).collect_vec(),
-                by_occasion(&Matrix::ones(rows)),
+                &by_occasion(&Matrix::ones(rows)),
                 None,
+                options,
             );
         } else {
             predictors.add_constant(&Parameter::new("phi", 1.0), rows);
@@ -175,7 +183,7 @@ impl Specification for Repeated {
         design.sample.check_unweighted("a model of repeated measures")?;
         let occasions = design.sample.column(&self.occasion)?.to_factor();
         let occasions = occasions.keep_levels(&occasions.used_levels());
-        let predictors = self.predictors(design, &occasions);
+        let predictors = self.predictors(options, design, &occasions);
         let (bounds, readings) =
             (predictors.unknowns.bounds(options)?, self.readings(design, &occasions, &predictors)?);
 
@@ -229,9 +237,10 @@ impl Specification for Repeated {
         let factor = occasions.as_ref().ok().and_then(|design| design.recipe.variables.first());
         let recipes = [(*fit.design.recipe).clone(), Recipe::constant(), Recipe::constant()];
         let separate = [self.separate_coefficients, self.separate_scales, false];
+        let point = fit.own_point();
         let parts =
             izip!(recipes, separate, &fit.predictors.list).map(|(recipe, separate, own)| {
-                let coefficients = &fit.maximum.point[own.columns.clone()];
+                let coefficients = &point[own.columns.clone()];
                 let (recipe, coefficients) = match factor.filter(|_| separate) {
                     Some(factor) => recipe.for_each_level(factor, coefficients),
                     None => (recipe, coefficients.to_vec()),

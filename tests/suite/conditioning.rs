@@ -1,0 +1,154 @@
+//! Every kind of model gives the same answers when a column's origin is far away.
+
+use funigirls::prelude::*;
+use funigirls::*;
+use itertools::{Itertools, izip};
+
+use crate::support::*;
+
+const EPOCH: f64 = 1.7e9;
+const ROWS: usize = 240;
+
+/// `t` is whole, so `time`, `year` and their squares' spans are exactly those of `t`.
+fn table() -> Frame {
+    let mut random = Random::new(11);
+    let t = (0..ROWS).map(|_| random.below(40) as f64).collect_vec();
+    let (shared, noise) = (random.normals(ROWS / 4), random.normals(ROWS));
+    let eta = (0..ROWS).map(|i| 0.03 * t[i] + 0.3 * shared[i / 4]).collect_vec();
+    frame!(
+        time = t.iter().map(|t| t + EPOCH).collect_vec(),
+        year = t.iter().map(|t| t + 1980.0).collect_vec(),
+        g = (0..ROWS).map(|_| format!("g{}", random.below(6))).collect_vec(),
+        subject = (0..ROWS).map(|i| i / 4).collect_vec(),
+        visit = (0..ROWS).map(|i| i % 4).collect_vec(),
+        seen = (0..ROWS).map(|i| i % 5 > 0).collect_vec(),
+        count = eta.iter().map(|eta| random.count((1.0 + eta).exp())).collect_vec(),
+        amount = izip!(&eta, noise).map(|(eta, e)| (eta + 0.4 * e).exp()).collect_vec(),
+        t = t,
+    )
+}
+
+/// Terms of the same span, whose last coefficients are the same.
+const PAIRS: [(&str, &str); 4] = [
+    ("g + t", "g + time"),
+    ("t + I(t^2)", "year + I(year^2)"),
+    ("0 + g + t", "0 + g + time"),
+    ("g * t", "g * time"),
+];
+
+fn fit<M: Model<Frame>>(model: &M, table: &Frame, response: &str, terms: &str) -> M::Fit {
+    model.on(table).fit(&format!("{response} ~ {terms}").parse().unwrap()).unwrap()
+}
+
+/// The fits must agree in their own right, and in whatever `more` takes from them.
+#[track_caller]
+fn check<M: Model<Frame>, T: Flatten>(model: M, response: &str, more: impl Fn(&M::Fit) -> T) {
+    let table = table();
+    for (plain, moved) in PAIRS {
+        let figures = |terms| {
+            let fit = fit(&model, &table, response, terms);
+            assert!(fit.warnings().is_empty(), "{terms}: {:?}", fit.warnings());
+            let last = &fit.estimates()[fit.coefficients().len() - 1..];
+            (values(last), std_errors(last), fit.deviance(), more(&fit)).flat()
+        };
+        compare(moved, &figures(moved), &figures(plain), 1e-6);
+    }
+}
+
+fn last_name(fit: &impl Fitted) -> &str {
+    fit.coefficients().last().unwrap().name()
+}
+
+fn profile(fit: &impl Refit) -> Interval {
+    fit.profile(last_name(fit), 0.95).unwrap().interval()
+}
+
+fn influence(fit: &impl Influence) -> Vec<f64> {
+    let (sandwich, deletion) =
+        (fit.sandwich(Sandwich::Hc3).unwrap(), fit.delete_one_step(&[3, 50]).unwrap());
+    let robust = sandwich.named(last_name(fit)).unwrap().std_error();
+    (fit.leverage(), robust, deletion.change(last_name(fit)), deletion.deviance()).flat()
+}
+
+#[test]
+fn a_glm_keeps_its_diagnostics() {
+    let table = table();
+    let [plain, moved] =
+        ["g + t", "g + time"].map(|terms| fit(&Glm::poisson(), &table, "count", terms));
+    near((influence(&moved), profile(&moved)), (influence(&plain), profile(&plain)), 1e-6);
+}
+
+#[test]
+fn censored() {
+    let table = table();
+    check(Censored::weibull(), "Surv(amount, seen)", |fit| {
+        (influence(fit), profile(fit), fit.predict(&table), fit.to_saved().predict(&table))
+    });
+}
+
+#[test]
+fn parametric_and_composite_links() {
+    check(ParametricGlm::new(Family::poisson(), ParametricLink::box_cox()), "count", |fit| {
+        let slopes = fit.sensitivity(Information::Observed).unwrap();
+        let fixed = fit.coefficients_at_fixed_parameters();
+        (influence(fit), slopes[(slopes.nrows() - 1, 0)], fixed.last().unwrap().std_error())
+    });
+    let own = Composition::sparse(ROWS, ROWS, (0..ROWS).map(|row| (row, row, 2.0))).unwrap();
+    check(CompositeGlm::new(Glm::poisson(), own), "count", influence);
+}
+
+#[test]
+fn correlated_and_repeated() {
+    for estimator in [Estimator::MaximumLikelihood, Estimator::Restricted] {
+        let model = Correlated::new(Glm::normal(), Correlation::uniform()).groups("subject");
+        check(model.estimator(estimator), "log(amount)", |fit| {
+            let last = |table: Result<Estimates>| {
+                table.unwrap().named(last_name(fit)).unwrap().std_error()
+            };
+            (last(fit.sandwich()), last(fit.adjusted()), fit.restricted_log_likelihood())
+        });
+    }
+    let (table, model) = (table(), RepeatedLogistic::new("subject", "visit").fix("gamma", 2.0));
+    check(model, "amount", |fit| fit.predict(&table));
+}
+
+#[test]
+fn latent_and_double() {
+    check(Latent::normal(Glm::poisson()).groups("subject"), "count", profile);
+    check(DoubleGlm::new(Glm::gamma().link(Link::log()), term!(mean)), "amount", influence);
+}
+
+#[test]
+fn the_intercept_is_that_of_the_far_origin_and_can_be_held() {
+    let (table, response) = (table(), "Surv(amount, seen)");
+    let plain = fit(&Censored::weibull().vary("scale", "t"), &table, response, "t");
+    let model = Censored::weibull().vary("scale", "time");
+    let moved = fit(&model, &table, response, "time");
+    for prefix in ["", "log(scale):"] {
+        let (mean, t) = (format!("{prefix}mean"), format!("{prefix}t"));
+        let far = plain.estimates().contrast(&[(&mean, 1.0), (&t, -EPOCH)]).unwrap();
+        let own = moved.estimates().named(&mean).unwrap();
+        near((own.value(), own.std_error()), (far.value(), far.std_error()), 1e-7);
+    }
+    let intercept = moved.estimate("mean").unwrap();
+    let roomy = fit(&model.clone().bound("mean", 2.0 * intercept, 0.0), &table, response, "time");
+    near(essentials(&roomy), essentials(&moved), 1e-7);
+    // Holding it at the far origin all but holds the slope.
+    let held = fit(&model.fix("mean", 0.9 * intercept), &table, response, "time");
+    let slope = plain.refit_fixing("t", 0.9 * plain.estimate("t").unwrap()).unwrap();
+    assert_eq!(held.estimate("mean"), Some(0.9 * intercept));
+    near(held.deviance(), slope.deviance(), 1e-7);
+}
+
+#[test]
+fn grouped() {
+    let cows = data("cow_cell_volume");
+    let model = Grouped::mixture([(); 2].map(|()| Distribution::log_normal()), "lower", "upper");
+    let [plain, moved] = ["factor(day)", "I(day + 1.7e9)"]
+        .map(|terms| fit(&model.clone().groups("day"), &cows, "count", terms));
+    let figures = |fit: &GroupedFit| {
+        let natural = fit.natural("23").unwrap();
+        (values(&natural), std_errors(&natural), fit.deviance())
+    };
+    near(figures(&moved), figures(&plain), 1e-6);
+}
