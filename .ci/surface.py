@@ -15,7 +15,9 @@ PROMISED = re.compile(r"\b(Send|Sync)\b for")
 
 def plain(markup: str) -> str:
     markup = re.sub(r"<summary.*?</summary>", "", markup, flags=re.S).replace('<div class="where">', " ")
-    return " ".join(html.unescape(re.sub(r"<[^>]+>", "", markup)).split())
+    text = " ".join(html.unescape(re.sub(r"<[^>]+>", "", markup)).split())
+    # Where rustdoc wraps a signature is no part of it.
+    return text.replace("( ", "(").replace(", )", ")").removesuffix(",")
 
 
 def lines(page: Path) -> list[str]:

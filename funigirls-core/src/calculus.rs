@@ -1,64 +1,4 @@
-//! Derivatives by differences, roots, and a few special functions.
-
-use faer::Mat;
-
-/// A function's value, gradient and Hessian.
-pub(crate) type Derivatives = (f64, Vec<f64>, Mat<f64>);
-
-/// Central differences, whose error is of the order of the squared steps.
-pub(crate) fn differences(
-    f: impl Fn(&[f64]) -> Option<f64>,
-    point: &[f64],
-    steps: &[f64],
-) -> Option<Derivatives> {
-    let moved = |axes: &[usize], sign: f64| {
-        let mut moved = point.to_vec();
-        axes.iter().for_each(|&axis| moved[axis] += sign * steps[axis]);
-        f(&moved)
-    };
-    let value = f(point)?;
-    let (mut gradient, mut bends) = (Vec::new(), Vec::new());
-    let mut hessian = Mat::zeros(point.len(), point.len());
-    for (i, step) in steps.iter().enumerate() {
-        let (up, down) = (moved(&[i], 1.0)?, moved(&[i], -1.0)?);
-        gradient.push((up - down) / (2.0 * step));
-        bends.push((up - value) + (down - value));
-        hessian[(i, i)] = bends[i] / (step * step);
-        for j in 0..i {
-            let both = (moved(&[i, j], 1.0)? - value) + (moved(&[i, j], -1.0)? - value);
-            hessian[(i, j)] = (both - bends[i] - bends[j]) / (2.0 * step * steps[j]);
-            hessian[(j, i)] = hessian[(i, j)];
-        }
-    }
-    Some((value, gradient, hessian))
-}
-
-/// The share of a variable's scale that suits extrapolated differences.
-pub(crate) const FINE_STEP: f64 = 1e-3;
-
-/// Differences at two step lengths, extrapolated to about nine digits.
-pub(crate) fn fine_differences(
-    f: impl Fn(&[f64]) -> Option<f64>,
-    point: &[f64],
-    steps: &[f64],
-) -> Option<Derivatives> {
-    let (value, near, near_hessian) = differences(&f, point, steps)?;
-    let (_, far, far_hessian) =
-        differences(&f, point, &Vec::from_iter(steps.iter().map(|step| 2.0 * step)))?;
-    let gradient = near.iter().zip(far).map(|(near, far)| (4.0 * near - far) / 3.0).collect();
-    Some((value, gradient, (near_hessian * 4.0 - far_hessian) * (1.0 / 3.0)))
-}
-
-/// One derivative from five points. The step shrinks if it leaves the function's domain.
-pub(crate) fn slope(f: impl Fn(f64) -> f64, x: f64, step: f64) -> f64 {
-    let with =
-        |h: f64| (8.0 * (f(x + h) - f(x - h)) - (f(x + 2.0 * h) - f(x - 2.0 * h))) / (12.0 * h);
-    [step, 1e-3 * step, 1e-6 * step]
-        .into_iter()
-        .map(with)
-        .find(|slope| slope.is_finite())
-        .unwrap_or(f64::NAN)
-}
+//! Roots, and a few special functions.
 
 /// Where `f` crosses zero between two points at which it has opposite signs (the Illinois method).
 pub(crate) fn root(mut f: impl FnMut(f64) -> Option<f64>, ends: [(f64, f64); 2]) -> Option<f64> {
@@ -106,6 +46,7 @@ pub(crate) fn trigamma(x: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::differences::slope;
 
     #[test]
     fn special_functions_agree_with_differences() {

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::ops::{Add, Mul, Neg, Sub};
 
-use crate::calculus::{FINE_STEP, fine_differences};
+use crate::differences::{FINE_STEP, fine_differences};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Jet<const N: usize> {
@@ -69,24 +69,17 @@ impl<const N: usize> Jet<N> {
     }
 
     /// A function whose derivatives come from differences. Each argument comes with the least size
-    /// that its step is a share of. Steps shrink if they leave the function's domain.
+    /// that its first step is a share of.
     pub fn apply(arguments: &[(Self, f64)], function: impl Fn(&[f64]) -> f64) -> Self {
         let point = Vec::from_iter(arguments.iter().map(|own| own.0.value));
         let mut out = Self::constant(function(&point));
         if N == 0 || !out.value.is_finite() {
             return out;
         }
-        let finite = |point: &[f64]| Some(function(point)).filter(|value| value.is_finite());
-        let with = |share: f64| {
-            fine_differences(
-                finite,
-                &point,
-                &Vec::from_iter(
-                    arguments.iter().map(|(own, least)| share * own.value.abs().max(*least)),
-                ),
-            )
-        };
-        let Some((_, first, second)) = [FINE_STEP, 1e-2 * FINE_STEP].into_iter().find_map(with)
+        let steps = Vec::from_iter(
+            arguments.iter().map(|(own, least)| FINE_STEP * own.value.abs().max(*least)),
+        );
+        let Some((_, first, second)) = fine_differences(|at| Some(function(at)), &point, &steps)
         else {
             return Self::constant(f64::NAN);
         };

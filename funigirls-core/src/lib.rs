@@ -12,6 +12,7 @@ mod progress;
 mod random;
 
 mod calculus;
+mod differences;
 
 mod jet;
 

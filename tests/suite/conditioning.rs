@@ -1,4 +1,4 @@
-//! Every kind of model gives the same answers when a column's origin is far away.
+//! Every kind of model gives the same answers whatever the origins and units of the data.
 
 use funigirls::prelude::*;
 use funigirls::*;
@@ -151,4 +151,81 @@ fn grouped() {
         (values(&natural), std_errors(&natural), fit.deviance())
     };
     near(figures(&moved), figures(&plain), 1e-6);
+}
+
+/// Responses of the same shape, in other units or from another origin.
+const RESPONSES: [&str; 3] = ["I(amount * 1e-9)", "I(amount * 1e9)", "I(amount + 1e6)"];
+
+#[track_caller]
+fn check_units<M: Model<Frame>>(model: M) {
+    let table = table();
+    let figures = |response| {
+        let fit = fit(&model, &table, response, "g + t");
+        assert!(fit.warnings().is_empty(), "{response}: {:?}", fit.warnings());
+        ["t", fit.estimates().last().unwrap().name()]
+            .map(|name| fit.estimates().named(name).unwrap().statistic())
+            .flat()
+    };
+    RESPONSES.iter().for_each(|own| compare(own, &figures(own), &figures("amount"), 1e-6));
+}
+
+#[test]
+fn the_units_of_the_response() {
+    check_units(DoubleGlm::new(Glm::normal(), "t"));
+    let student = |case: Case, centre: f64, [scale]: [f64; 1]| {
+        -2.5 * (((case.response() - centre) / scale).powi(2) / 4.0).ln_1p() - scale.ln()
+    };
+    let scale = Parameter::positive("scale", 1.0);
+    check_units(RowLikelihood::from_fn("student", [scale], student).start_from(|y| y));
+}
+
+#[test]
+fn a_profile_follows_a_curved_ridge() {
+    // In these units the slope scales as 30 to the power of the exponent.
+    let (table, response) = (table(), "I(amount * 30)");
+    let model = ParametricGlm::new(Family::gamma(), ParametricLink::box_cox());
+    let free = fit(&model, &table, response, "t");
+    let ends = profile(&free);
+    assert!(ends.lower() > 0.0 && ends.upper() > 100.0 * ends.lower(), "{ends:?}");
+    for end in [ends.lower(), ends.upper()] {
+        // The least deviance over a grid of exponents, each from an ordinary fit with an offset.
+        let deviance = |step: i32| {
+            let power = f64::from(step) / 200.0 + 1e-3;
+            let formula = format!("{response} ~ offset({:?} * t)", power * end);
+            let glm = Glm::gamma().link(Link::power(power));
+            glm.on(&table)
+                .fit(&formula.parse().unwrap())
+                .map_or(f64::INFINITY, |fit| fit.deviance())
+        };
+        let least = (-500..300).map(deviance).fold(f64::INFINITY, f64::min);
+        near((least - free.deviance()) / free.dispersion().unwrap(), 3.841459, 0.02);
+    }
+    refused(
+        fit(&model.max_iterations(0), &table, response, "t").profile("t", 0.95),
+        &["converged"],
+    );
+}
+
+#[test]
+fn a_held_value_may_put_the_start_out_of_range() {
+    let (table, link) = (table(), ParametricLink::box_cox());
+    let model = ParametricGlm::new(Family::gamma(), link).fix("exponent", 1.0).fix("t", -0.2);
+    let identity = Glm::gamma().link(Link::identity());
+    let expected = fit(&identity, &table, "amount", "g + offset(-0.2 * t)");
+    near(fit(&model, &table, "amount", "g + t").deviance(), expected.deviance(), 1e-9);
+}
+
+#[test]
+fn a_large_estimate_near_zero_is_not_taken_for_an_escape() {
+    let mut random = Random::new(244);
+    let (x, noise) = (random.normals(100), random.normals(100));
+    let y = izip!(&x, noise).map(|(x, e)| 5.0 + x + e * (0.3 * x).exp()).collect_vec();
+    let table = (0..8).fold(Frame::builder().column("y", y).column("x", x), |table, j| {
+        table.column(format!("z{j}"), random.normals(100).iter().map(|z| 1e-5 * z).collect_vec())
+    });
+    let model = Correlated::new(Glm::normal(), Correlation::ar1());
+    let fit = fit(&model, &table.build().unwrap(), "y", ".");
+    let small = fit.estimates().named("z4").unwrap();
+    assert!(small.value() > Some(1.0) && small.statistic() < Some(1e-3));
+    assert!(fit.warnings().is_empty(), "{fit}");
 }

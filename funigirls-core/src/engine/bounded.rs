@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use faer::Mat;
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 
 use super::{Control, Curvature, Evaluation, Objective, Status, minimise};
-use crate::linalg::{Factor, Merge};
+use crate::linalg::{Factor, Merge, advance, times};
 use crate::parameter::Bounds;
 
 /// A deviance near a point. Only the lower triangle of the information is read.
@@ -97,7 +97,51 @@ impl Maximum {
 
 /// Maximises a likelihood from `start`. `None` if that is out of range.
 pub(crate) fn maximise(
-    at: impl FnMut(&[f64]) -> Option<Quadratic>,
+    mut at: impl FnMut(&[f64]) -> Option<Quadratic>,
+    bounds: &[Bounds],
+    mut start: Vec<f64>,
+    when_slow: WhenSlow,
+    control: Control,
+) -> Option<Maximum> {
+    const MOST_STAGES: usize = 16;
+    let direct = climb(&mut at, bounds, start.clone(), when_slow, control);
+    if direct.is_some() || izip!(bounds, &start).all(|(own, &value)| own.clamp(value) == value) {
+        return direct;
+    }
+    // The bounds pushed the start out of range, so they close in by stages and the rest follow.
+    let (mut here, mut share) = (at(&start).filter(Quadratic::is_finite)?, 1.0);
+    for _ in 0..MOST_STAGES {
+        if share == 1.0 {
+            let last = climb(&mut at, bounds, follow(&start, &here, bounds), when_slow, control);
+            if last.is_some() {
+                return last;
+            }
+            share = 0.5;
+        }
+        let nearer = |(own, &value): (&Bounds, &f64)| match own.clamp(value) - value {
+            0.0 => *own,
+            distance => Bounds::at(value + share * distance),
+        };
+        let (stage, rough) =
+            (izip!(bounds, &start).map(nearer).collect_vec(), Control::rough(10, 1e-6));
+        match climb(&mut at, &stage, follow(&start, &here, &stage), WhenSlow::CarryOn, rough) {
+            Some(reached) => (start, here, share) = (reached.point, reached.quadratic, 2.0 * share),
+            None => share /= 2.0,
+        }
+    }
+    None
+}
+
+/// `point` moved within `bounds`, with the other unknowns making up for that to first order.
+fn follow(point: &[f64], here: &Quadratic, bounds: &[Bounds]) -> Vec<f64> {
+    let forced = izip!(bounds, point).map(|(own, &value)| own.clamp(value) - value).collect_vec();
+    let held = |j: usize| forced[j] != 0.0 || bounds[j].is_fixed();
+    let factor = Factor::of_dense(&here.information, held, IDLE).0;
+    advance(point, &factor.solve(&times(&here.symmetric(), &forced)), -1.0)
+}
+
+fn climb(
+    at: &mut dyn FnMut(&[f64]) -> Option<Quadratic>,
     bounds: &[Bounds],
     mut start: Vec<f64>,
     when_slow: WhenSlow,
@@ -151,8 +195,8 @@ fn escaping(point: &[f64], step: &[f64]) -> Vec<usize> {
     point.iter().zip(step).positions(|(x, step)| x.abs() > 1.0 && step / x > 1e-3).collect()
 }
 
-struct Bounded<'a, F> {
-    at: F,
+struct Bounded<'a> {
+    at: &'a mut dyn FnMut(&[f64]) -> Option<Quadratic>,
     bounds: &'a [Bounds],
     when_slow: WhenSlow,
     evaluations: usize,
@@ -161,7 +205,7 @@ struct Bounded<'a, F> {
 /// A column that the others leave less of than this takes no step.
 const IDLE: f64 = 1e-14;
 
-impl<F: FnMut(&[f64]) -> Option<Quadratic>> Objective for Bounded<'_, F> {
+impl Objective for Bounded<'_> {
     type Extra = Quadratic;
 
     fn evaluate(&mut self, point: &[f64], wanted: Curvature) -> Option<Evaluation<Quadratic>> {
@@ -200,8 +244,9 @@ impl<F: FnMut(&[f64]) -> Option<Quadratic>> Objective for Bounded<'_, F> {
         true
     }
 
-    fn escapes(&self, point: &[f64], step: &[f64], _: f64) -> bool {
-        !escaping(point, step).is_empty()
+    fn escapes(&self, before: &[f64], point: &[f64], step: &[f64], _: f64) -> bool {
+        // An estimate that is merely small beside its standard error takes ever shorter steps.
+        escaping(point, step).into_iter().any(|j| 3.0 * step[j] / (point[j] - before[j]) > 0.5)
     }
 }
 
@@ -226,9 +271,12 @@ fn ridged(information: &Mat<f64>, held: impl Fn(usize) -> bool + Copy) -> Option
 #[cfg(test)]
 pub(crate) fn assert_derivatives(point: &[f64], at: impl Fn(&[f64]) -> Quadratic) {
     let steps = vec![1e-3; point.len()];
-    let (_, score, hessian) =
-        crate::calculus::fine_differences(|point| Some(-0.5 * at(point).deviance), point, &steps)
-            .unwrap();
+    let (_, score, hessian) = crate::differences::fine_differences(
+        |point| Some(-0.5 * at(point).deviance),
+        point,
+        &steps,
+    )
+    .unwrap();
     let (here, size) = (at(point), 1.0 + hessian.norm_max());
     assert!(
         score.iter().zip(&here.score).all(|(a, b)| (a - b).abs() < 1e-7 * size),

@@ -58,9 +58,10 @@ pub(crate) trait Objective {
     }
 
     /// Whether a step that gains next to nothing is nonetheless on its way to infinity. `point` is
-    /// the one evaluated last, and `decrement` is what the step promises.
-    fn escapes(&self, point: &[f64], step: &[f64], decrement: f64) -> bool {
-        let _ = (point, step, decrement);
+    /// the one evaluated last, `before` is that of three steps ago, and `decrement` is what the step
+    /// promises.
+    fn escapes(&self, before: &[f64], point: &[f64], step: &[f64], decrement: f64) -> bool {
+        let _ = (before, point, step, decrement);
         false
     }
 }

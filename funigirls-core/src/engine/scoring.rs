@@ -77,7 +77,7 @@ pub(crate) fn minimise<O: Objective>(
     guess: Option<Arc<Factor>>,
     control: Control,
 ) -> Option<Outcome<O::Extra>> {
-    let mut point = start;
+    let (mut point, mut recent) = (start, [const { Vec::new() }; 3]);
     let mut here = objective
         .evaluate(&point, if guess.is_some() { Curvature::Reuse } else { Curvature::Expected })?;
     let mut information = guess;
@@ -101,7 +101,7 @@ pub(crate) fn minimise<O: Objective>(
         let mut status = if (crawling || decrement <= goal)
             && is_faint(objective.unit())
             && iterations > 3
-            && objective.escapes(&point, &step, decrement)
+            && objective.escapes(&recent[iterations % 3], &point, &step, decrement)
         {
             Some(Status::Escaped(step.clone()))
         } else if (decrement <= goal && (iterations > 0 || decrement == 0.0))
@@ -115,7 +115,10 @@ pub(crate) fn minimise<O: Objective>(
         if status.is_none() {
             let wanted = pace.next(decrement, goal, &here);
             match search(objective, &point, &here, &step, decrement, wanted, control) {
-                Some(next) => (point, here, iterations) = (next.0, next.1, iterations + 1),
+                Some(next) => {
+                    recent[iterations % 3] = point;
+                    (point, here, iterations) = (next.0, next.1, iterations + 1);
+                }
                 None if here.curvature() == Curvature::Expected => {
                     status =
                         Some(if is_faint(0.0) { Status::Converged } else { Status::Unfinished });

@@ -74,6 +74,9 @@ pub trait Inference: Fitted {
         let (critical, estimate) = (critical_value(level, None)?, self.estimates().named(name)?);
         let unusable = || Error::term(name, "has no finite estimate to start a profile from");
         let centre = estimate.value().filter(|value| value.is_finite()).ok_or_else(unusable)?;
+        if !self.converged() {
+            return Err(Error::Fit("a profile needs a fit that has converged".into()));
+        }
         let comparison = Comparison::of(self);
         let scale = comparison.known_scale()?;
         self.refit_fixing(name, centre)?;
@@ -90,12 +93,20 @@ pub trait Inference: Fitted {
             critical,
             reasons: Vec::new(),
         };
-        let depth = |value: f64| {
-            let held = self.refit_fixing(name, value).ok().filter(Fitted::converged)?;
-            Some((comparison.gain_over(&held) / scale).sqrt())
-        };
-        let [lower, upper] =
-            [-1.0, 1.0].map(|sign| profile.walk(centre, sign * step * critical / 6.0, depth));
+        let [lower, upper] = [-1.0, 1.0].map(|sign| {
+            // Each fit starts from the last within the bound, which follows a curved ridge.
+            let mut inside = None;
+            let depth = |value: f64| {
+                let held = self.refit_fixing_near(name, value, inside.as_ref().unwrap_or(self));
+                let held = held.ok().filter(Fitted::converged)?;
+                let depth = (comparison.gain_over(&held) / scale).sqrt();
+                if depth < critical {
+                    inside = Some(held);
+                }
+                Some(depth)
+            };
+            profile.walk(centre, sign * step * critical / 6.0, depth)
+        });
         profile.points.sort_by(|a, b| a.0.total_cmp(&b.0));
         Ok(Profile { interval: Interval { lower, upper }, ..profile })
     }
@@ -159,25 +170,36 @@ impl<F: Fitted> Inference for F {}
 
 impl Profile {
     /// Steps away from `centre` until `depth` passes the critical value, and gives where it does.
-    fn walk(&mut self, centre: f64, mut step: f64, depth: impl Fn(f64) -> Option<f64>) -> f64 {
-        const MOST_STEPS: usize = 48;
-        let (sign, mut last) = (step.signum(), (centre, 0.0));
+    fn walk(
+        &mut self,
+        centre: f64,
+        mut step: f64,
+        mut depth: impl FnMut(f64) -> Option<f64>,
+    ) -> f64 {
+        const MOST_STEPS: usize = 64;
+        let (sign, critical, mut last) = (step.signum(), self.critical, (centre, 0.0));
         for _ in 0..MOST_STEPS {
             let value = last.0 + step;
             let Some(reached) = depth(value) else {
                 step /= 2.0;
                 continue;
             };
-            self.points.push((value, sign * reached));
-            if reached >= self.critical {
-                let ends = [(last.0, last.1 - self.critical), (value, reached - self.critical)];
-                match root(|value| Some(depth(value)? - self.critical), ends) {
-                    Some(end) => return end,
-                    None => break,
-                }
+            if reached < critical {
+                step *= if reached - last.1 < critical / 12.0 { 1.5 } else { 1.0 };
+                self.points.push((value, sign * reached));
+                last = (value, reached);
+                continue;
             }
-            step *= if reached - last.1 < self.critical / 12.0 { 1.5 } else { 1.0 };
-            last = (value, reached);
+            let mut miss = f64::INFINITY;
+            let excess = |value| depth(value).map(|own| own - critical).inspect(|own| miss = *own);
+            match root(excess, [(last.0, last.1 - critical), (value, reached - critical)]) {
+                // A jump across the bound is a fit that went astray, and not the profile.
+                Some(end) if miss.abs() < 1e-3 => {
+                    self.points.push((value, sign * reached));
+                    return end;
+                }
+                _ => step /= 2.0,
+            }
         }
         let side = if sign < 0.0 { "below" } else { "above" };
         self.reasons.push(format!(

@@ -7,7 +7,6 @@ use rand::RngExt;
 
 use super::influence::FULL_LEVERAGE;
 use super::{Influence, Test};
-use crate::calculus::slope;
 use crate::data::Frame;
 use crate::distribution::normal_score;
 use crate::family::{Law, Observation};
@@ -162,11 +161,9 @@ pub trait Diagnostics: HasMeans {
         for (row, &mean) in rows.means.iter().enumerate() {
             let weight = rows.weights[row] / scale;
             let (score, information) = (weight * rows.raw(row), weight * family.variance(mean));
-            let bend = slope(
-                |mean| family.variance_slope(Mean::new(mean)),
-                mean.value(),
-                1e-3 * mean.value().abs(),
-            );
+            let step = 1e-4 * mean.value().abs();
+            let slope = |change: f64| family.variance_slope(Mean::new(mean.value() + change));
+            let bend = (slope(step) - slope(-step)) / (2.0 * step);
             let expected =
                 information * (1.0 - working.leverage(row)) + family.variance_slope(mean) * score;
             excess += working.copies(row) * (score * score - expected);

@@ -4,7 +4,7 @@ use faer::Mat;
 use itertools::Itertools;
 
 use super::{Hypothesis, Test};
-use crate::calculus::slope;
+use crate::differences::slope;
 use crate::linalg::{Factor, dot};
 use crate::model::{Estimate, Estimates, Interval};
 use crate::{Error, Result};

@@ -34,10 +34,10 @@ pub(crate) fn advance(point: &[f64], step: &[f64], length: f64) -> Vec<f64> {
 /// Every instruction set that this machine can run, the portable one first.
 #[cfg(test)]
 pub(crate) fn instruction_sets() -> Vec<pulp::Arch> {
-    let mut sets = vec![pulp::Arch::Scalar, pulp::Arch::new()];
+    let sets = [pulp::Arch::Scalar, pulp::Arch::new()].into_iter();
     #[cfg(target_arch = "x86_64")]
-    sets.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
-    sets
+    let sets = sets.chain(pulp::x86::V3::try_new().map(pulp::Arch::V3));
+    sets.collect()
 }
 
 /// Runs `job`, which must be `#[inline(always)]`, compiled for these vector instructions.

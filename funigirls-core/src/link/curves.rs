@@ -122,7 +122,7 @@ fn logistic(eta: f64) -> (Mean, f64) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::calculus::slope;
+    use crate::differences::slope;
 
     #[test]
     fn every_built_in_derivative_agrees_with_differences() {

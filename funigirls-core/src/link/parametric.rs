@@ -6,7 +6,7 @@ use std::sync::Arc;
 use pulp::Arch;
 
 use super::{Link, LinkFunction, Mean, Means};
-use crate::calculus::{FINE_STEP, slope};
+use crate::differences::{FINE_STEP, slope};
 use crate::linalg::vectorised;
 use crate::parameter::Parameter;
 

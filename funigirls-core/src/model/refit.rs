@@ -15,6 +15,12 @@ pub trait Refit: Fitted {
     /// The same model with one of its [`estimates`](Fitted::estimates) held at a value.
     fn refit_fixing(&self, name: &str, value: f64) -> Result<Self>;
 
+    /// The same, given such a fit for a value nearby to start from. By default that is ignored.
+    fn refit_fixing_near(&self, name: &str, value: f64, neighbour: &Self) -> Result<Self> {
+        let _ = neighbour;
+        self.refit_fixing(name, value)
+    }
+
     /// The same model without some rows of the data, counted from 0. The columns stay as they are.
     fn refit_without(&self, rows: &[usize]) -> Result<Self>;
 }

@@ -50,7 +50,8 @@ impl Double {
             terms.scores[1][i] = 0.5 * (scaled - spread);
             terms.information[packed(1, 1)][i] = 0.5 * spread;
         }
-        Some(terms)
+        // Pearson's χ² is without the dispersions, and so no guide to the size of the deviance.
+        Some(RowTerms { pearson: 0.0, ..terms })
     }
 }
 

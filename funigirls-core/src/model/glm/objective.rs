@@ -264,7 +264,7 @@ impl Objective for Problem<'_> {
         self.rows.mean_weight
     }
 
-    fn escapes(&self, point: &[f64], step: &[f64], decrement: f64) -> bool {
+    fn escapes(&self, _: &[f64], point: &[f64], step: &[f64], decrement: f64) -> bool {
         super::separation::escapes(self, point, step, decrement)
     }
 }

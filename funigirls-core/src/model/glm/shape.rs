@@ -10,8 +10,9 @@ use statrs::function::gamma::digamma;
 
 use super::Glm;
 use super::solve::{Solution, Start};
-use crate::calculus::{FINE_STEP, fine_differences, trigamma};
+use crate::calculus::trigamma;
 use crate::design::Encoded;
+use crate::differences::{FINE_STEP, fine_differences};
 use crate::engine::{Bounds, Control, Quadratic, Warning, WhenSlow, maximise};
 use crate::family::{Family, Observation};
 use crate::linalg::View;

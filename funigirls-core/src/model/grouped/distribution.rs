@@ -4,7 +4,7 @@ use std::f64::consts::{PI, SQRT_2};
 use std::fmt;
 use std::sync::Arc;
 
-use crate::calculus::slope;
+use crate::differences::slope;
 use crate::distribution::{gamma_probability, gamma_tail, normal_density, normal_tail};
 use crate::parameter::Parameter;
 

@@ -128,9 +128,13 @@ macro_rules! joint_model {
 
             impl<R> Refit for $fit<R> {
                 fn refit_fixing(&self, name: &str, value: f64) -> Result<Self> {
+                    self.refit_fixing_near(name, value, self)
+                }
+
+                fn refit_fixing_near(&self, name: &str, value: f64, near: &Self) -> Result<Self> {
                     $model::clone(&self.model)
                         .fix(name, value)
-                        .fit_from(&self.design, Some(&self.joint))
+                        .fit_from(&self.design, Some(&near.joint))
                 }
 
                 fn refit_without(&self, rows: &[usize]) -> Result<Self> {

@@ -34,8 +34,8 @@ joint_model! {
     /// A model of your own, from one row's log-likelihood.
     ///
     /// It is a function of the formula's linear predictor and of parameters, each of which
-    /// [`vary`](Self::vary) can make a further predictor. Weights multiply it. Derivatives come
-    /// from differences, and standard errors from the observed information.
+    /// [`vary`](Self::vary) can make a further predictor. Weights multiply it. It must be smooth,
+    /// since derivatives come from differences. Standard errors come from the observed information.
     ///
     /// ```
     /// use funigirls::prelude::*;

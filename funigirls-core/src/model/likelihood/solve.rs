@@ -8,9 +8,9 @@ use itertools::Itertools;
 
 use super::Case;
 use crate::Result;
-use crate::calculus::{FINE_STEP, fine_differences};
 use crate::data::Numbers;
 use crate::design::Encoded;
+use crate::differences::{FINE_STEP, fine_differences};
 use crate::formula::Expr;
 use crate::model::joint::{Joint, Options, Predictors, Specification, rowwise};
 use crate::model::refit::RowTerms;
@@ -56,18 +56,9 @@ impl Own {
                 eta.iter().map(|eta| eta[index]).collect_vec(),
             );
             let case = Case { response: design.response.values[row], values: &values };
-            let function = |point: &[f64]| {
-                Some((self.function)(case, point)).filter(|value| value.is_finite())
-            };
-            let with = |share: f64| {
-                fine_differences(
-                    function,
-                    &point,
-                    &point.iter().map(|x| share * (1.0 + 0.1 * x.abs())).collect_vec(),
-                )
-            };
+            let steps = point.iter().map(|x| FINE_STEP * (1.0 + 0.1 * x.abs())).collect_vec();
             let (value, gradient, hessian) =
-                [1.0, 1e-2, 1e-4].into_iter().find_map(|shrunk| with(shrunk * FINE_STEP))?;
+                fine_differences(|point| Some((self.function)(case, point)), &point, &steps)?;
             rowwise::record(
                 &mut terms,
                 index,
