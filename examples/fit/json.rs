@@ -15,7 +15,8 @@ fn estimates(rows: &[Estimate]) -> Value {
     rows.iter().map(row).collect()
 }
 
-pub fn fit(fit: &impl Fitted) -> Value {
+/// `notes` are what the reader noticed in the file.
+pub fn fit(fit: &impl Fitted, notes: &[String]) -> Value {
     json!({
         "formula": fit.formula().to_string(),
         "coefficients": estimates(fit.coefficients()),
@@ -28,7 +29,7 @@ pub fn fit(fit: &impl Fitted) -> Value {
         "log_likelihood": fit.log_likelihood(),
         "aic": fit.aic(),
         "converged": fit.converged(),
-        "warnings": Vec::from_iter(fit.warnings().iter().map(ToString::to_string)),
+        "warnings": Vec::from_iter(fit.warnings().iter().map(ToString::to_string).chain(notes.iter().cloned())),
     })
 }
 

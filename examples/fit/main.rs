@@ -6,6 +6,7 @@ mod models;
 mod options;
 
 use std::fmt::Display;
+use std::io::{ErrorKind, Write, stderr, stdout};
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -23,7 +24,7 @@ fn run<M: Model<Fit: Display + Save>>(
         return Err(Error::Argument("--plot and --save take one formula".into()));
     }
     let data = options.reading.csv()?.read(&options.data)?;
-    data.notes().iter().for_each(|note| eprintln!("note: {note}"));
+    data.notes().iter().for_each(|note| warn(format_args!("note: {note}")));
     let mut model = model.on(&data);
     if let Some(weights) = &options.weights {
         model = model.weights(weights.as_str());
@@ -47,22 +48,21 @@ fn run<M: Model<Fit: Display + Save>>(
     };
     for result in &results {
         match (result, options.json) {
-            (Ok(fit), true) => println!("{}", json::fit(fit)),
-            (Ok(fit), false) => println!("{fit}\n"),
+            (Ok(fit), true) => say(json::fit(fit, data.notes())),
+            (Ok(fit), false) => say(format_args!("{fit}\n")),
             (Err(error), json) => complain(error, json),
         }
     }
     match ranking {
-        Some(Ok(ranking)) => println!("{ranking}"),
-        Some(Err(reason)) => println!("no ranking: {reason}"),
+        Some(Ok(ranking)) => say(ranking),
+        Some(Err(reason)) => say(format_args!("no ranking: {reason}")),
         None => {}
     }
     if let ([Ok(fit)], Some(file)) = (&results[..], &options.save) {
         fit.to_saved().save(file)?;
     }
     if let ([Ok(fit)], Some(file)) = (&results[..], &options.plot) {
-        let failed = |error| Error::File(format!("cannot write {}: {error}", file.display()));
-        std::fs::write(file, plots(fit)?.to_svg()?).map_err(failed)?;
+        plots(fit)?.save_svg(file)?;
     }
     Ok(results.iter().all(Result::is_ok))
 }
@@ -92,13 +92,27 @@ fn select<M: Model>(
     bar::replace_line("");
     let (best, report) = found?;
     if !quiet {
-        println!("{report}\n");
+        say(format_args!("{report}\n"));
     }
     Ok(best)
 }
 
+/// A reader that has gone, as `head` does, is no failure, and files are still to be written.
+fn say(text: impl Display) {
+    if let Err(error) = writeln!(stdout(), "{text}")
+        && error.kind() != ErrorKind::BrokenPipe
+    {
+        warn(format_args!("error: cannot write the output: {error}"));
+        std::process::exit(1);
+    }
+}
+
+fn warn(text: impl Display) {
+    _ = writeln!(stderr(), "{text}");
+}
+
 fn complain(error: &impl Display, json: bool) {
-    if json { println!("{}", json::error(error)) } else { eprintln!("error: {error}") }
+    if json { say(json::error(error)) } else { warn(format_args!("error: {error}")) }
 }
 
 fn main() -> ExitCode {

@@ -78,6 +78,9 @@ pub struct Reading {
     /// Take the last row for data even if it looks like totals
     #[arg(long)]
     keep_totals: bool,
+    /// Take a quoted cell of several lines for one even if they look like rows
+    #[arg(long)]
+    keep_line_breaks: bool,
 }
 
 impl Reading {
@@ -94,6 +97,7 @@ impl Reading {
         csv = self.factor.iter().map(String::as_str).fold(csv, Csv::factor);
         csv = self.skip_row.iter().copied().fold(csv, Csv::skip_row);
         csv = if self.missing.is_empty() { csv } else { csv.missing(&self.missing) };
+        csv = if self.keep_line_breaks { csv.keep_line_breaks() } else { csv };
         Ok(if self.keep_totals { csv.keep_totals() } else { csv })
     }
 }

@@ -34,6 +34,42 @@ pub(crate) fn log_ratio(u: f64) -> [f64; 3] {
     [value, first, (-reciprocal * reciprocal - 2.0 * first) / u]
 }
 
+/// t − ln(1 + t), without cancellation.
+pub(crate) fn log_shortfall(t: f64) -> f64 {
+    let series = || (2..12).rev().fold(0.0, |sum, k| 1.0 / f64::from(k) - t * sum);
+    if t.abs() < 0.02 { t * t * series() } else { t - t.ln_1p() }
+}
+
+/// Where Stirling's series takes over, and its coefficients from the last.
+const LARGE: f64 = 15.0;
+const STIRLING: [(f64, f64); 5] = [
+    (9.0, 1.0 / 1188.0),
+    (7.0, -1.0 / 1680.0),
+    (5.0, 1.0 / 1260.0),
+    (3.0, -1.0 / 360.0),
+    (1.0, 1.0 / 12.0),
+];
+
+/// What Stirling's formula, (x − ½) ln x − x + ½ ln 2π, lacks of ln Γ(x).
+pub(crate) fn stirling_error(x: f64) -> f64 {
+    if x < LARGE {
+        return libm::lgamma(x) - (x - 0.5) * x.ln() + x - 0.5 * std::f64::consts::TAU.ln();
+    }
+    STIRLING.iter().fold(0.0, |sum, term| sum / (x * x) + term.1) / x
+}
+
+/// Its first two derivatives.
+pub(crate) fn stirling_slopes(x: f64) -> [f64; 2] {
+    if x < LARGE {
+        let digamma = statrs::function::gamma::digamma(x);
+        return [digamma - x.ln() + 0.5 / x, trigamma(x) - (1.0 + 0.5 / x) / x];
+    }
+    let series = |factor: fn(f64) -> f64| {
+        STIRLING.iter().fold(0.0, |sum, term| (sum + factor(term.0) * term.1) / (x * x))
+    };
+    [series(|power| -power), series(|power| power * (power + 1.0)) / x]
+}
+
 /// The second derivative of ln Γ.
 pub(crate) fn trigamma(x: f64) -> f64 {
     if x < 15.0 {
@@ -55,6 +91,14 @@ mod tests {
                 let difference = slope(|u| log_ratio(u)[order], u, 1e-4);
                 assert!((log_ratio(u)[order + 1] / difference - 1.0).abs() < 1e-8, "{u}");
             }
+        }
+        for x in [0.02, 3.0, 14.0, 16.0, 1e6] {
+            let differences =
+                [slope(stirling_error, x, 1e-3 * x), slope(|x| stirling_slopes(x)[0], x, 1e-3 * x)];
+            assert!(
+                (0..2).all(|k| (stirling_slopes(x)[k] / differences[k] - 1.0).abs() < 1e-7),
+                "{x}"
+            );
         }
         assert!((log_ratio(0.03)[0] - 0.03_f64.ln_1p() / 0.03).abs() < 1e-15);
         assert!((trigamma(1.0) - std::f64::consts::PI.powi(2) / 6.0).abs() < 1e-14);

@@ -107,6 +107,8 @@ struct Stencil {
     changes: [Change; 2],
     /// The relative error to expect, from truncation and rounding together.
     error: f64,
+    /// The same as an error in the slope, which means something even where that is nil.
+    doubt: f64,
     is_too_long: bool,
 }
 
@@ -135,7 +137,8 @@ impl Stencil {
         let rounding = share(f64::EPSILON * value.abs(), signal);
         // Roughness in changes this small is the function's own noise.
         let is_too_long = truncation > rounding && size + rest > 1e-7 * value.abs();
-        Some(Self { step, changes: [near, far], error: truncation + rounding, is_too_long })
+        let doubt = (truncation.min(1.0) * (size + rest) + f64::EPSILON * value.abs()) / step;
+        Some(Self { step, changes: [near, far], error: truncation + rounding, doubt, is_too_long })
     }
 
     /// Scales the step until it is good enough, or the other kind of error takes over.
@@ -160,7 +163,11 @@ impl Stencil {
             }
             step *= if shrinks { 0.125 } else { 8.0 };
             let next = Self::new(&f, x, value, step, order);
-            if next.is_some_and(|next| best.is_none_or(|best| next.error < best.error)) {
+            // In a flat tail, a longer step finds a signal only by reaching where it does not belong.
+            let is_better = |next: Self, best: Self| {
+                next.error < best.error && (shrinks || !next.is_too_long || next.doubt < best.doubt)
+            };
+            if next.is_some_and(|next| best.is_none_or(|best| is_better(next, best))) {
                 best = next;
             } else if best.is_some_and(|best| best.error < 1e-4) {
                 break;
@@ -201,6 +208,9 @@ mod tests {
         let noisy = |x: f64| 2.0 + 1e-11 * (1e13 * x).sin();
         assert!((1..200).all(|k| slope(noisy, 0.01 * f64::from(k), 1e-3).abs() < 1e-7));
         assert!((slope(f64::ln, 1e-8, 1e-3) / 1e8 - 1.0).abs() < 1e-9);
+        assert!(
+            (20..99).all(|x| slope(|x| -(-x).exp().ln_1p() - 1.0, x.into(), 1e-2).abs() < 3e-9)
+        );
         assert_eq!(slope(|_| 3.0, 1.0, 1e-3), 0.0);
         assert!(slope(f64::sqrt, 0.0, 1e-3).is_nan());
     }

@@ -4,6 +4,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2, TAU};
 
 use statrs::function::{beta, erf, gamma};
 
+use crate::calculus::log_shortfall;
 use crate::{Error, Result};
 
 pub(crate) fn normal_density(z: f64) -> f64 {
@@ -46,12 +47,6 @@ pub(crate) fn normal_quantile(probability: f64) -> f64 {
 /// Past these shapes statrs loses digits or never ends, and a saddlepoint is right to about eight.
 const LARGE_BETA: f64 = 2e4;
 const LARGE_GAMMA: f64 = 1e6;
-
-/// t − ln(1 + t), without cancellation.
-fn log_shortfall(t: f64) -> f64 {
-    let series = (2..12).rev().fold(0.0, |sum, k| 1.0 / f64::from(k) - t * sum);
-    if t.abs() < 0.02 { t * t * series } else { t - t.ln_1p() }
-}
 
 /// Lugannani and Rice's two tails, from the deviance of a value, its distance from the mean in
 /// standard deviations, and the law's skewness.

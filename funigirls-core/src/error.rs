@@ -1,5 +1,7 @@
 //! The one error type.
 
+use crate::output::Printable;
+
 /// The result of anything that bad input can stop.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -8,7 +10,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[non_exhaustive]
 pub enum Error {
     /// Text that is not a formula.
-    #[error("cannot read the formula at position {position}: {reason}")]
+    #[error("cannot read the formula at position {position}: {}", Printable(.reason))]
     #[non_exhaustive]
     Syntax {
         /// The character at which reading stopped.
@@ -17,7 +19,7 @@ pub enum Error {
         reason: String,
     },
     /// A term that has no meaning, or none for these data.
-    #[error("`{term}` {reason}")]
+    #[error("`{}` {}", Printable(.term), Printable(.reason))]
     #[non_exhaustive]
     Term {
         /// The term as written.
@@ -26,7 +28,7 @@ pub enum Error {
         reason: String,
     },
     /// A name that the data or the fit does not have.
-    #[error("there is no {kind} `{name}`{}", suggest(.nearest))]
+    #[error("there is no {kind} `{}`{}", Printable(.name), Printable(suggest(.nearest)))]
     #[non_exhaustive]
     UnknownName {
         /// What was looked for: a column, a coefficient, a link and so on.
@@ -37,7 +39,7 @@ pub enum Error {
         nearest: Option<String>,
     },
     /// A column whose length differs from that of the others.
-    #[error("`{column}` has {found} values, but there are {expected} rows")]
+    #[error("`{}` has {found} values, but there are {expected} rows", Printable(.column))]
     #[non_exhaustive]
     Length {
         /// The column.
@@ -48,14 +50,17 @@ pub enum Error {
         expected: usize,
     },
     /// Nothing is left to fit.
-    #[error("there are no rows to fit: {reason}")]
+    #[error("there are no rows to fit: {}", Printable(.reason))]
     #[non_exhaustive]
     NoRows {
         /// Where the rows went.
         reason: String,
     },
     /// One value that cannot be used.
-    #[error("`{column}` is {value} in row {row}, but {reason}")]
+    #[error(
+        "`{}` is {} in row {row}, but {}",
+        Printable(.column), Printable(.value), Printable(.reason)
+    )]
     #[non_exhaustive]
     Value {
         /// The column or term.
@@ -68,7 +73,10 @@ pub enum Error {
         reason: String,
     },
     /// A level in new rows that the fitted rows did not have.
-    #[error("the factor `{factor}` has the level `{level}` in row {row}, which the fit never saw")]
+    #[error(
+        "the factor `{}` has the level `{}` in row {row}, which the fit never saw",
+        Printable(.factor), Printable(.level)
+    )]
     #[non_exhaustive]
     UnseenLevel {
         /// The factor.
@@ -79,7 +87,7 @@ pub enum Error {
         row: usize,
     },
     /// A job that would exhaust time or memory.
-    #[error("{what} {size}, and the limit is {limit}; {advice}")]
+    #[error("{} {size}, and the limit is {limit}; {advice}", Printable(.what))]
     #[non_exhaustive]
     TooLarge {
         /// What was measured.
@@ -92,16 +100,16 @@ pub enum Error {
         advice: &'static str,
     },
     /// An option or argument that is out of range or does not apply.
-    #[error("{0}")]
+    #[error("{}", Printable(.0))]
     Argument(String),
     /// A model that cannot be fitted to these data, or a statistic that does not exist for it.
-    #[error("{0}")]
+    #[error("{}", Printable(.0))]
     Fit(String),
     /// Fits whose likelihoods or deviances cannot be set against each other.
-    #[error("the fits cannot be compared: {0}")]
+    #[error("the fits cannot be compared: {}", Printable(.0))]
     NotComparable(String),
     /// A file or document that cannot be read or written.
-    #[error("{0}")]
+    #[error("{}", Printable(.0))]
     File(String),
     /// The caller's progress callback asked to stop.
     #[error("the job was cancelled")]

@@ -3,6 +3,8 @@
 //! Each module uses only those above it in this list.
 
 mod error;
+mod memory;
+mod output;
 
 mod parallel;
 
@@ -80,8 +82,8 @@ pub use progress::Progress;
 pub use report::{Page, Plot, StemAndLeaf};
 pub use selection::{
     Average, BestSubsets, Contingency, Criterion, DevianceRow, DevianceTable, Direction,
-    EdgeSearch, Fits, Folds, Graph, LogLinear, Ranked, Ranking, SearchPath, Step, Stepwise,
-    Subsets, TestKind,
+    EdgeSearch, Failure, Fits, Folds, Graph, LogLinear, Ranked, Ranking, SearchPath, Step,
+    Stepwise, Subsets, TestKind,
 };
 
 /// What the macros expand to. It is not part of the interface.
@@ -89,5 +91,7 @@ pub use selection::{
 pub mod __private {
     pub use crate::data::{Field, Source};
     pub use crate::design::design_from_locals as design;
-    pub use crate::formula::{Expr, Infix, Local, Prefix, Scope, Splice};
+    pub use crate::formula::{
+        Expr, Infix, ListedFields, Local, Prefix, Scope, Splice, UnlistedFields,
+    };
 }

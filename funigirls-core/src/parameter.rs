@@ -39,6 +39,8 @@ pub(crate) enum Scale {
     Log,
     /// It makes an infinite limit an ordinary bound.
     Reciprocal,
+    /// For a correlation over a time of 1: Fisher's z of the correlation over this time.
+    Decay(f64),
 }
 
 impl Scale {
@@ -47,6 +49,7 @@ impl Scale {
             Self::Natural => natural,
             Self::Log => natural.ln(),
             Self::Reciprocal => natural.recip(),
+            Self::Decay(time) => natural.abs().powf(time).atanh().copysign(natural),
         }
     }
 
@@ -56,12 +59,19 @@ impl Scale {
             Self::Natural => (inner, 1.0),
             Self::Log => (inner.exp(), inner.exp()),
             Self::Reciprocal => (inner.recip(), -inner.recip().powi(2)),
+            Self::Decay(time) => {
+                let (size, power) = (inner.tanh().abs(), time.recip());
+                (
+                    size.powf(power).copysign(inner),
+                    power * size.powf(power - 1.0) / inner.cosh().powi(2),
+                )
+            }
         }
     }
 
     pub fn label(self, name: &str) -> String {
         match self {
-            Self::Natural => name.into(),
+            Self::Natural | Self::Decay(_) => name.into(),
             Self::Log => format!("log({name})"),
             Self::Reciprocal => format!("1/{name}"),
         }

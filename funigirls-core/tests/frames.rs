@@ -99,3 +99,54 @@ fn an_ndarray_matrix_is_a_design() {
     .unwrap();
     assert!((Glm::normal().fit(&design).unwrap().estimate("x").unwrap() - 2.0).abs() < 1e-12);
 }
+
+#[cfg(feature = "arrow-60")]
+#[test]
+fn arrow_decimals_half_floats_and_coded_integers_are_read() {
+    use std::sync::Arc;
+
+    use arrow_array::types::{Float16Type, Int8Type};
+    use arrow_array::{
+        ArrayRef, ArrowPrimitiveType, Decimal128Array, DictionaryArray, Float16Array, Int64Array,
+        RecordBatch,
+    };
+    use funigirls_core::Frame;
+
+    let halves = [0.5, -2.0].map(<Float16Type as ArrowPrimitiveType>::Native::from_f64);
+    let codes = DictionaryArray::<Int8Type>::new(
+        vec![0, 1].into(),
+        Arc::new(Int64Array::from(vec![10, 2])),
+    );
+    let columns: [(_, ArrayRef); 3] = [
+        (
+            "price",
+            Arc::new(Decimal128Array::from(vec![1999, -7]).with_precision_and_scale(9, 2).unwrap()),
+        ),
+        ("half", Arc::new(Float16Array::from(halves.to_vec()))),
+        ("code", Arc::new(codes)),
+    ];
+    let batch = |is_nullable, count| {
+        let columns = columns[..count].iter().map(|own| (own.0, own.1.clone(), is_nullable));
+        RecordBatch::try_from_iter_with_nullable(columns).unwrap()
+    };
+    let frame = Frame::from_arrow(&[batch(true, 3), batch(false, 3)]).unwrap();
+    assert_eq!(frame.column("price").unwrap().numbers().unwrap(), [19.99, -0.07, 19.99, -0.07]);
+    assert_eq!(frame.column("half").unwrap().numbers().unwrap(), [0.5, -2.0, 0.5, -2.0]);
+    assert_eq!(frame.column("code").unwrap().levels().unwrap(), ["2", "10"]);
+    let error = Frame::from_arrow(&[batch(true, 3), batch(true, 2)]).unwrap_err();
+    assert!(error.to_string().contains("batch 2 has nothing where the first has `code`"));
+}
+
+#[cfg(feature = "polars-0-55")]
+#[test]
+fn polars_decimals_and_half_floats_are_read() {
+    use polars_core::prelude::{Column, DataFrame, DataType};
+
+    let cast =
+        |name: &str, kind| Column::new(name.into(), [Some(19.75), None]).cast(&kind).unwrap();
+    let columns = vec![cast("price", DataType::Decimal(9, 2)), cast("half", DataType::Float16)];
+    let frame = funigirls_core::Frame::from_polars(&DataFrame::new(2, columns).unwrap());
+    for name in ["price", "half"] {
+        assert_eq!(frame.column(name), Ok(&[Some(19.75), None].into()));
+    }
+}

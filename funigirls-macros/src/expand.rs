@@ -1,37 +1,41 @@
 //! A checked syntax tree as calls into the core.
 
+use funigirls_syntax::{Demand, Kind, Node};
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::{Error, Ident, Result};
 
-use crate::parse::{Formula, Kind, Names, Node, dotted};
-use crate::validate::{self, Demand, Uses, Variable};
+use crate::parse::{Formula, Names, Source};
+use crate::validate::{self, Uses, Variable};
 
 /// A name that the user's own code in braces cannot see.
 fn scope(at: Span) -> Ident {
     Ident::new("scope", Span::mixed_site().located_at(at))
 }
 
-pub fn formula(names: &Names, formula: &Formula) -> Result<TokenStream> {
-    build_formula(names, &validate::formula(formula)?, formula)
+pub fn formula(names: &Names, source: &Source) -> Result<TokenStream> {
+    build_formula(names, source, &source.formula()?)
 }
 
-pub fn formulas(names: &Names, list: impl IntoIterator<Item = Formula>) -> Result<TokenStream> {
-    let list = list.into_iter().map(|each| formula(names, &each)).collect::<Result<Vec<_>>>()?;
+pub fn formulas(names: &Names, source: &Source) -> Result<TokenStream> {
+    let list = source.formulas()?.into_iter().map(|each| build_formula(names, source, &each));
+    let list = list.collect::<Result<Vec<_>>>()?;
     let row = row_type(names);
     Ok(quote!(::std::vec::Vec::<::funigirls::Formula<#row>>::from([#(#list),*])))
 }
 
-pub fn term(names: &Names, node: &Node) -> Result<TokenStream> {
-    let (scope, expr) = (scope(Span::call_site()), expr(node));
-    let opening = open_scope(names, &validate::term(node)?)?;
+pub fn term(names: &Names, source: &Source) -> Result<TokenStream> {
+    let node = source.term()?;
+    let (scope, expr) = (scope(Span::call_site()), expr(source, &node));
+    let opening = open_scope(names, &validate::term(source, &node)?)?;
     let built = Ident::new("built", Span::mixed_site());
     Ok(quote!({ #opening let #built = #expr; #scope.term(#built) }))
 }
 
-pub fn design(formula: &Formula) -> Result<TokenStream> {
-    let uses = validate::formula(formula)?;
+pub fn design(source: &Source) -> Result<TokenStream> {
+    let formula = source.formula()?;
+    let uses = validate::formula(source, &formula)?;
     if let Some(dot) = uses.dot {
         return Err(Error::new(
             dot,
@@ -48,17 +52,17 @@ pub fn design(formula: &Formula) -> Result<TokenStream> {
         ))
     });
     let columns = columns.collect::<Result<Vec<_>>>()?;
-    let formula = build_formula(&Names::Locals, &uses, formula)?;
+    let formula = build_formula(&Names::Locals, source, &formula)?;
     Ok(quote!(::funigirls::__private::design(
         ::funigirls::Frame::builder() #(#columns)*,
         &#formula
     )))
 }
 
-fn build_formula(names: &Names, uses: &Uses, formula: &Formula) -> Result<TokenStream> {
-    let (scope, terms) = (scope(Span::call_site()), expr(&formula.terms));
-    let response = optional(formula.response.as_ref().map(expr));
-    let opening = open_scope(names, uses)?;
+fn build_formula(names: &Names, source: &Source, formula: &Formula) -> Result<TokenStream> {
+    let (scope, terms) = (scope(Span::call_site()), expr(source, &formula.terms));
+    let response = optional(formula.response.as_ref().map(|node| expr(source, node)));
+    let opening = open_scope(names, &validate::formula(source, formula)?)?;
     let sides = Ident::new("sides", Span::mixed_site());
     Ok(quote!({ #opening let #sides = (#response, #terms); #scope.formula(#sides.0, #sides.1) }))
 }
@@ -90,6 +94,13 @@ fn open_scope(names: &Names, uses: &Uses) -> Result<TokenStream> {
             let scope = scope(dot);
             statements.extend(quote_spanned!(dot=> #scope.all_fields();));
         }
+        if uses.names_mean {
+            statements.extend(quote!({
+                use ::funigirls::__private::{ListedFields as _, UnlistedFields as _};
+                let has_mean = (&#own).has_mean_field();
+                #own.note_mean_field(has_mean);
+            }));
+        }
     }
     Ok(statements)
 }
@@ -106,9 +117,9 @@ fn checker(variable: &Variable, kind: &str) -> Ident {
 /// The variable as Rust identifiers, raw where they would be keywords.
 fn path(variable: &Variable) -> Result<Vec<Ident>> {
     let Variable { name, span, path, .. } = variable;
-    let parts: Vec<(String, Span)> = match path {
-        Some(path) => path.iter().map(|part| (part.unraw().to_string(), part.span())).collect(),
-        None => name.split('.').map(|part| (part.to_owned(), *span)).collect(),
+    let parts: Vec<(String, Span)> = match &path[..] {
+        [] => name.split('.').map(|part| (part.to_owned(), *span)).collect(),
+        path => path.iter().map(|part| (part.unraw().to_string(), part.span())).collect(),
     };
     let identifier = |(part, span): (String, Span)| {
         let parsed =
@@ -125,50 +136,46 @@ fn path(variable: &Variable) -> Result<Vec<Ident>> {
     parts.into_iter().map(identifier).collect()
 }
 
-fn expr(node: &Node) -> TokenStream {
+fn expr(source: &Source, node: &Node) -> TokenStream {
     let core = quote!(::funigirls::__private);
-    let prefixed = |operator, operand| {
-        let operand = expr(operand);
-        quote!(#core::Expr::prefix(#core::Prefix::#operator, #operand))
-    };
     match &node.kind {
-        Kind::Name(path) => {
-            let name = dotted(path);
-            quote!(#core::Expr::column(#name))
-        }
+        Kind::Name(name) => quote!(#core::Expr::column(#name)),
         Kind::Text(text) => quote!(#core::Expr::text(#text)),
         Kind::Number(number) => quote!(#core::Expr::number(#number)),
         Kind::Bool(flag) => quote!(#core::Expr::Bool(#flag)),
         Kind::Mean => quote!(#core::Expr::Mean),
         Kind::Dot => quote!(#core::Expr::Dot),
-        Kind::Splice(value) => {
-            let span = syn::spanned::Spanned::span(value);
+        Kind::Splice(at) => {
+            let value = source.origin(*at..at + 1);
+            let span = syn::spanned::Spanned::span(&value);
             let scope = scope(span);
-            let bracketed = if value.clone().into_iter().count() == 1 {
-                quote!(#value)
-            } else {
-                quote!((#value))
-            };
+            let is_alone = value.clone().into_iter().count() == 1;
+            let bracketed = if is_alone { value } else { quote!((#value)) };
             quote_spanned!(span=> #scope.splice(&#bracketed))
         }
-        Kind::Not(operand) => prefixed(quote!(Not), operand),
-        Kind::Negate(operand) => prefixed(quote!(Minus), operand),
+        Kind::Prefix(operator, operand) => {
+            let (variant, operand) = (variant(operator), expr(source, operand));
+            quote!(#core::Expr::prefix(#core::Prefix::#variant, #operand))
+        }
         Kind::Chain(first, rest) => {
-            let first = expr(first);
+            let first = expr(source, first);
             let links = rest.iter().map(|(operator, operand)| {
-                let (variant, operand) = (format_ident!("{}", operator.variant), expr(operand));
+                let (variant, operand) = (variant(operator), expr(source, operand));
                 quote!((#core::Infix::#variant, #operand))
             });
             quote!(#first.chain(::std::vec![#(#links),*]))
         }
-        Kind::Call(function, arguments) => {
-            let function = function.to_string();
+        Kind::Call(function, _, arguments) => {
             let arguments = arguments.iter().map(|argument| {
-                let name = optional(argument.name.as_deref().map(dotted).map(|name| quote!(#name)));
-                let value = expr(&argument.value);
+                let name = optional(argument.name.as_ref().map(|name| quote!(#name)));
+                let value = expr(source, &argument.value);
                 quote!((#name, #value))
             });
             quote!(#core::Expr::call(#function, ::std::vec![#(#arguments),*]))
         }
     }
+}
+
+fn variant(operator: &impl std::fmt::Debug) -> Ident {
+    Ident::new(&format!("{operator:?}"), Span::call_site())
 }

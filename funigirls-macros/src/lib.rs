@@ -8,6 +8,7 @@ mod expand;
 mod parse;
 mod validate;
 
+use parse::Source;
 use proc_macro::TokenStream;
 use syn::parse::{ParseStream, Parser};
 
@@ -31,7 +32,7 @@ fn run(
 /// ```
 #[proc_macro]
 pub fn formula(input: TokenStream) -> TokenStream {
-    run(input, |input| expand::formula(&parse::names(input)?, &parse::last(input, parse::formula)?))
+    run(input, |input| expand::formula(&parse::names(input)?, &Source::read(input)?))
 }
 
 /// Writes a `Vec` of formulas over one row type.
@@ -46,10 +47,7 @@ pub fn formula(input: TokenStream) -> TokenStream {
 /// ```
 #[proc_macro]
 pub fn formulas(input: TokenStream) -> TokenStream {
-    run(input, |input| {
-        let names = parse::names(input)?;
-        expand::formulas(&names, input.parse_terminated(parse::formula, syn::Token![,])?)
-    })
+    run(input, |input| expand::formulas(&parse::names(input)?, &Source::read(input)?))
 }
 
 /// Writes a `Term`: a part of a formula, or a variable such as weights.
@@ -63,7 +61,7 @@ pub fn formulas(input: TokenStream) -> TokenStream {
 /// ```
 #[proc_macro]
 pub fn term(input: TokenStream) -> TokenStream {
-    run(input, |input| expand::term(&parse::names(input)?, &parse::last(input, parse::expression)?))
+    run(input, |input| expand::term(&parse::names(input)?, &Source::read(input)?))
 }
 
 /// Builds a `Result<Design>` from local slices, arrays or vectors.
@@ -77,7 +75,7 @@ pub fn term(input: TokenStream) -> TokenStream {
 /// ```
 #[proc_macro]
 pub fn design(input: TokenStream) -> TokenStream {
-    run(input, |input| expand::design(&parse::last(input, parse::formula)?))
+    run(input, |input| expand::design(&Source::read(input)?))
 }
 
 /// Makes an enum a factor, whose levels are its variants in the order declared.

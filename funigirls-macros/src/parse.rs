@@ -1,12 +1,13 @@
-//! Tokens as a syntax tree, with R's precedence.
+//! Rust tokens as the grammar's, and so as trees.
 
-use proc_macro2::{Span, TokenStream};
+use std::ops::Range;
+
+use funigirls_syntax::{DEEPEST, Node, Parser, SyntaxError, Token};
+use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::parse::ParseStream;
-use syn::{Error, Ident, Lit, Result, Token, Type, token};
-
-const DEEPEST: usize = 100;
+use syn::{Error, Ident, Lit, Result, Token, Type};
 
 /// What the names in a formula refer to.
 pub enum Names {
@@ -18,95 +19,6 @@ pub enum Names {
 pub struct Formula {
     pub response: Option<Node>,
     pub terms: Node,
-}
-
-pub struct Node {
-    pub kind: Kind,
-    /// The user's own tokens, for errors to point at.
-    pub tokens: TokenStream,
-}
-
-pub enum Kind {
-    /// A name, with a part for each side of any dots.
-    Name(Vec<Ident>),
-    Text(syn::LitStr),
-    Number(f64),
-    Bool(bool),
-    Mean,
-    Dot,
-    Splice(TokenStream),
-    Not(Box<Node>),
-    Negate(Box<Node>),
-    Chain(Box<Node>, Vec<(Operator, Node)>),
-    Call(Ident, Vec<Argument>),
-}
-
-pub struct Argument {
-    pub name: Option<Vec<Ident>>,
-    pub value: Node,
-}
-
-#[derive(Clone, Copy)]
-pub struct Operator {
-    pub symbol: &'static str,
-    /// The variant of the core's `Infix`.
-    pub variant: &'static str,
-    precedence: u8,
-}
-
-const NOT: u8 = 3;
-const COMPARISON: u8 = 4;
-const SIGN: u8 = 9;
-const POWER: u8 = 10;
-
-/// A longer symbol comes before any that it starts with.
-const OPERATORS: [(&str, &str, u8); 17] = [
-    ("||", "Or", 1),
-    ("|", "Or", 1),
-    ("&&", "And", 2),
-    ("&", "And", 2),
-    ("<=", "LessOrEqual", COMPARISON),
-    ("<", "Less", COMPARISON),
-    (">=", "GreaterOrEqual", COMPARISON),
-    (">", "Greater", COMPARISON),
-    ("==", "Equal", COMPARISON),
-    ("!=", "NotEqual", COMPARISON),
-    ("+", "Plus", 5),
-    ("-", "Minus", 5),
-    ("*", "Times", 6),
-    ("/", "Divide", 6),
-    ("%in%", "In", 7),
-    (":", "Colon", 8),
-    ("^", "Power", POWER),
-];
-
-impl Operator {
-    pub fn is_logical(self) -> bool {
-        self.precedence <= COMPARISON
-    }
-
-    pub fn tests_equality(self) -> bool {
-        matches!(self.symbol, "==" | "!=")
-    }
-
-    /// The operator that comes next, and how many tokens it takes.
-    fn peek(input: ParseStream) -> Option<(Self, usize)> {
-        let mut cursor = input.cursor();
-        let mut ahead = Vec::new();
-        while let Some((token, rest)) = cursor.token_tree().filter(|_| ahead.len() < 3) {
-            let is_group = matches!(token, proc_macro2::TokenTree::Group(_));
-            ahead.push(if is_group { "()".to_owned() } else { token.to_string() });
-            cursor = rest;
-        }
-        OPERATORS.iter().find_map(|&(symbol, variant, precedence)| {
-            let length = (1..=ahead.len()).find(|&length| ahead[..length].concat() == symbol)?;
-            Some((Self { symbol, variant, precedence }, length))
-        })
-    }
-}
-
-pub fn dotted(parts: &[Ident]) -> String {
-    parts.iter().map(|part| part.unraw().to_string()).collect::<Vec<_>>().join(".")
 }
 
 /// Reads a leading `RowType:`. A lone lower-case name before a colon is a variable.
@@ -127,177 +39,169 @@ pub fn names(input: ParseStream) -> Result<Names> {
     Ok(Names::Fields(Box::new(row)))
 }
 
-/// Reads something that must be all that is left.
-pub fn last<T>(input: ParseStream, read: fn(ParseStream) -> Result<T>) -> Result<T> {
-    let value = read(input)?;
-    input.parse::<Option<Token![,]>>()?;
-    if input.is_empty() {
-        Ok(value)
-    } else {
-        Err(input.error("expected an operator such as `+`, or the end"))
-    }
+/// A macro's input, as tokens of the grammar.
+#[derive(Default)]
+pub struct Source {
+    tokens: Vec<Token>,
+    /// The user's own tokens behind each. An opening bracket has its whole group.
+    origins: Vec<TokenStream>,
 }
 
-pub fn formula(input: ParseStream) -> Result<Formula> {
-    let response = if input.peek(Token![~]) { None } else { Some(expression(input)?) };
-    if input.parse::<Option<Token![~]>>()?.is_none() {
-        let message =
-            "a formula needs `~` between the response and the terms, as in `y ~ mean + x`";
-        let ended = input.is_empty() || input.peek(Token![,]);
-        return Err(match response {
-            Some(response) if ended => Error::new_spanned(response.tokens, message),
-            _ => input.error(message),
-        });
+impl Source {
+    /// Takes all that is left of `input`.
+    pub fn read(input: ParseStream) -> Result<Self> {
+        let mut source = Self::default();
+        source.extend(input.parse()?).map(|()| source)
     }
-    Ok(Formula { response, terms: expression(input)? })
-}
 
-pub fn expression(input: ParseStream) -> Result<Node> {
-    binding(input, 0, 0)
-}
-
-/// Reads operators that bind at least as tightly as `loosest`.
-fn binding(input: ParseStream, loosest: u8, depth: usize) -> Result<Node> {
-    if depth >= DEEPEST {
-        return Err(input.error(format!("the formula nests more than {DEEPEST} deep")));
+    fn push(&mut self, token: Token, origin: &[TokenTree]) {
+        self.tokens.push(token);
+        self.origins.push(origin.iter().cloned().collect());
     }
-    let mut left = operand(input, depth + 1)?;
-    let mut previous = None;
-    while let Some((operator, length)) = Operator::peek(input)
-        && operator.precedence >= loosest
-    {
-        let continues = previous.replace(operator.precedence) == Some(operator.precedence);
-        if continues && operator.precedence == COMPARISON {
-            return Err(input.error("comparisons do not chain; join them with `&`"));
+
+    fn extend(&mut self, stream: TokenStream) -> Result<()> {
+        let trees = flatten(stream);
+        let mut rest = &trees[..];
+        while let Some(first) = rest.first() {
+            let (token, length) = match first {
+                TokenTree::Group(group) if group.delimiter() == Delimiter::Parenthesis => {
+                    self.push(Token::Mark('('), &rest[..1]);
+                    self.extend(group.stream())?;
+                    let mut close = proc_macro2::Punct::new('.', proc_macro2::Spacing::Alone);
+                    close.set_span(group.span_close());
+                    self.push(Token::Mark(')'), &[close.into()]);
+                    rest = &rest[1..];
+                    continue;
+                }
+                TokenTree::Group(group) if group.delimiter() == Delimiter::Brace => {
+                    let code = syn::parse2::<syn::Expr>(group.stream())?.into_token_stream();
+                    self.push(Token::Splice, &Vec::from_iter(code));
+                    rest = &rest[1..];
+                    continue;
+                }
+                TokenTree::Literal(value) => (literal(Lit::new(value.clone()))?, 1),
+                TokenTree::Ident(_) => word(rest),
+                _ => punctuation(rest)
+                    .ok_or_else(|| Error::new(first.span(), "this has no meaning in a formula"))?,
+            };
+            self.push(token, &rest[..length]);
+            rest = &rest[length..];
         }
-        let mut tokens = left.tokens.clone();
-        for _ in 0..length {
-            tokens.extend([input.parse::<proc_macro2::TokenTree>()?]);
+        Ok(())
+    }
+
+    /// The user's own tokens, for errors to point at.
+    pub fn origin(&self, Range { mut start, end }: Range<usize>) -> TokenStream {
+        let mut origin = TokenStream::new();
+        while start < end {
+            origin.extend(self.origins[start].clone());
+            let mut depth = 0;
+            let closes = |token: &Token| {
+                depth +=
+                    i32::from(*token == Token::Mark('(')) - i32::from(*token == Token::Mark(')'));
+                depth <= 0
+            };
+            start += 1 + self.tokens[start..end].iter().position(closes).unwrap_or(end);
         }
-        let right = binding(
-            input,
-            operator.precedence + u8::from(operator.precedence != POWER),
-            depth + 1,
-        )?;
-        tokens.extend(right.tokens.clone());
-        let kind = match left.kind {
-            Kind::Chain(first, mut rest) if continues => {
-                rest.push((operator, right));
-                Kind::Chain(first, rest)
+        origin
+    }
+
+    /// The tokens of a name, a text or a dot, inside any brackets.
+    pub fn atom(&self, node: &Node) -> Vec<TokenTree> {
+        let is_atom = |&at: &usize| matches!(self.tokens[at], Token::Word(_) | Token::Text(_));
+        node.tokens
+            .clone()
+            .find(is_atom)
+            .map_or(Vec::new(), |at| Vec::from_iter(self.origins[at].clone()))
+    }
+
+    pub fn error(&self, tokens: Range<usize>, message: impl std::fmt::Display) -> Error {
+        Error::new_spanned(self.origin(tokens), message)
+    }
+
+    fn located(&self, SyntaxError { at, reason }: SyntaxError) -> Error {
+        match self.origins.get(at) {
+            Some(origin) => Error::new_spanned(origin, reason),
+            None => Error::new(Span::call_site(), reason),
+        }
+    }
+
+    /// Reads `one` thing, and the end.
+    fn only<T>(&self, one: impl FnOnce(&mut Parser) -> Result<T>) -> Result<T> {
+        let mut parser = Parser::new(&self.tokens, DEEPEST);
+        let value = one(&mut parser)?;
+        parser.eat(',');
+        parser.finish().map(|()| value).map_err(|error| self.located(error))
+    }
+
+    fn next_formula(&self, parser: &mut Parser) -> Result<Formula> {
+        let response = parser.response().map_err(|(error, read)| match (read, parser.peek()) {
+            (Some(read), Token::End | Token::Mark(',')) => self.error(read.tokens, error.reason),
+            _ => self.located(error),
+        })?;
+        Ok(Formula { response, terms: parser.expression().map_err(|error| self.located(error))? })
+    }
+
+    pub fn term(&self) -> Result<Node> {
+        self.only(|parser| parser.expression().map_err(|error| self.located(error)))
+    }
+
+    pub fn formula(&self) -> Result<Formula> {
+        self.only(|parser| self.next_formula(parser))
+    }
+
+    pub fn formulas(&self) -> Result<Vec<Formula>> {
+        self.only(|parser| {
+            let mut list = Vec::new();
+            while (list.is_empty() || parser.eat(',')) && *parser.peek() != Token::End {
+                list.push(self.next_formula(parser)?);
             }
-            _ => Kind::Chain(Box::new(left), vec![(operator, right)]),
-        };
-        left = Node { kind, tokens };
-    }
-    Ok(left)
-}
-
-fn operand(input: ParseStream, depth: usize) -> Result<Node> {
-    let mut cursor = input.cursor();
-    let kind = operand_kind(input, depth)?;
-    let mut tokens = TokenStream::new();
-    while let Some((token, rest)) = cursor.token_tree().filter(|_| cursor < input.cursor()) {
-        token.to_tokens(&mut tokens);
-        cursor = rest;
-    }
-    Ok(Node { kind, tokens })
-}
-
-fn operand_kind(input: ParseStream, depth: usize) -> Result<Kind> {
-    let inner;
-    if input.parse::<Option<Token![-]>>()?.is_some() {
-        Ok(Kind::Negate(Box::new(binding(input, SIGN, depth)?)))
-    } else if input.parse::<Option<Token![+]>>()?.is_some() {
-        Ok(binding(input, SIGN, depth)?.kind)
-    } else if input.parse::<Option<Token![!]>>()?.is_some() {
-        Ok(Kind::Not(Box::new(binding(input, NOT, depth)?)))
-    } else if input.parse::<Option<Token![.]>>()?.is_some() {
-        Ok(Kind::Dot)
-    } else if input.peek(token::Paren) {
-        syn::parenthesized!(inner in input);
-        let node = binding(&inner, 0, depth)?;
-        last(&inner, |_| Ok(()))?;
-        Ok(node.kind)
-    } else if input.peek(token::Brace) {
-        syn::braced!(inner in input);
-        Ok(Kind::Splice(inner.parse::<syn::Expr>()?.into_token_stream()))
-    } else if input.peek(Lit) {
-        literal(input.parse()?)
-    } else if input.peek(Ident::peek_any) {
-        word(input, depth)
-    } else {
-        Err(input.error("expected a name, a number or `(`"))
+            Ok(list)
+        })
     }
 }
 
-fn literal(literal: Lit) -> Result<Kind> {
-    match literal {
-        Lit::Str(text) => Ok(Kind::Text(text)),
-        Lit::Char(letter) => {
-            Ok(Kind::Text(syn::LitStr::new(&letter.value().to_string(), letter.span())))
+/// Opens the invisible groups that another macro's fragments come in.
+fn flatten(stream: TokenStream) -> Vec<TokenTree> {
+    let open = |tree| match tree {
+        TokenTree::Group(group) if group.delimiter() == Delimiter::None => flatten(group.stream()),
+        tree => vec![tree],
+    };
+    stream.into_iter().flat_map(open).collect()
+}
+
+/// A name, with the dots and names that follow it.
+fn word(trees: &[TokenTree]) -> (Token, usize) {
+    let continues = |pair: &&[TokenTree]| matches!(pair, [TokenTree::Punct(dot), TokenTree::Ident(_)] if dot.as_char() == '.');
+    let length = 1 + 2 * trees[1..].chunks(2).take_while(continues).count();
+    let part = |tree: &TokenTree| match tree {
+        TokenTree::Ident(name) => name.unraw().to_string(),
+        dot => dot.to_string(),
+    };
+    (Token::Word(trees[..length].iter().map(part).collect()), length)
+}
+
+fn punctuation(trees: &[TokenTree]) -> Option<(Token, usize)> {
+    let is_plain = |tree: &&TokenTree| !matches!(tree, TokenTree::Group(_));
+    let parts = Vec::from_iter(trees.iter().take(3).take_while(is_plain).map(ToString::to_string));
+    if parts.first()? == "." {
+        return Some((Token::Word(".".into()), 1));
+    }
+    let (token, bytes) = Token::punctuation(&parts.concat())?;
+    Some((token, (1..=parts.len()).find(|&count| parts[..count].concat().len() == bytes)?))
+}
+
+fn literal(literal: Lit) -> Result<Token> {
+    let number: f64 = match &literal {
+        Lit::Str(text) => return Ok(Token::Text(text.value())),
+        Lit::Char(letter) => return Ok(Token::Text(letter.value().into())),
+        Lit::Int(number) if matches!(number.suffix(), "" | "L") => number.base10_parse()?,
+        Lit::Float(number) if number.suffix().is_empty() => number.base10_parse()?,
+        _ => {
+            let message = "this is not a number; put an unusual name in quotes";
+            return Err(Error::new(literal.span(), message));
         }
-        Lit::Bool(flag) => Ok(Kind::Bool(flag.value)),
-        Lit::Int(number) if matches!(number.suffix(), "" | "L") => {
-            finite(number.base10_parse()?, number.span())
-        }
-        Lit::Float(number) if number.suffix().is_empty() => {
-            finite(number.base10_parse()?, number.span())
-        }
-        other => {
-            Err(Error::new(other.span(), "this is not a number; put an unusual name in quotes"))
-        }
-    }
-}
-
-fn finite(number: f64, span: Span) -> Result<Kind> {
-    if number.is_finite() {
-        Ok(Kind::Number(number))
-    } else {
-        Err(Error::new(span, "this number is too large"))
-    }
-}
-
-fn path(input: ParseStream) -> Result<Vec<Ident>> {
-    let mut parts = vec![Ident::parse_any(input)?];
-    while input.peek(Token![.]) && input.peek2(Ident::peek_any) {
-        input.parse::<Token![.]>()?;
-        parts.push(Ident::parse_any(input)?);
-    }
-    Ok(parts)
-}
-
-fn word(input: ParseStream, depth: usize) -> Result<Kind> {
-    let parts = path(input)?;
-    let name = dotted(&parts);
-    if input.peek(token::Paren) {
-        let function = match &*name {
-            "as.factor" => Ident::new("factor", parts[0].span()),
-            _ => Ident::new(&name.replace('.', "_"), parts[0].span()),
-        };
-        return Ok(Kind::Call(function, arguments(input, depth)?));
-    }
-    Ok(match &*name {
-        "mean" => Kind::Mean,
-        "TRUE" | "FALSE" => Kind::Bool(name == "TRUE"),
-        _ => Kind::Name(parts),
-    })
-}
-
-fn arguments(outer: ParseStream, depth: usize) -> Result<Vec<Argument>> {
-    let input;
-    syn::parenthesized!(input in outer);
-    let mut arguments = Vec::new();
-    while !input.is_empty() {
-        let ahead = input.fork();
-        let mut name = None;
-        if path(&ahead).is_ok() && ahead.peek(Token![=]) && !ahead.peek(Token![==]) {
-            name = Some(path(&input)?);
-            input.parse::<Token![=]>()?;
-        }
-        arguments.push(Argument { name, value: binding(&input, 0, depth)? });
-        if !input.is_empty() {
-            input.parse::<Token![,]>()?;
-        }
-    }
-    Ok(arguments)
+    };
+    let too_large = || Error::new(literal.span(), "this number is too large");
+    number.is_finite().then_some(Token::Number(number)).ok_or_else(too_large)
 }

@@ -1,80 +1,32 @@
 //! What can be checked without data, and what each variable's type must be.
 
-use proc_macro2::Span;
-use syn::{Error, Ident, Result};
+use funigirls_syntax::{CONSTANTS, Demand, Function, Infix, Kind, Node, Place, Prefix, Role};
+use proc_macro2::{Span, TokenTree};
+use syn::{Ident, Result};
 
-use crate::parse::{Argument, Formula, Kind, Node, Operator, dotted};
-
-/// Where a function may stand.
-#[derive(Clone, Copy, PartialEq)]
-enum Place {
-    Anywhere,
-    Term,
-    Response,
-}
-
-/// What is asked of a variable's type, from least to most.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Demand {
-    Any,
-    Operand,
-    Numeric,
-}
-
-/// Each function's name, place, demand on its variables, and parameters.
-const FUNCTIONS: [(&str, Place, Demand, &[&str]); 19] = [
-    ("I", Place::Anywhere, Demand::Any, &["x"]),
-    ("log", Place::Anywhere, Demand::Numeric, &["x", "base"]),
-    ("ln", Place::Anywhere, Demand::Numeric, &["x"]),
-    ("log2", Place::Anywhere, Demand::Numeric, &["x"]),
-    ("log10", Place::Anywhere, Demand::Numeric, &["x"]),
-    ("log1p", Place::Anywhere, Demand::Numeric, &["x"]),
-    ("exp", Place::Anywhere, Demand::Numeric, &["x"]),
-    ("sqrt", Place::Anywhere, Demand::Numeric, &["x"]),
-    ("abs", Place::Anywhere, Demand::Numeric, &["x"]),
-    ("scale", Place::Anywhere, Demand::Numeric, &["x", "center", "scale"]),
-    ("center", Place::Anywhere, Demand::Numeric, &["x"]),
-    ("factor", Place::Anywhere, Demand::Any, &["x", "levels", "ref", "contrasts"]),
-    ("poly", Place::Term, Demand::Numeric, &["x", "degree", "raw"]),
-    (
-        "bs",
-        Place::Term,
-        Demand::Numeric,
-        &["x", "df", "knots", "degree", "intercept", "Boundary.knots"],
-    ),
-    ("ns", Place::Term, Demand::Numeric, &["x", "df", "knots", "intercept", "Boundary.knots"]),
-    ("offset", Place::Term, Demand::Numeric, &["x"]),
-    ("cbind", Place::Response, Demand::Operand, &["successes", "failures"]),
-    ("trials", Place::Response, Demand::Operand, &["successes", "trials"]),
-    ("Surv", Place::Response, Demand::Operand, &["time", "event", "type"]),
-];
+use crate::parse::{Formula, Source};
 
 /// A name in a formula, at the mention that asks most of it.
 pub struct Variable {
     pub name: String,
     pub span: Span,
-    /// The user's own identifiers, unless the name was in quotes.
-    pub path: Option<Vec<Ident>>,
+    /// The user's own identifiers. There are none if the name was in quotes.
+    pub path: Vec<Ident>,
     pub demand: Demand,
 }
 
 /// Everything that a formula reads. Each name is here once, so that one mistake gives one error.
-#[derive(Default)]
-pub struct Uses {
+pub struct Uses<'a> {
+    source: &'a Source,
     pub variables: Vec<Variable>,
     pub dot: Option<Span>,
+    pub names_mean: bool,
+    /// Whether the present node is inside a function of an angle.
+    in_angle: bool,
 }
 
-fn error(node: &Node, message: impl std::fmt::Display) -> Result<()> {
-    Err(Error::new_spanned(&node.tokens, message))
-}
-
-fn text(node: &Node) -> String {
-    node.tokens.to_string()
-}
-
-pub fn formula(formula: &Formula) -> Result<Uses> {
-    let mut uses = Uses::default();
+pub fn formula<'a>(source: &'a Source, formula: &Formula) -> Result<Uses<'a>> {
+    let mut uses = Uses::new(source);
     match &formula.response {
         Some(node @ Node { kind: Kind::Call(..), .. }) => {
             uses.call(node, Place::Response, Demand::Any)?
@@ -82,13 +34,12 @@ pub fn formula(formula: &Formula) -> Result<Uses> {
         Some(node) => uses.value(node, Demand::Any)?,
         None => {}
     }
-    uses.terms(&formula.terms)?;
-    Ok(uses)
+    uses.terms(&formula.terms).map(|()| uses)
 }
 
-/// A term on its own may later be read as terms or as arithmetic.
-pub fn term(node: &Node) -> Result<Uses> {
-    let (mut as_terms, mut as_value) = (Uses::default(), Uses::default());
+/// A term on its own may later be read as terms or as a response.
+pub fn term<'a>(source: &'a Source, node: &Node) -> Result<Uses<'a>> {
+    let (mut as_terms, mut as_value) = (Uses::new(source), Uses::new(source));
     match as_terms.terms(node) {
         Ok(()) => Ok(as_terms),
         Err(error) if matches!(node.kind, Kind::Call(..)) => {
@@ -98,211 +49,200 @@ pub fn term(node: &Node) -> Result<Uses> {
     }
 }
 
-impl Uses {
-    fn add(&mut self, variable: Variable) {
-        match self.variables.iter_mut().find(|known| known.name == variable.name) {
-            Some(known) if known.demand < variable.demand => *known = variable,
+impl<'a> Uses<'a> {
+    fn new(source: &'a Source) -> Self {
+        Self { source, variables: Vec::new(), dot: None, names_mean: false, in_angle: false }
+    }
+
+    fn refuse(&self, node: &Node, message: impl std::fmt::Display) -> Result<()> {
+        Err(self.source.error(node.tokens.clone(), message))
+    }
+
+    fn text(&self, node: &Node) -> String {
+        self.source.origin(node.tokens.clone()).to_string()
+    }
+
+    fn add(&mut self, name: &str, node: &Node, demand: Demand) {
+        let atom = self.source.atom(node);
+        let span = atom.first().map_or(Span::call_site(), TokenTree::span);
+        let ident = |tree| if let TokenTree::Ident(ident) = tree { Some(ident) } else { None };
+        let path = atom.into_iter().filter_map(ident).collect();
+        let variable = Variable { name: name.into(), span, path, demand };
+        match self.variables.iter_mut().find(|known| known.name == name) {
+            Some(known) if known.demand < demand => *known = variable,
             Some(_) => {}
             None => self.variables.push(variable),
         }
     }
 
     fn terms(&mut self, node: &Node) -> Result<()> {
+        let joins_terms = |link: &(Infix, Node)| {
+            use Infix::{Colon, Divide, In, Minus, Plus, Times};
+            matches!(link.0, Plus | Minus | Times | Divide | In | Colon)
+        };
         match &node.kind {
-            Kind::Mean | Kind::Splice(_) | Kind::Number(0.0 | 1.0) => Ok(()),
-            Kind::Dot => {
-                self.dot = node.tokens.clone().into_iter().next().map(|token| token.span());
-                Ok(())
+            Kind::Splice(_) | Kind::Number(0.0 | 1.0) => {}
+            Kind::Mean => self.names_mean = true,
+            Kind::Dot => self.dot = self.source.atom(node).first().map(TokenTree::span),
+            Kind::Name(_) | Kind::Text(_) | Kind::Prefix(Prefix::Not, _) => {
+                self.value(node, Demand::Any)?
             }
-            Kind::Name(_) | Kind::Text(_) => self.value(node, Demand::Any),
-            Kind::Call(..) => self.call(node, Place::Term, Demand::Any),
-            Kind::Negate(operand) => self.terms(operand),
-            Kind::Chain(base, rest) if rest[0].0.symbol == "^" => {
-                self.power(node, base, &rest[0].1)
+            Kind::Call(..) => self.call(node, Place::Term, Demand::Any)?,
+            Kind::Prefix(Prefix::Minus, operand) => self.terms(operand)?,
+            Kind::Chain(base, rest) if rest[0].0 == Infix::Power => {
+                self.power(node, base, &rest[0].1)?
             }
-            Kind::Chain(first, rest) if !rest[0].0.is_logical() => {
+            Kind::Chain(_, rest) if rest[0].0.makes_condition() || is_membership(&rest[0]) => {
+                self.value(node, Demand::Any)?
+            }
+            Kind::Chain(first, rest) if rest.iter().all(joins_terms) => {
                 self.terms(first)?;
-                rest.iter().try_for_each(|(_, operand)| self.terms(operand))
+                rest.iter().try_for_each(|(_, operand)| self.terms(operand))?
             }
             Kind::Chain(first, rest)
-                if rest[0].0.symbol == "|" && matches!(first.kind, Kind::Number(1.0)) =>
+                if rest[0].0 == Infix::Or && matches!(first.kind, Kind::Number(1.0)) =>
             {
-                error(node, "for a random intercept, use `Latent::normal` with `groups`")
+                self.refuse(node, "for a random intercept, use `Latent::normal` with `groups`")?
             }
-            _ => error(
+            _ => self.refuse(
                 node,
-                format!(
-                    "`{}` is not a term; arithmetic and comparisons go inside `I( )`",
-                    text(node)
-                ),
-            ),
+                format!("`{}` is not a term; arithmetic and `|` go inside `I( )`", self.text(node)),
+            )?,
         }
+        Ok(())
     }
 
     fn power(&mut self, whole: &Node, base: &Node, exponent: &Node) -> Result<()> {
         if matches!(base.kind, Kind::Name(_) | Kind::Text(_) | Kind::Call(..)) {
-            let (base, exponent) = (text(base), text(exponent));
-            let advice = format!(
-                "write `I({base}^{exponent})`, or `poly({base}, {exponent})` for a polynomial"
+            let (base, exponent) = (self.text(base), self.text(exponent));
+            let message = format!(
+                "in a formula `^` crosses terms, and does not raise `{base}` to a power; write \
+                 `I({base}^{exponent})`, or `poly({base}, {exponent})` for a polynomial"
             );
-            return error(
-                whole,
-                format!(
-                    "in a formula `^` crosses terms, and does not raise `{base}` to a power; \
-                     {advice}"
-                ),
-            );
+            return self.refuse(whole, message);
         }
         match exponent.kind {
             Kind::Number(order) if order >= 1.0 && order.fract() == 0.0 => self.terms(base),
             Kind::Splice(_) => self.terms(base),
-            _ => error(exponent, "the order of interactions must be a whole number, 1 or more"),
+            _ => {
+                self.refuse(exponent, "the order of interactions must be a whole number, 1 or more")
+            }
         }
     }
 
     fn value(&mut self, node: &Node, demand: Demand) -> Result<()> {
         match &node.kind {
-            Kind::Name(path) => {
-                self.add(Variable {
-                    name: dotted(path),
-                    span: path[0].span(),
-                    path: Some(path.clone()),
-                    demand,
-                });
-            }
-            Kind::Text(name) => {
-                self.add(Variable { name: name.value(), span: name.span(), path: None, demand })
-            }
+            Kind::Name(name) if self.in_angle && name == "pi" => {}
+            Kind::Name(name) | Kind::Text(name) => self.add(name, node, demand),
             Kind::Number(_) | Kind::Bool(_) | Kind::Splice(_) => {}
-            Kind::Mean => error(
+            Kind::Mean => self.refuse(
                 node,
                 "`mean` is the intercept; for a variable of that name, write \"mean\" in quotes",
             )?,
-            Kind::Dot => error(node, "`.` stands for terms, and has no value here")?,
-            Kind::Not(operand) | Kind::Negate(operand) => self.value(operand, Demand::Operand)?,
+            Kind::Dot => self.refuse(node, "`.` stands for terms, and has no value here")?,
+            Kind::Prefix(_, operand) => self.value(operand, Demand::Operand)?,
             Kind::Chain(first, rest) => self.arithmetic(node, first, rest)?,
             Kind::Call(..) => self.call(node, Place::Anywhere, demand)?,
         }
         Ok(())
     }
 
-    fn arithmetic(&mut self, whole: &Node, first: &Node, rest: &[(Operator, Node)]) -> Result<()> {
+    fn arithmetic(&mut self, whole: &Node, first: &Node, rest: &[(Infix, Node)]) -> Result<()> {
         let operator = rest[0].0;
-        if matches!(operator.symbol, ":" | "%in%") {
-            return error(
-                whole,
-                format!(
-                    "`{}` combines terms, and has no value here; write `*` for a product",
-                    operator.symbol
-                ),
-            );
+        if operator == Infix::Colon {
+            let message = "`:` combines terms, and has no value here; write `*` for a product";
+            return self.refuse(whole, message);
         }
-        let demand = if operator.tests_equality() { Demand::Any } else { Demand::Operand };
-        self.value(first, demand)?;
-        let is_level =
-            |node: &Node| operator.tests_equality() && matches!(node.kind, Kind::Text(_));
-        rest.iter()
-            .filter(|(_, node)| !is_level(node))
-            .try_for_each(|(_, node)| self.value(node, demand))
-    }
-
-    fn call(&mut self, node: &Node, place: Place, outer: Demand) -> Result<()> {
-        let Kind::Call(function, arguments) = &node.kind else { return Ok(()) };
-        let Some(&(name, allowed, demand, parameters)) =
-            FUNCTIONS.iter().find(|entry| function == entry.0)
-        else {
-            return Err(unknown_function(function));
-        };
-        match allowed {
-            Place::Term if place != allowed => {
-                error(node, format!("`{name}` can only be a term on the right of `~`"))?
-            }
-            Place::Response if place != allowed => {
-                error(node, format!("`{name}` can only be the whole response, on the left of `~`"))?
-            }
-            _ if name == "factor" && outer != Demand::Any => {
-                error(node, "a numeric value is needed here, but this is a factor")?
-            }
-            _ => {}
+        let is_literal = |node: &Node, is_right| matches!(&node.kind, Kind::Text(text) if operator.takes_literally(text, is_right));
+        let takes_factors = operator.tests_equality()
+            || operator == Infix::In
+            || is_literal(first, false)
+            || is_literal(&rest[0].1, true);
+        let demand = if takes_factors { Demand::Any } else { Demand::Operand };
+        if !is_literal(first, false) {
+            self.value(first, demand)?;
         }
-        let variables = if allowed == Place::Response { 2 } else { 1 };
-        for (slot, value) in bind(name, parameters, arguments)?.into_iter().enumerate() {
-            match value {
-                Some(value) if slot < variables => {
-                    self.value(value, if name == "I" { outer } else { demand })?
-                }
-                Some(value) => constant(value)?,
-                None if slot < variables => {
-                    error(node, format!("`{name}` lacks its argument `{}`", parameters[slot]))?
-                }
-                None => {}
-            }
+        for (operator, node) in rest.iter().filter(|link| !is_literal(&link.1, true)) {
+            if *operator == Infix::In { self.constant(node) } else { self.value(node, demand) }?;
         }
         Ok(())
     }
-}
 
-/// Matches arguments with parameters, first by name and then by position.
-fn bind<'a>(
-    function: &str,
-    parameters: &[&str],
-    arguments: &'a [Argument],
-) -> Result<Vec<Option<&'a Node>>> {
-    let mut values = vec![None; parameters.len()];
-    let (named, positional): (Vec<_>, Vec<_>) =
-        arguments.iter().partition(|argument| argument.name.is_some());
-    for Argument { name, value } in named.into_iter().chain(positional) {
-        let slot = match name {
-            Some(name) => parameters.iter().position(|parameter| *parameter == dotted(name)),
-            None => values.iter().position(Option::is_none),
-        };
-        if slot.is_none_or(|slot| values[slot].replace(value).is_some()) {
-            let message = format!(
-                "`{function}` takes only the arguments {}, once each",
-                parameters.join(", ")
-            );
-            return Err(match name {
-                Some(name) => Error::new(name[0].span(), message),
-                None => Error::new_spanned(&value.tokens, message),
-            });
-        }
-    }
-    Ok(values)
-}
-
-fn constant(node: &Node) -> Result<()> {
-    match &node.kind {
-        Kind::Number(_) | Kind::Text(_) | Kind::Bool(_) | Kind::Splice(_) => Ok(()),
-        Kind::Negate(operand) => constant(operand),
-        Kind::Chain(first, rest) => {
-            rest.iter().map(|link| &link.1).chain([&**first]).try_for_each(constant)
-        }
-        Kind::Call(list, items) if list == "c" => {
-            items.iter().try_for_each(|item| constant(&item.value))
-        }
-        _ => {
-            let value = text(node);
-            error(
+    fn call(&mut self, node: &Node, place: Place, outer: Demand) -> Result<()> {
+        let Kind::Call(name, at, arguments) = &node.kind else { return Ok(()) };
+        let function = Function::named(name).ok_or_else(|| {
+            let advice = match Function::nearest(name) {
+                Some(nearest) => format!("did you mean `{nearest}`?"),
+                None => {
+                    format!("use one of {}, or a closure through `Term::from_fn`", Function::list())
+                }
+            };
+            self.source.error(*at..at + 1, format!("a formula has no function `{name}`; {advice}"))
+        })?;
+        match function.place {
+            Place::Term if place != Place::Term => {
+                self.refuse(node, format!("`{name}` can only be a term on the right of `~`"))?
+            }
+            Place::Response if place != Place::Response => self.refuse(
                 node,
-                format!(
-                    "an option needs a constant; write `{{{value}}}` for a Rust value, or \
-                     \"{value}\" for text"
-                ),
-            )
+                format!("`{name}` can only be the whole response, on the left of `~`"),
+            )?,
+            _ if function.gives_factor && outer != Demand::Any => {
+                self.refuse(node, "a numeric value is needed here, but this is a factor")?
+            }
+            _ => {}
+        }
+        let names = Vec::from_iter(arguments.iter().map(|argument| argument.name.as_deref()));
+        let slots = function.bind(&names).map_err(|(stray, reason)| {
+            let value = arguments[stray].value.tokens.clone();
+            let tokens =
+                if names[stray].is_some() { value.start - 2..value.start - 1 } else { value };
+            self.source.error(tokens, format!("`{name}` {reason}"))
+        })?;
+        if let Some(parameter) = function.lacks(&slots) {
+            return self.refuse(node, format!("`{name}` lacks its argument `{parameter}`"));
+        }
+        let was_in_angle = self.in_angle;
+        self.in_angle |= function.takes_angle;
+        for (value, slot) in arguments.iter().map(|argument| &argument.value).zip(slots) {
+            match function.parameters[slot].1 {
+                Role::Variable(own) | Role::Extra(own) | Role::Many(own) => {
+                    self.value(value, own)?
+                }
+                Role::Passed => self.value(value, outer)?,
+                Role::Literal if matches!(value.kind, Kind::Text(_)) => {}
+                Role::Literal => self.value(value, Demand::Any)?,
+                Role::Setting => self.constant(value)?,
+            }
+        }
+        self.in_angle = was_in_angle;
+        Ok(())
+    }
+
+    fn constant(&self, node: &Node) -> Result<()> {
+        match &node.kind {
+            Kind::Number(_) | Kind::Text(_) | Kind::Bool(_) | Kind::Splice(_) => Ok(()),
+            Kind::Name(name) if CONSTANTS.contains(&name.as_str()) => Ok(()),
+            Kind::Prefix(Prefix::Minus, operand) => self.constant(operand),
+            Kind::Chain(first, rest) => rest
+                .iter()
+                .map(|link| &link.1)
+                .chain([&**first])
+                .try_for_each(|own| self.constant(own)),
+            Kind::Call(list, _, items) if list == "c" => {
+                items.iter().try_for_each(|item| self.constant(&item.value))
+            }
+            _ => {
+                let value = self.text(node);
+                let advice =
+                    format!("write `{{{value}}}` for a Rust value, or \"{value}\" for text");
+                self.refuse(node, format!("an option needs a constant; {advice}"))
+            }
         }
     }
 }
 
-fn unknown_function(function: &Ident) -> Error {
-    let (name, known) = (function.to_string(), FUNCTIONS.map(|entry| entry.0));
-    let distance =
-        |other: &&&str| strsim::damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase());
-    let advice = match known.iter().min_by_key(distance) {
-        _ if name == "mean" => "to subtract a variable's mean, write `center(x)`".to_owned(),
-        Some(nearest) if distance(&nearest) <= name.len() / 3 => {
-            format!("did you mean `{nearest}`?")
-        }
-        _ => format!("use one of {}, or a closure through `Term::from_fn`", known.join(", ")),
-    };
-    Error::new(function.span(), format!("a formula has no function `{name}`; {advice}"))
+/// `%in% c(…)`, which tests values where `%in%` otherwise nests terms.
+fn is_membership((operator, right): &(Infix, Node)) -> bool {
+    *operator == Infix::In && matches!(&right.kind, Kind::Call(list, ..) if list == "c")
 }

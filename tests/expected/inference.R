@@ -48,12 +48,12 @@ record("negative binomial test", anova(glm.nb(Days ~ Eth, quine, control = glm.c
 record("fixed shape", AIC(glm(Days ~ Eth + Age, negative.binomial(2), quine, control = tight)))
 tweedie <- function(p) settled(eval(bquote(glm(Days ~ Eth + Age, statmod::tweedie(.(p), 0), quine))))
 record("tweedie", table(tweedie(1.3)))
-extended <- function(power) with(list(y = quine$Days[quine$Days > 0]), length(y) * (1 + log(2 * pi * deviance(tweedie(power)) / length(y))) + power * sum(log(y)))
-record("tweedie power", optimize(extended, c(1.1, 1.9), tol = 1e-9))
+exact <- function(power) with(list(mean = fitted(tweedie(power))), optimize(function(phi) -2 * sum(mgcv::ldTweedie(quine$Days, mean, p = power, phi = phi)[, 1]), c(0.5, 20), tol = 1e-10)$objective)
+record("tweedie power", optimize(exact, c(1.1, 1.9), tol = 1e-9))
 for (link in c("logit", "probit", "cloglog")) record_call(paste("firth", link), bquote(table(glm(part ~ x + g, binomial(.(link)), data("hard"),
   method = brglm2::brglmFit, type = "AS_mean", epsilon = 1e-12, maxit = 1000))))
 record("firth poisson", table(glm(none ~ x + g, poisson, data("hard"), method = brglm2::brglmFit, type = "AS_mean", epsilon = 1e-12, maxit = 1000)))
 spread <- function(slope) nlme::gls(Volume ~ Girth, trees, weights = nlme::varExp(form = ~ Height, fixed = slope), method = "ML")
 slope <- uniroot(function(slope) logLik(spread(slope + 1e-5)) - logLik(spread(slope - 1e-5)), c(0.001, 0.1), tol = 1e-13)$root
 record("double", c(coef(spread(slope)), 2 * log(spread(slope)$sigma), 2 * slope, logLik(spread(slope))))
-record("tweedie profile", extended(1.4) - optimize(extended, c(1.1, 1.9), tol = 1e-9)$objective)
+record("tweedie profile", exact(1.4) - optimize(exact, c(1.1, 1.9), tol = 1e-9)$objective)

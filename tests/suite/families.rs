@@ -55,7 +55,7 @@ fn a_fixed_shape_is_not_counted_and_underdispersion_gives_the_poisson_limit() {
 }
 
 #[test]
-fn tweedie_matches_statmod_and_its_power_maximises_the_extended_quasi_likelihood() {
+fn tweedie_matches_statmod_and_its_power_maximises_the_exact_likelihood() {
     let r = recorded("inference");
     r.check("tweedie", table(&absences(Glm::new(Family::tweedie(1.3)))), 1e-6);
     let fit = absences(Glm::tweedie());

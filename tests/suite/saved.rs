@@ -195,3 +195,70 @@ fn a_faulty_document_is_refused_and_a_failed_save_loses_nothing() {
         (text, 1)
     );
 }
+
+fn line() -> SavedModel {
+    Glm::normal().on(&data("trees")).fit(&formula!(Volume ~ Girth)).unwrap().to_saved()
+}
+
+#[test]
+fn what_saves_loads() {
+    let trees = data("trees");
+    let deep = format!("Volume ~ {}Girth{}", "abs(".repeat(99), ")".repeat(99));
+    for formula in [deep.parse().unwrap(), formula!(Volume ~ pmin(Girth, {f64::INFINITY}))] {
+        let saved = Glm::normal().on(&trees).fit(&formula).unwrap().to_saved();
+        assert_eq!(
+            SavedModel::from_json(&saved.to_json().unwrap()).unwrap().predict(&trees),
+            saved.predict(&trees)
+        );
+    }
+    refused(Design::new(&formula!(Volume ~ scale(Girth + Girth + 1e308)), &trees), &["too large"]);
+    let deeper = (0..150).fold(term!(Girth), |inner, _| term!(abs({ inner })));
+    refused(
+        Glm::normal().on(&trees).fit(&Formula::new("Volume", deeper)).unwrap().to_saved().to_json(),
+        &["deep"],
+    );
+}
+
+#[test]
+fn numbers_load_however_serde_json_gives_them() {
+    let (text, deviance) = (line().to_json().unwrap(), line().deviance());
+    // This is what a number becomes under serde_json's feature `arbitrary_precision`.
+    let precise = text.replace(
+        &deviance.to_string(),
+        &format!(r#"{{"$serde_json::private::Number":"{deviance}"}}"#),
+    );
+    assert!(precise != text && SavedModel::from_json(&precise).unwrap().deviance() == deviance);
+    refused(
+        SavedModel::from_json(&text.replace("\"df\":29", "\"df\":-29")),
+        &["degrees of freedom"],
+    );
+}
+
+#[test]
+fn a_file_is_replaced_whole_or_left_as_it_is() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("kept");
+    std::fs::write(&path, "old").unwrap();
+    refused(
+        Page::new([Plot::scatter([(-1e308, 0.0), (1e308, 1.0)])]).save_svg(&path),
+        &["rescale"],
+    );
+    let writable = path.metadata().unwrap().permissions();
+    let mut locked = writable.clone();
+    locked.set_readonly(true);
+    std::fs::set_permissions(&path, locked).unwrap();
+    refused(line().save(&path), &["read-only"]);
+    assert_eq!(std::fs::read_to_string(&path).unwrap(), "old");
+    std::fs::set_permissions(&path, writable).unwrap();
+
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, chown};
+        // Only the superuser can give the file away. For others the owner stays their own.
+        _ = chown(&path, Some(1234), Some(1234));
+        let owner = || path.metadata().map(|own| (own.uid(), own.gid())).unwrap();
+        let before = owner();
+        line().save(&path).unwrap();
+        assert_eq!((owner(), std::fs::read_dir(folder.path()).unwrap().count()), (before, 1));
+    }
+}

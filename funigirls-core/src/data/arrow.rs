@@ -5,8 +5,8 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{self, UInt32Type};
 use arrow_array::{
-    Array, ArrayRef, BooleanArray, DictionaryArray, Float64Array, RecordBatch, RecordBatchOptions,
-    StringArray,
+    Array, ArrayRef, ArrowPrimitiveType, BooleanArray, DictionaryArray, Float64Array, RecordBatch,
+    RecordBatchOptions, StringArray,
 };
 use arrow_schema::{DataType, Field, Schema, TimeUnit};
 use itertools::Itertools;
@@ -14,17 +14,28 @@ use itertools::Itertools;
 use super::{Buffer, Categories, Column, Data, Frame, MISSING, Numbers, Source, Storage};
 use crate::{Error, Result};
 
+fn each<T: ArrowPrimitiveType>(array: &dyn Array, value: impl Fn(T::Native) -> f64) -> Vec<f64> {
+    array.as_primitive::<T>().iter().map(|own| own.map_or(f64::NAN, &value)).collect()
+}
+
+/// By way of their digits, so that each is the number that the same text in a file gives.
+fn decimals<T: types::DecimalType<Native: std::fmt::Display>>(array: &dyn Array) -> Vec<f64> {
+    let exponent = -i32::from(array.as_primitive::<T>().scale());
+    each::<T>(array, |digits| format!("{digits}e{exponent}").parse().unwrap_or(f64::NAN))
+}
+
 /// Dates and times become days since 1970.
 fn numbers(array: &dyn Array) -> Option<Vec<f64>> {
     macro_rules! convert {
         ($($pattern:pat => $type:ident / $unit:literal),*) => {
             match array.data_type() {
-                $($pattern => Some(
-                    array.as_primitive::<types::$type>().iter()
-                        .map(|own| own.map_or(f64::NAN, |own| own as f64 / $unit))
-                        .collect()
-                ),)*
+                $($pattern => Some(each::<types::$type>(array, |own| own as f64 / $unit)),)*
                 DataType::Null => Some(vec![f64::NAN; array.len()]),
+                DataType::Float16 => Some(each::<types::Float16Type>(array, f64::from)),
+                DataType::Decimal32(..) => Some(decimals::<types::Decimal32Type>(array)),
+                DataType::Decimal64(..) => Some(decimals::<types::Decimal64Type>(array)),
+                DataType::Decimal128(..) => Some(decimals::<types::Decimal128Type>(array)),
+                DataType::Decimal256(..) => Some(decimals::<types::Decimal256Type>(array)),
                 _ => None,
             }
         };
@@ -84,7 +95,15 @@ fn column(chunks: &[&dyn Array], is_ordered: bool) -> Option<Column> {
         None => numbers(*chunk),
     };
     if let Some(parts) = chunks.iter().map(any_numbers).collect::<Option<Vec<_>>>() {
-        return Some(parts.concat().into());
+        let all = Column::from(parts.concat());
+        let dictionaries = chunks.iter().filter_map(|chunk| chunk.as_any_dictionary_opt());
+        if !dictionaries.clone().any(|own| own.values().data_type().is_integer()) {
+            return Some(all);
+        }
+        // A dictionary of integers holds codes, as pandas' categories do.
+        let declared = dictionaries.filter(|_| is_ordered).filter_map(|own| numbers(own.values()));
+        let declared = declared.flatten().map(Categories::label).collect_vec();
+        return Some(all.to_factor().in_order(declared.iter().map(String::as_str)).into());
     }
     let factor = Categories::from_texts(
         chunks.iter().map(|chunk| texts(*chunk)).collect::<Option<Vec<_>>>()?.into_iter().flatten(),
@@ -97,15 +116,28 @@ fn column(chunks: &[&dyn Array], is_ordered: bool) -> Option<Column> {
 }
 
 impl Frame {
-    /// The rows of these batches, which must have one schema. A lone batch's `f64` columns without
+    /// The rows of these batches, which must agree in names and types. A lone batch's `f64` columns without
     /// nulls are shared, not copied.
     ///
-    /// Text is a factor. An ordered dictionary keeps its order of levels. A column of another type
+    /// Text is a factor, and so is a dictionary of integers. An ordered dictionary keeps its order of levels. A column of another type
     /// is an error only when it is used.
     pub fn from_arrow(batches: &[RecordBatch]) -> Result<Self> {
         let Some(first) = batches.first() else { return Ok(Self::default()) };
-        if batches.iter().any(|batch| batch.schema_ref().fields() != first.schema_ref().fields()) {
-            return Err(Error::Argument("the batches have different columns".into()));
+        let columns = |batch: &RecordBatch| {
+            let fields = batch.schema_ref().fields().iter();
+            fields.map(|field| format!("`{}` ({})", field.name(), field.data_type())).collect_vec()
+        };
+        let usual = columns(first);
+        if let Some((place, own)) = batches.iter().map(columns).find_position(|own| *own != usual) {
+            let mut pairs = own
+                .into_iter()
+                .zip_longest(usual)
+                .map(|pair| pair.or("nothing".into(), "nothing".into()));
+            let (own, usual) = pairs.find(|pair| pair.0 != pair.1).unwrap_or_default();
+            return Err(Error::Argument(format!(
+                "the batches have different columns: batch {} has {own} where the first has {usual}",
+                place + 1
+            )));
         }
         Ok(Self::of_batches(first.schema_ref(), batches))
     }

@@ -41,6 +41,13 @@ impl Frame {
             .map_or(Ok(column), |fault| Err(fault.1.clone()))
     }
 
+    pub(crate) fn has(&self, name: &str) -> bool {
+        let is_alike = |own: &Name| own.len() == name.len() && own.eq_ignore_ascii_case(name);
+        // A file's `t` or `f` is no reason to take R's `T` or `F` for it.
+        self.get(name).is_some()
+            || (self.origin.is_file && name.len() > 1 && self.columns.keys().any(is_alike))
+    }
+
     /// Whether this is the reader's own error, whose row is counted in the whole file.
     pub(crate) fn is_fault(&self, error: &Error) -> bool {
         self.origin.faults.iter().any(|fault| fault.1 == *error)

@@ -37,6 +37,11 @@ fn column(own: &polars::Column) -> Option<Column> {
         DataType::Enum(levels, _) => {
             Some(texts()?.in_order(levels.categories().values_iter()).into())
         }
+        // By way of their digits, so that each is the number that the same text in a file gives.
+        kind if kind.is_decimal() => {
+            let digits = own.cast(&DataType::String).ok()?;
+            Some(digits.str().ok()?.iter().map(|text| text?.parse::<f64>().ok()).collect())
+        }
         DataType::Datetime(TimeUnit::Milliseconds, _) => numbers(864e5),
         DataType::Datetime(TimeUnit::Microseconds, _) => numbers(864e8),
         DataType::Datetime(TimeUnit::Nanoseconds, _) => numbers(864e11),

@@ -134,7 +134,10 @@ impl Encoded {
 
     /// Encodes the complete rows of `table`.
     pub fn encode(&self, table: &Frame) -> Result<NewRows> {
-        self.encode_rows(table, Rows::all(table.n_rows()).complete(table, self.recipe.exprs())?)
+        self.encode_rows(
+            table,
+            Rows::all(table.n_rows()).complete_as_learnt(table, self.recipe.learnt())?,
+        )
     }
 
     pub fn encode_rows(&self, table: &Frame, rows: Rows) -> Result<NewRows> {

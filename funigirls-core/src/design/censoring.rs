@@ -1,10 +1,8 @@
 //! `Surv(…)` responses as an interval for each row.
 
-use itertools::izip;
-
 use super::Rows;
 use super::evaluate::Evaluator;
-use crate::data::{Frame, Numbers};
+use crate::data::Numbers;
 use crate::formula::{Censoring, Expr, Meaning};
 use crate::{Error, Result};
 
@@ -15,7 +13,16 @@ pub(super) fn intervals(
     expr: &Expr,
 ) -> Result<Option<(Numbers, [Numbers; 2])>> {
     let Some(Meaning::Censored(first, second, kind)) = expr.meaning()? else { return Ok(None) };
-    let (times, others) = (evaluator.numbers(first, expr)?, evaluator.numbers(second, expr)?);
+    let times = evaluator.numbers(first, expr)?;
+    let mut others =
+        second.map_or(Ok(times.map(|_| 1.0)), |second| evaluator.numbers(second, expr))?;
+    // As in R, a status whose largest value is 2 is coded 1 for censored and 2 for an event.
+    if kind != Censoring::Interval
+        && others.contains(&2.0)
+        && !others.iter().any(|&code| code == 0.0 || code > 2.0)
+    {
+        others = others.map(|code| code - 1.0);
+    }
     let (mut typical, mut lowers, mut uppers) = (Vec::new(), Vec::new(), Vec::new());
     for row in rows.iter() {
         let (time, other) = (times[row], others[row]);
@@ -25,10 +32,10 @@ pub(super) fn intervals(
             _ if other == 1.0 => (time, time),
             _ if other != 0.0 => {
                 return Err(Error::value(
-                    second.label(),
+                    second.unwrap_or(expr).label(),
                     row,
                     other,
-                    "an event is 1 or true, and a censored time 0 or false",
+                    "a censored time and an event are 0 and 1, false and true, or 1 and 2",
                 ));
             }
             Censoring::Right => (time, f64::INFINITY),
@@ -45,19 +52,4 @@ pub(super) fn intervals(
         uppers.push(upper);
     }
     Ok(Some((typical.into(), [lowers.into(), uppers.into()])))
-}
-
-/// For an interval response, in which one missing end is open, the rows that lack both.
-pub(super) fn rows_without_ends(table: &Frame, expr: &Expr) -> Result<Option<Vec<usize>>> {
-    let Ok(Some(Meaning::Censored(lower, upper, Censoring::Interval))) = expr.meaning() else {
-        return Ok(None);
-    };
-    let [lower, upper] = [lower, upper]
-        .map(|end| super::evaluate::as_numbers(super::evaluate(table, end)?, end, expr));
-    Ok(Some(
-        izip!(0.., lower?.iter(), upper?.iter())
-            .filter(|(_, lower, upper)| lower.is_nan() && upper.is_nan())
-            .map(|row| row.0)
-            .collect(),
-    ))
 }

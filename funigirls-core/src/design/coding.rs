@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
+use super::lesson::Lesson;
 use super::polynomial::Polynomial;
-use super::sample::Lesson;
 use super::variable::{Form, Values, Variable};
 use super::{Coded, Dense, Matrix, Place};
 use crate::data::{Name, Numbers};

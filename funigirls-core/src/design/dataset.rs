@@ -8,7 +8,7 @@ use super::sample::Weighting;
 use super::{Design, Sample};
 use crate::Result;
 use crate::data::{Frame, Source};
-use crate::formula::{Expansion, Expr, Formula, Term};
+use crate::formula::{Expansion, Formula, Term};
 
 pub(crate) struct Dataset<'a, R> {
     pub source: Source<'a, R>,
@@ -27,12 +27,6 @@ impl<R> Clone for Dataset<'_, R> {
             frequency: frequency.clone(),
             required: required.clone(),
         }
-    }
-}
-
-impl Expansion {
-    pub(crate) fn mentioned(&self) -> impl Iterator<Item = &Expr> {
-        self.response.iter().chain(&self.variables)
     }
 }
 

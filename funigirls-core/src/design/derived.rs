@@ -16,7 +16,8 @@ impl Encoded {
         if terms.has_dot() {
             return Err(Error::term(terms, "has a `.`, which only the main formula may"));
         }
-        Self::new(self.sample.clone(), Arc::new(Expansion::new(None, terms, &[])?)).map(Arc::new)
+        let design = Self::new(self.sample.clone(), Arc::new(Expansion::new(None, terms, &[])?))?;
+        super::check_dense(design.matrix.width()).map(|()| Arc::new(design))
     }
 
     /// The same columns without some rows of the data.

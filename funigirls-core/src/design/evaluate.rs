@@ -1,232 +1,236 @@
 //! The value of an expression in every row of a table.
 
-use super::sample::Lesson;
+use itertools::{Itertools, izip};
+
+use super::factors::{cross, cut, even_breaks, with_levels};
+use super::lesson::{Lesson, Memo};
+use super::operators::{Operand, apply, as_dates, as_numbers, code, membership, truth};
 use crate::data::{Categories, Column, Frame, MISSING, Name, Numbers, Storage};
-use crate::formula::{Expr, Infix, Meaning, Prefix};
+use crate::formula::{
+    Breaks, CutOptions, Expr, FactorOptions, Infix, Meaning, Prefix, Statistic, level_list,
+};
 use crate::{Error, Result};
 
-/// What `scale` or `center` learnt.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Scaling {
-    centre: f64,
-    spread: f64,
-}
-
-impl Scaling {
-    pub fn learn(
-        expr: &Expr,
-        values: &[f64],
-        lesson: &Lesson,
-        center: bool,
-        scale: bool,
-    ) -> Result<Self> {
-        let count = lesson.sum(values, |_| 1.0);
-        let rough = lesson.sum(values, |x| x) / count;
-        let centre = if center { rough + lesson.sum(values, |x| x - rough) / count } else { 0.0 };
-        let variance = || lesson.sum(values, |x| (x - centre).powi(2)) / (count - 1.0).max(1.0);
-        let spread = if scale { variance().sqrt() } else { 1.0 };
-        if spread == 0.0 {
-            return Err(Error::term(expr, "cannot scale a variable that is constant"));
-        }
-        Ok(Self { centre, spread })
-    }
-}
-
-enum Operand {
-    Constant(f64),
-    Level(Name),
-    Column(Column),
-}
-
-/// Evaluates one expression, learning its scalings or replaying those of a fit.
+/// Evaluates one expression, learning from the rows or replaying what a fit learnt.
 pub(crate) struct Evaluator<'a> {
     table: &'a Frame,
     lesson: Option<&'a Lesson>,
     /// In the order in which evaluation meets them.
-    pub scalings: Vec<Scaling>,
+    pub memos: Vec<Memo>,
     replayed: usize,
 }
 
 impl<'a> Evaluator<'a> {
     pub fn learning(table: &'a Frame, lesson: &'a Lesson) -> Self {
-        Self { table, lesson: Some(lesson), scalings: Vec::new(), replayed: 0 }
+        Self { table, lesson: Some(lesson), memos: Vec::new(), replayed: 0 }
     }
 
-    pub fn replaying(table: &'a Frame, scalings: &[Scaling]) -> Self {
-        Self { table, lesson: None, scalings: scalings.to_vec(), replayed: 0 }
+    pub fn replaying(table: &'a Frame, memos: &[Memo]) -> Self {
+        Self { table, lesson: None, memos: memos.to_vec(), replayed: 0 }
     }
 
     pub fn column(&mut self, expr: &Expr) -> Result<Column> {
-        let rows = self.table.n_rows();
-        Ok(match self.operand(expr)? {
-            Operand::Column(column) => column,
-            Operand::Constant(value) => Numbers::from(vec![value; rows]).into(),
-            Operand::Level(level) => Categories::new(vec![0; rows], [level]).into(),
-        })
+        Ok(self.operand(expr)?.into_column(self.table.n_rows()))
     }
 
     pub fn numbers(&mut self, expr: &Expr, needed_by: &dyn std::fmt::Display) -> Result<Numbers> {
         as_numbers(self.column(expr)?, expr, needed_by)
     }
 
+    /// A file's column serves as a factor even if its text is ambiguous as anything else.
+    fn factor(&mut self, expr: &Expr) -> Result<Categories> {
+        Ok(match expr {
+            Expr::Column(name) => self.table.find(name)?.1.to_factor(),
+            _ => self.column(expr)?.to_factor(),
+        })
+    }
+
     fn operand(&mut self, expr: &Expr) -> Result<Operand> {
+        if let Some(number) = expr.as_number() {
+            return Ok(Operand::Constant(number));
+        }
         let column: Column = match expr {
             Expr::Column(name) => self.table.column(name)?.clone(),
             Expr::Text(level) => return Ok(Operand::Level(level.clone())),
             Expr::Bool(flag) => return Ok(Operand::Constant(f64::from(*flag))),
-            _ if expr.as_number().is_some() => {
-                return Ok(Operand::Constant(expr.as_number().unwrap_or_default()));
-            }
             Expr::Prefix(Prefix::Minus, operand) => self.numbers(operand, expr)?.map(|x| -x).into(),
             Expr::Prefix(Prefix::Not, operand) => {
                 let values = self.numbers(operand, expr)?;
-                Categories::logical(values.iter().map(|&x| truth(x == 0.0, x, x)).collect()).into()
+                Categories::logical(values.iter().map(|&x| code(truth(x).map(|x| !x))).collect())
+                    .into()
             }
             Expr::Chain(chain) => {
                 let first = self.operand(&chain.first)?;
-                return chain.rest.iter().try_fold(first, |left, (operator, right)| {
-                    let sides = [(left, &chain.first), (self.operand(right)?, right)];
-                    apply(*operator, sides, expr)
-                });
+                return chain.rest.iter().try_fold(
+                    first,
+                    |left, (operator, right)| match level_list(right)
+                        .filter(|_| *operator == Infix::In)
+                    {
+                        Some(list) => {
+                            let column = left.into_column(self.table.n_rows());
+                            Ok(Operand::Column(membership(&column, &list).into()))
+                        }
+                        None => apply(
+                            *operator,
+                            [(left, &chain.first), (self.operand(right)?, right)],
+                            expr,
+                        ),
+                    },
+                );
             }
-            Expr::Call(call) => match call.meaning()? {
-                Meaning::Identity(x) => return self.operand(x),
-                Meaning::Offset(x) => self.numbers(x, expr)?.into(),
-                Meaning::Map(x, function) => self.numbers(x, expr)?.map(function).into(),
-                Meaning::LogBase(x, base) => self.numbers(x, expr)?.map(|x| x.log(base)).into(),
-                Meaning::Standardise { x, center, scale } => {
-                    let values = self.numbers(x, expr)?;
-                    let Scaling { centre, spread } = self.scaling(expr, &values, center, scale)?;
-                    values.map(|x| (x - centre) / spread).into()
-                }
-                Meaning::Factor(Expr::Column(name), _) => {
-                    self.table.find(name)?.1.to_factor().into()
-                }
-                Meaning::Factor(x, _) => self.column(x)?.to_factor().into(),
-                _ => return Err(Error::term(expr, "does not give one value a row")),
-            },
+            Expr::Call(call) => return self.call(call.meaning()?, expr),
             _ => return Err(Error::term(expr, "does not give one value a row")),
         };
         Ok(Operand::Column(column))
     }
 
-    fn scaling(
-        &mut self,
-        expr: &Expr,
-        values: &[f64],
-        center: bool,
-        scale: bool,
-    ) -> Result<Scaling> {
-        if let Some(lesson) = self.lesson {
-            self.scalings.push(Scaling::learn(expr, values, lesson, center, scale)?);
-        }
-        self.replayed += 1;
-        let scaling = self.scalings.get(self.replayed - 1).copied();
-        scaling.ok_or_else(|| Error::term(expr, "has no centre and scale from the fit"))
-    }
-}
-
-/// A column as numbers. A logical one counts as 0 and 1.
-pub(crate) fn as_numbers(
-    column: Column,
-    expr: &Expr,
-    needed_by: &dyn std::fmt::Display,
-) -> Result<Numbers> {
-    match column.0 {
-        Storage::Numbers(numbers) => Ok(numbers),
-        Storage::Factor(factor) if factor.logical || factor.levels.is_empty() => {
-            Ok(factor.to_numbers())
-        }
-        Storage::Factor(_) => {
-            Err(Error::term(needed_by, format!("needs a numeric value, but `{expr}` is a factor")))
-        }
-    }
-}
-
-fn truth(holds: bool, a: f64, b: f64) -> u32 {
-    if a.is_nan() || b.is_nan() { MISSING } else { holds.into() }
-}
-
-fn apply(operator: Infix, sides: [(Operand, &Expr); 2], whole: &Expr) -> Result<Operand> {
-    if let Some(codes) = compare_levels(operator, &sides)? {
-        return Ok(Operand::Column(Categories::logical(codes).into()));
-    }
-    let [left, right] = sides.map(|(operand, expr)| match operand {
-        Operand::Constant(value) => Ok(Side::Constant(value)),
-        Operand::Column(column) => as_numbers(column, expr, whole).map(Side::Numbers),
-        Operand::Level(_) => {
-            Err(Error::term(whole, "compares a number with text; put a column's name in backticks"))
-        }
-    });
-    let (left, right) = (left?, right?);
-    if let Some(function) = operator.arithmetic() {
-        return Ok(left.combine(&right, function, |values| Numbers::from(values).into()));
-    }
-    let holds: fn(f64, f64) -> bool = match operator {
-        Infix::Less => |a, b| a < b,
-        Infix::LessOrEqual => |a, b| a <= b,
-        Infix::Greater => |a, b| a > b,
-        Infix::GreaterOrEqual => |a, b| a >= b,
-        Infix::Equal => |a, b| a == b,
-        Infix::NotEqual => |a, b| a != b,
-        Infix::And => |a, b| a != 0.0 && b != 0.0,
-        Infix::Or => |a, b| a != 0.0 || b != 0.0,
-        _ => return Err(Error::term(whole, "combines terms, and has no value here")),
-    };
-    Ok(left.combine(
-        &right,
-        |a, b| truth(holds(a, b), a, b),
-        |codes| Categories::logical(codes).into(),
-    ))
-}
-
-enum Side {
-    Constant(f64),
-    Numbers(Numbers),
-}
-
-impl Side {
-    fn combine<T: Into<f64>>(
-        &self,
-        right: &Self,
-        f: impl Fn(f64, f64) -> T,
-        column: fn(Vec<T>) -> Column,
-    ) -> Operand {
-        Operand::Column(column(match (self, right) {
-            (Self::Constant(a), Self::Constant(b)) => return Operand::Constant(f(*a, *b).into()),
-            (Self::Constant(a), Self::Numbers(b)) => b.iter().map(|&b| f(*a, b)).collect(),
-            (Self::Numbers(a), Self::Constant(b)) => a.iter().map(|&a| f(a, *b)).collect(),
-            (Self::Numbers(a), Self::Numbers(b)) => {
-                a.iter().zip(b.iter()).map(|(&a, &b)| f(a, b)).collect()
+    fn call(&mut self, meaning: Meaning, expr: &Expr) -> Result<Operand> {
+        Ok(Operand::Column(match meaning {
+            Meaning::Identity(x) => return self.operand(x),
+            Meaning::Offset(x) => self.numbers(x, expr)?.into(),
+            Meaning::Map(x, function) => self.numbers(x, expr)?.map(function).into(),
+            Meaning::MapWith(x, setting, function) => {
+                self.numbers(x, expr)?.map(|x| function(x, setting)).into()
             }
+            Meaning::Fold(all, function) => {
+                let first = self.numbers(all[0], expr)?;
+                let next = |so_far: Numbers, x: &&Expr| {
+                    Ok::<_, Error>(so_far.zip_with(&self.numbers(x, expr)?, function))
+                };
+                all[1..].iter().try_fold(first, next)?.into()
+            }
+            Meaning::Choice { test, yes, no } => {
+                choose(&self.numbers(test, expr)?, [self.column(no)?, self.column(yes)?])
+            }
+            Meaning::IsMissing(x) => {
+                let mut codes = vec![0; self.table.n_rows()];
+                self.column(x)?.missing_rows().into_iter().for_each(|row| codes[row] = 1);
+                Categories::logical(codes).into()
+            }
+            Meaning::Numbers(x, function) => match self.column(x)? {
+                Column(Storage::Factor(factor)) if !factor.logical => self
+                    .as_learnt(&factor, x, factor.levels.to_vec())?
+                    .to_numbers()
+                    .map(|code| code + 1.0)
+                    .into(),
+                column => as_numbers(column, x, expr)?.map(function).into(),
+            },
+            Meaning::Date(x) => as_dates(self.column(x)?, x)?.into(),
+            Meaning::Summary(x, statistic) => {
+                let values = self.numbers(x, expr)?;
+                let learn = |lesson: &Lesson| {
+                    Memo::of_numbers(expr, lesson.statistic(&values, statistic), 1.0)
+                };
+                return Ok(Operand::Constant(self.memo(expr, learn)?.centre));
+            }
+            Meaning::Standardise { x, center, scale } => {
+                let values = self.numbers(x, expr)?;
+                let Memo { centre, spread, .. } = self
+                    .memo(expr, |lesson| Memo::of_scaling(expr, &values, lesson, center, scale))?;
+                values.map(|x| (x - centre) / spread).into()
+            }
+            Meaning::Factor(x, options) => self.arranged(x, &options, expr)?.into(),
+            Meaning::Cut(x, options) => self.intervals(x, &options, expr)?,
+            Meaning::Crossing(all, joint) => {
+                let first = self.factor(all[0])?;
+                let next =
+                    |so_far, x: &&Expr| Ok::<_, Error>(cross(&so_far, &self.factor(x)?, &joint));
+                let crossed = all[1..].iter().try_fold(first, next)?;
+                if let Some(level) = crossed.levels.iter().duplicates().next() {
+                    let reason = format!("gives two cells the name `{level}`; give another `sep`");
+                    return Err(Error::term(expr, reason));
+                }
+                crossed.into()
+            }
+            _ => return Err(Error::term(expr, "does not give one value a row")),
         }))
     }
+
+    fn memo(&mut self, expr: &Expr, learn: impl FnOnce(&Lesson) -> Result<Memo>) -> Result<Memo> {
+        if let Some(lesson) = self.lesson {
+            self.memos.push(learn(lesson)?);
+        }
+        self.replayed += 1;
+        let unlearnt =
+            || Error::term(expr, "needs what it would learn from all the fitted rows at once");
+        self.memos.get(self.replayed - 1).cloned().ok_or_else(unlearnt)
+    }
+
+    /// `factor` with the levels that it had at the fit, which are `levels` if this is the fit.
+    fn as_learnt(
+        &mut self,
+        factor: &Categories,
+        expr: &Expr,
+        levels: Vec<Name>,
+    ) -> Result<Categories> {
+        let memo = self.memo(expr, |_| Ok(Memo { levels, ..Memo::default() }))?;
+        let known = with_levels(factor, &memo.levels);
+        let is_new = |(&old, &new): (&u32, &u32)| old != MISSING && new == MISSING;
+        match izip!(factor.codes.iter(), known.codes.iter()).position(is_new) {
+            Some(row) => Err(Error::UnseenLevel {
+                factor: expr.label().to_string(),
+                level: factor.level(row).map(ToString::to_string).unwrap_or_default(),
+                row: row + 1,
+            }),
+            None => Ok(known),
+        }
+    }
+
+    /// The factor with its levels renamed and in order, as far as it has those that are named.
+    fn arranged(&mut self, x: &Expr, options: &FactorOptions, expr: &Expr) -> Result<Categories> {
+        let mut factor = self.factor(x)?;
+        if let Some(labels) = &options.labels {
+            let used = factor.used_levels().into_iter().map(|level| factor.levels[level].clone());
+            factor = match &options.levels {
+                Some(levels) => with_levels(&factor, levels),
+                None => self.as_learnt(&factor, x, used.collect())?,
+            };
+            if factor.levels.len() != labels.len() {
+                let reason =
+                    format!("has {} labels for {} levels", labels.len(), factor.levels.len());
+                return Err(Error::term(expr, reason));
+            }
+            factor.levels = labels[..].into();
+        }
+        let listed = options.levels.iter().flatten().filter(|_| options.labels.is_none());
+        let first = options.reference.iter().filter(|level| factor.levels.contains(level));
+        let order = first.chain(listed).chain(&*factor.levels).cloned().collect_vec();
+        Ok(if order.len() == factor.levels.len() { factor } else { with_levels(&factor, &order) })
+    }
+
+    fn intervals(&mut self, x: &Expr, options: &CutOptions, expr: &Expr) -> Result<Column> {
+        let values = self.numbers(x, expr)?;
+        let breaks = match options.breaks.clone() {
+            Breaks::Given(breaks) => breaks,
+            Breaks::Even(count) => {
+                let range = self.memo(expr, |lesson| {
+                    let [least, most] =
+                        [0.0, 1.0].map(|end| lesson.statistic(&values, Statistic::Quantile(end)));
+                    Memo::of_numbers(expr, least, most - least)
+                })?;
+                even_breaks(range.centre, range.spread, count)
+            }
+        };
+        let factor = cut(&values, &breaks, options);
+        Ok(if options.gives_numbers {
+            factor.to_numbers().map(|code| code + 1.0).into()
+        } else {
+            factor.into()
+        })
+    }
 }
 
-/// `==` and `!=` between a factor and a level or another factor.
-fn compare_levels(
-    operator: Infix,
-    [(left, _), (right, _)]: &[(Operand, &Expr); 2],
-) -> Result<Option<Vec<u32>>> {
-    let (Infix::Equal | Infix::NotEqual, Operand::Column(Column(Storage::Factor(factor)))) =
-        (operator, left)
-    else {
-        return Ok(None);
-    };
-    let code = |same: bool| u32::from(same == (operator == Infix::Equal));
-    let against = |level: &str| {
-        factor.recode(&Vec::from_iter(factor.levels.iter().map(|own| code(&**own == level))))
-    };
-    Ok(match right {
-        Operand::Level(level) => Some(against(level)),
-        Operand::Constant(number) if !factor.logical => Some(against(&Categories::label(*number))),
-        Operand::Column(Column(Storage::Factor(other))) => {
-            let compare = |row| Some(code(factor.level(row)? == other.level(row)?));
-            Some((0..factor.codes.len()).map(|row| compare(row).unwrap_or(MISSING)).collect())
-        }
-        _ => None,
-    })
+/// From the second column where `tests` hold, and from the first where they do not.
+fn choose(tests: &[f64], branches: [Column; 2]) -> Column {
+    let chosen =
+        tests.iter().enumerate().map(|(row, &test)| Some((row, usize::from(truth(test)?))));
+    let numbers = branches.clone().map(|own| as_numbers(own, &Expr::Nothing, &"").ok());
+    if let [Some(no), Some(yes)] = numbers {
+        let value = |(row, branch): (usize, usize)| [&no, &yes][branch][row];
+        return chosen.map(|own| own.map_or(f64::NAN, value)).collect::<Numbers>().into();
+    }
+    let factors = branches.map(|own| own.to_factor());
+    Categories::from_texts(chosen.map(|own| factors[own?.1].level(own?.0))).into()
 }
 
 /// The value of `expr` in every row of `table`.

@@ -7,6 +7,29 @@ use faer::Mat;
 use itertools::izip;
 
 use crate::data::Numbers;
+use crate::memory::check_room;
+use crate::{Error, Result};
+
+/// The multiplications of one factorisation, which take a few seconds.
+const MOST_WORK: f64 = 6e10;
+/// More columns than rows must be factorised in twice the precision, which is far slower.
+const MOST_WHEN_WIDE: usize = 1500;
+
+/// For a model that holds the cross-products of all its columns in full.
+pub(crate) fn check_dense(columns: usize) -> Result<()> {
+    let what = "this kind of fit holds all its columns' cross-products, and the columns number";
+    check_columns(what.into(), columns, MOST_WORK.cbrt() as usize)?;
+    check_room("the fit", (columns, columns), 14)
+}
+
+fn check_columns(what: String, size: usize, limit: usize) -> Result<()> {
+    if size <= limit {
+        return Ok(());
+    }
+    let advice = "so many need a method that absorbs factors or has a penalty; is an identifier \
+                  being taken for a factor?";
+    Err(Error::TooLarge { what, size: size as u128, limit: limit as u128, advice })
+}
 
 /// A column that is worked out a block at a time: a product of shared columns and, for a factor of
 /// a few levels, of a value looked up by level. With neither it is all ones.
@@ -109,6 +132,35 @@ impl Matrix {
         self.coded.extend_from_slice(&other.coded);
     }
 
+    /// This matrix without the factors' columns that `other` has too.
+    pub fn without_cells_of(&self, other: &Self) -> Self {
+        let columns_of = |matrix: &Self, block: usize| {
+            let cells = matrix.columns.iter().filter_map(|place| match place {
+                Place::Cells(own, cells) if *own == block => Some(cells.clone()),
+                _ => None,
+            });
+            cells.collect::<Vec<_>>()
+        };
+        let is_shared = |block: usize, own: &Coded| {
+            let is_same = |theirs: &Coded| {
+                (&own.codes, &own.multiplier) == (&theirs.codes, &theirs.multiplier)
+            };
+            (0..other.coded.len()).any(|k| {
+                is_same(&other.coded[k]) && columns_of(self, block) == columns_of(other, k)
+            })
+        };
+        let (mut rest, mut blocks) = (Self { coded: Vec::new(), ..self.clone() }, Vec::new());
+        for (block, own) in self.coded.iter().enumerate() {
+            blocks.push((!is_shared(block, own)).then_some(rest.coded.len()));
+            rest.coded.extend(blocks[block].map(|_| own.clone()));
+        }
+        rest.columns.retain_mut(|place| match place {
+            Place::Cells(block, _) => blocks[*block].map(|new| *block = new).is_some(),
+            Place::Dense(_) => true,
+        });
+        rest
+    }
+
     /// Writes these rows of one column.
     pub fn fill(&self, column: usize, rows: Range<usize>, out: &mut [f64]) {
         match &self.columns[column] {
@@ -129,6 +181,35 @@ impl Matrix {
         let mut values = vec![0.0; self.rows];
         self.fill(column, 0..self.rows, &mut values);
         values
+    }
+
+    /// The cross-products are factorised in full, but for those of the largest factor's columns.
+    pub fn check_work(&self) -> Result<()> {
+        if self.width() <= MOST_WHEN_WIDE {
+            return Ok(());
+        }
+        let mut counts = vec![0; self.coded.len()];
+        for place in &self.columns {
+            if let Place::Cells(block, cells) = place {
+                counts[*block] += usize::from(cells.len() == 1);
+            }
+        }
+        let dense = self.width() - counts.into_iter().max().unwrap_or(0);
+        let (cause, limit) = if self.width() > self.rows {
+            (
+                format!(
+                    "there are more columns than rows, {} and {}, and those",
+                    self.width(),
+                    self.rows
+                ),
+                MOST_WHEN_WIDE,
+            )
+        } else {
+            ("the columns".into(), usize::MAX)
+        };
+        let limit = limit.min((MOST_WORK / self.width() as f64).sqrt() as usize);
+        check_columns(format!("{cause} outside the largest factor number"), dense, limit)?;
+        check_room("the fit", (dense, self.width()), 8)
     }
 
     /// These rows, in this order.

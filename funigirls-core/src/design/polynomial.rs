@@ -2,7 +2,7 @@
 
 use itertools::{Itertools, izip};
 
-use super::sample::Lesson;
+use super::lesson::Lesson;
 use crate::data::Numbers;
 
 /// One step of the recurrence: `next = ((x - shift) * current - lag * previous) / norm`.

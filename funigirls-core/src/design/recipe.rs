@@ -4,6 +4,7 @@ use itertools::Itertools;
 
 use super::assemble::{NewRows, total};
 use super::coding::{TermKey, TermMatrix};
+use super::lesson::Memo;
 use super::variable::Learnt;
 use super::{Matrix, Rows};
 use crate::data::{Frame, Name};
@@ -23,6 +24,11 @@ pub(crate) struct Recipe {
 impl Recipe {
     pub fn exprs(&self) -> impl Iterator<Item = &Expr> {
         self.variables.iter().map(|variable| &variable.expr)
+    }
+
+    /// Each variable, with what it learnt.
+    pub fn learnt(&self) -> impl Iterator<Item = (&Expr, &[Memo])> {
+        self.variables.iter().map(|variable| (&variable.expr, &variable.memos[..]))
     }
 
     /// The recipe of a column of ones.

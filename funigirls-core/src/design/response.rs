@@ -4,8 +4,8 @@ use std::sync::OnceLock;
 
 use itertools::Itertools;
 
-use super::evaluate::{Evaluator, Scaling};
-use super::sample::Lesson;
+use super::evaluate::Evaluator;
+use super::lesson::{Lesson, Memo};
 use super::{Rows, Sample};
 use crate::data::{Categories, Frame, Name, Numbers, Storage};
 use crate::formula::{Expr, Meaning};
@@ -32,7 +32,7 @@ pub(crate) struct Response {
     pub form: ResponseForm,
     /// Prior weights times frequencies times trials.
     pub weights: Option<Numbers>,
-    scalings: Vec<Scaling>,
+    memos: Vec<Memo>,
     summary: OnceLock<Summary>,
 }
 
@@ -76,7 +76,7 @@ impl Response {
         Self::read(
             sample,
             &self.expr,
-            Evaluator::replaying(&sample.table, &self.scalings),
+            Evaluator::replaying(&sample.table, &self.memos),
             Some(&self.form),
         )
     }
@@ -114,7 +114,7 @@ impl Response {
             values,
             form,
             weights,
-            scalings: evaluator.scalings,
+            memos: evaluator.memos,
             summary: OnceLock::new(),
         })
     }

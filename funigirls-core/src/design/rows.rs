@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use itertools::Itertools;
-
 use crate::data::{Column, Frame, Numbers, Storage};
 use crate::formula::Expr;
 use crate::{Error, Result};
@@ -29,25 +27,6 @@ impl Rows {
         let kept: Arc<[usize]> =
             self.iter().filter(|row| unwanted.binary_search(row).is_err()).collect();
         Self { total: self.total, kept: (kept.len() < self.total).then_some(kept) }
-    }
-
-    /// Those of these rows that have a value in every column that `exprs` read.
-    pub fn complete<'a>(
-        &self,
-        table: &Frame,
-        exprs: impl IntoIterator<Item = &'a Expr>,
-    ) -> Result<Self> {
-        let (mut missing, mut names) = (Vec::new(), Vec::new());
-        for expr in exprs {
-            match super::censoring::rows_without_ends(table, expr)? {
-                Some(rows) => missing.extend(rows),
-                None => names.extend(expr.columns()),
-            }
-        }
-        for name in names.into_iter().sorted_unstable().dedup() {
-            missing.extend(table.find(name)?.1.missing_rows());
-        }
-        Ok(self.without(missing))
     }
 
     /// Each of `rows` must be in the table.
@@ -102,7 +81,8 @@ impl Rows {
             if let Storage::Numbers(numbers) = &table.find(name)?.1.0
                 && !numbers.is_finite()
             {
-                self.take_finite(numbers, &Expr::Column(name.clone()))?;
+                let present = numbers.map(|x| if x.is_nan() { 0.0 } else { x });
+                self.take_finite(&present, &Expr::Column(name.clone()))?;
             }
         }
         Ok(())

@@ -9,36 +9,12 @@ use itertools::Itertools;
 use super::Rows;
 use super::coding::{TermKey, TermMatrix};
 use super::evaluate::Evaluator;
+use super::lesson::Lesson;
 use super::response::Response;
 use super::variable::Variable;
 use crate::data::{Column, Frame, Numbers};
 use crate::formula::{Expansion, Expr};
 use crate::{Error, Result};
-
-/// How often each row of the table counts when a transform learns from a variable.
-///
-/// As in R, a row counts even if another variable is missing in it. A deleted row does not.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Lesson {
-    counts: Option<Vec<f64>>,
-}
-
-impl Lesson {
-    pub fn of(counts: Vec<f64>) -> Self {
-        Self { counts: Some(counts) }
-    }
-
-    /// Each finite value with its count.
-    pub fn values<'a>(&'a self, values: &'a [f64]) -> impl Iterator<Item = (f64, f64)> + 'a {
-        let count = |row: usize| self.counts.as_ref().map_or(1.0, |counts| counts[row]);
-        let counted = values.iter().enumerate().map(move |(row, &value)| (value, count(row)));
-        counted.filter(|&(value, count)| value.is_finite() && count > 0.0)
-    }
-
-    pub fn sum(&self, values: &[f64], f: impl Fn(f64) -> f64) -> f64 {
-        self.values(values).map(|(value, count)| count * f(value)).sum()
-    }
-}
 
 /// Results by key, each computed once however many threads ask. Computing holds a lock, and so
 /// must not use threads itself.
@@ -110,7 +86,13 @@ impl Sample {
         let predictors = formulas.iter().flat_map(|formula| &formula.variables);
         let others = weighting.prior.iter().chain(&weighting.frequency).chain(&weighting.required);
         let needed = responses.chain(predictors).chain(others);
-        let rows = present.complete(&table, needed.clone())?;
+        let counts = (frequency.is_some() || !deleted.is_empty()).then(|| {
+            let mut counts = frequency.as_deref().map_or(vec![1.0; present.total], <[f64]>::to_vec);
+            deleted.iter().for_each(|&row| counts[row] = 0.0);
+            counts
+        });
+        let lesson = Lesson::of(counts);
+        let rows = present.complete(&table, &lesson, needed.clone())?;
         if rows.len() == 0 {
             return Err(Error::NoRows { reason: why_no_rows(&table, &present, needed) });
         }
@@ -121,11 +103,6 @@ impl Sample {
             weighting.required =
                 weighting.required.iter().chain(mentioned).unique().cloned().collect();
         }
-        let counts = (frequency.is_some() || !deleted.is_empty()).then(|| {
-            let mut counts = frequency.as_deref().map_or(vec![1.0; rows.total], <[f64]>::to_vec);
-            deleted.iter().for_each(|&row| counts[row] = 0.0);
-            counts
-        });
         let keep = |weights: Option<Numbers>, expr: &Option<Expr>| {
             weights
                 .zip(expr.as_ref())
@@ -139,7 +116,7 @@ impl Sample {
                 .as_ref()
                 .map_or(rows.len(), |counts| counts.iter().sum::<f64>() as usize),
             n_missing: present.len() - rows.len(),
-            lesson: Lesson { counts },
+            lesson,
             responses: Cache::new(),
             variables: Cache::new(),
             terms: Cache::new(),
@@ -209,7 +186,7 @@ impl Sample {
 
     /// The same for a numeric variable, which may be infinite.
     pub fn numbers(&self, expr: &Expr) -> Result<Numbers> {
-        super::evaluate::as_numbers(self.column(expr)?, expr, &"the model")
+        super::operators::as_numbers(self.column(expr)?, expr, &"the model")
     }
 
     /// The kept rows at each level of a variable that has some. No variable makes one group.
@@ -258,8 +235,9 @@ fn why_no_rows<'a>(
     present: &Rows,
     mut needed: impl Iterator<Item = &'a Expr>,
 ) -> String {
-    let is_absent =
-        |expr: &&Expr| present.complete(table, [*expr]).is_ok_and(|rows| rows.len() == 0);
+    let is_absent = |expr: &&Expr| {
+        present.complete(table, &Lesson::default(), [*expr]).is_ok_and(|rows| rows.len() == 0)
+    };
     match (table.n_rows(), present.len(), needed.find(is_absent)) {
         (0, ..) => "the data are empty".into(),
         (_, 0, _) => "every row has a weight of zero".into(),

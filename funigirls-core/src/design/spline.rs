@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::sample::Lesson;
+use super::lesson::{Lesson, quantile};
 use crate::data::Numbers;
 use crate::formula::SplineOptions;
 
@@ -21,7 +21,7 @@ pub(crate) struct Spline {
 
 impl Spline {
     pub fn learn(values: &[f64], lesson: &Lesson, options: &SplineOptions) -> Result<Self, String> {
-        let mut sorted = lesson.values(values).sorted_by(|a, b| a.0.total_cmp(&b.0)).collect_vec();
+        let mut sorted = lesson.sorted(values);
         let range = sorted.first().zip(sorted.last()).map(|(low, high)| [low.0, high.0]);
         let Some([low, high]) = options.boundary.or(range).filter(|[low, high]| low < high) else {
             return Err("needs a variable that is not constant".into());
@@ -126,21 +126,6 @@ impl Spline {
         values.pop();
         values.split_off(self.skipped)
     }
-}
-
-/// The quantile that R calls type 7, of sorted values that each stand `count` times.
-fn quantile(sorted: &[(f64, f64)], probability: f64) -> f64 {
-    let position = (sorted.iter().map(|entry| entry.1).sum::<f64>() - 1.0) * probability;
-    let at = |rank: f64| {
-        let mut passed = 0.0;
-        let reached = sorted.iter().find(|entry| {
-            passed += entry.1;
-            passed > rank
-        });
-        reached.or(sorted.last()).map_or(f64::NAN, |entry| entry.0)
-    };
-    let (below, above) = (at(position.floor()), at(position.ceil()));
-    below + position.fract() * (above - below)
 }
 
 /// Turns `vector` into the Householder vector that clears it after `pivot`, with LINPACK's sign.

@@ -10,6 +10,7 @@ use super::sample::Weighting;
 use super::{Dataset, Encoded, NewRows, Sample};
 use crate::data::{Column, Data, Frame, FrameBuilder};
 use crate::formula::{Expr, Formula, Term};
+use crate::memory::check_room;
 use crate::{Error, Result};
 
 /// A formula applied to data: the response, weights, offset and matrix of the usable rows, and the
@@ -43,6 +44,7 @@ impl<R: Sync> Design<R> {
     /// missing predictor is all NaN.
     pub fn matrix_for<D: Data<R> + ?Sized>(&self, data: &D) -> Result<Mat<f64>> {
         let NewRows { rows, matrix, .. } = self.new_rows(data)?;
+        check_room("the matrix", (rows.total, matrix.width()), 2)?;
         let columns =
             (0..matrix.width()).map(|j| rows.spread(matrix.column(j), f64::NAN)).collect_vec();
         Ok(Mat::from_fn(rows.total, columns.len(), |i, j| columns[j][i]))
@@ -192,9 +194,16 @@ impl<R> Design<R> {
         (0..matrix.width()).map(|column| self.formula.term(expr(column))).collect()
     }
 
-    /// The matrix written out in full. Fits never need this.
+    /// The matrix written out in full, which fits never need. It is empty if memory cannot hold it.
     pub fn matrix(&self) -> Mat<f64> {
-        self.encoded.matrix.block(0..self.n_rows())
+        self.try_matrix().unwrap_or_else(|_| Mat::new())
+    }
+
+    /// The same, or an error if memory cannot hold it.
+    pub fn try_matrix(&self) -> Result<Mat<f64>> {
+        let matrix = &self.encoded.matrix;
+        check_room("the matrix", (matrix.rows, matrix.width()), 1)
+            .map(|()| matrix.block(0..matrix.rows))
     }
 
     /// The response. Binomial counts are given as proportions, and a two-level factor as 0 and 1.

@@ -1,14 +1,16 @@
 //! One variable of a formula: what it learns at the fit, and its values in any rows.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::evaluate::{Evaluator, Scaling, as_numbers};
+use super::evaluate::Evaluator;
+use super::factors::{interval_names, with_levels};
+use super::lesson::Memo;
+use super::operators::as_numbers;
 use super::polynomial::Polynomial;
 use super::spline::Spline;
 use super::{Lesson, Rows, Sample};
 use crate::data::{Categories, Column, Frame, MISSING, Name, Numbers, Storage};
-use crate::formula::{Contrasts, Expr, FactorOptions, Meaning};
+use crate::formula::{Breaks, Contrasts, CutOptions, Expr, FactorOptions, Meaning};
 use crate::{Error, Result};
 
 /// Past this the polynomial contrasts of a factor lose their accuracy.
@@ -40,7 +42,8 @@ pub(crate) enum Values {
 pub(crate) struct Learnt {
     #[cfg_attr(feature = "serde", serde(rename = "expression"))]
     pub expr: Expr,
-    scalings: Vec<Scaling>,
+    #[cfg_attr(feature = "serde", serde(rename = "scalings"))]
+    pub memos: Vec<Memo>,
     pub form: Form,
 }
 
@@ -95,10 +98,7 @@ impl Variable {
             }
         };
         let values = form.encode(rows, expr, column)?;
-        Ok(Self {
-            learnt: Learnt { expr: expr.clone(), scalings: evaluator.scalings, form },
-            values,
-        })
+        Ok(Self { learnt: Learnt { expr: expr.clone(), memos: evaluator.memos, form }, values })
     }
 }
 
@@ -111,9 +111,9 @@ impl Learnt {
         values: &[f64],
         lesson: &Lesson,
     ) -> Result<Self> {
-        let (meaning, mut scalings) = (expr.meaning()?, Vec::new());
+        let (meaning, mut memos) = (expr.meaning()?, Vec::new());
         if let Some(Meaning::Standardise { center, scale, .. }) = meaning {
-            scalings.push(Scaling::learn(expr, values, lesson, center, scale)?);
+            memos.push(Memo::of_scaling(expr, values, lesson, center, scale)?);
         }
         let number = |level: &Name| level.parse::<f64>().ok();
         if matches!(meaning, Some(Meaning::Factor(..)))
@@ -123,18 +123,28 @@ impl Learnt {
                 number(a).unwrap_or_default().total_cmp(&number(b).unwrap_or_default())
             });
         }
+        match &meaning {
+            Some(Meaning::Cut(_, options @ CutOptions { breaks: Breaks::Given(breaks), .. })) => {
+                let names = interval_names(breaks, options);
+                levels.sort_by_key(|level| names.iter().position(|name| name == level));
+            }
+            Some(Meaning::Crossing(_, joint)) => {
+                levels.sort_by(|a, b| a.rsplit(&**joint).cmp(b.rsplit(&**joint)));
+            }
+            _ => {}
+        }
         let form = if levels.is_empty() {
             Form::basis(expr, values, lesson)?
         } else {
             Form::factor(expr, levels)?
         };
-        Ok(Self { expr: expr.clone(), scalings, form })
+        Ok(Self { expr: expr.clone(), memos, form })
     }
 
     /// The same variable in other rows.
     pub(super) fn replay(&self, table: &Frame, rows: &Rows) -> Result<Variable> {
         rows.check_inputs(table, &self.expr)?;
-        let column = Evaluator::replaying(table, &self.scalings).column(argument(&self.expr)?)?;
+        let column = Evaluator::replaying(table, &self.memos).column(argument(&self.expr)?)?;
         Ok(Variable { values: self.form.encode(rows, &self.expr, column)?, learnt: self.clone() })
     }
 
@@ -248,7 +258,7 @@ pub(super) fn arrange(
     mut levels: Vec<Name>,
     options: &FactorOptions,
 ) -> Result<Vec<Name>> {
-    if let Some(order) = &options.levels {
+    if let Some(order) = options.labels.as_ref().or(options.levels.as_ref()) {
         if let Some(stray) = levels.iter().find(|level| !order.contains(level)) {
             return Err(Error::term(
                 expr,
@@ -269,7 +279,14 @@ pub(super) fn arrange(
 fn check_present(rows: &Rows, expr: &Expr, factor: &Categories) -> Result<()> {
     match Column::from(factor.clone()).missing_rows().first() {
         Some(&index) => {
-            Err(Error::value(expr, rows.original(index), f64::NAN, "a model needs finite values"))
+            let reason = match expr.meaning()? {
+                Some(Meaning::Cut(..)) => "each value must lie within the breaks",
+                Some(Meaning::Factor(_, FactorOptions { labels: Some(_), .. })) => {
+                    "each level must be listed"
+                }
+                _ => "a model needs finite values",
+            };
+            Err(Error::value(expr, rows.original(index), f64::NAN, reason))
         }
         None => Ok(()),
     }
@@ -286,16 +303,13 @@ pub(super) fn recode(
     if *factor.levels == *levels {
         return Ok(factor.clone());
     }
-    let positions: HashMap<&Name, u32> = levels.iter().zip(0..).collect();
-    let new_code =
-        Vec::from_iter(factor.levels.iter().map(|level| *positions.get(level).unwrap_or(&MISSING)));
-    let codes = factor.recode(&new_code);
-    match codes.iter().position(|&code| code == MISSING) {
+    let recoded = with_levels(factor, levels);
+    match recoded.codes.iter().position(|&code| code == MISSING) {
         Some(index) => Err(Error::UnseenLevel {
             factor: expr.label().to_string(),
             level: factor.level(index).map(ToString::to_string).unwrap_or_default(),
             row: rows.original(index) + 1,
         }),
-        None => Ok(Categories::new(codes, levels.iter().cloned())),
+        None => Ok(recoded),
     }
 }

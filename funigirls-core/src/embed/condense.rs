@@ -4,7 +4,7 @@ use faer::Mat;
 use itertools::Itertools;
 
 use crate::design::{Lesson, Polynomial};
-use crate::formula::{Expr, Meaning};
+use crate::formula::{Breaks, Expr, Meaning};
 use crate::linalg::eigenvalues;
 use crate::{Error, Result};
 
@@ -60,18 +60,20 @@ pub(super) fn lesson_of(expr: &Expr, is_response: bool) -> Result<Option<(&Expr,
         }
         _ => None,
     };
-    let mut is_nested = false;
-    lesson.map_or(expr, |own| own.0).visit(&mut |inner| {
-        is_nested |= matches!(inner.meaning(), Ok(Some(Meaning::Standardise { .. })))
-    });
-    if is_nested {
-        Err(Error::term(
-            expr,
-            "has scale or center inside it, which a fit by chunks allows only as a whole predictor",
-        ))
-    } else {
-        Ok(lesson)
+    let learns = |part: &Expr| match part.meaning() {
+        Ok(Some(Meaning::Standardise { .. } | Meaning::Summary(..))) => true,
+        Ok(Some(Meaning::Cut(_, options))) => matches!(options.breaks, Breaks::Even(_)),
+        Ok(Some(Meaning::Factor(_, options))) => {
+            options.labels.is_some() && options.levels.is_none()
+        }
+        _ => false,
+    };
+    if lesson.map_or(expr, |own| own.0).has(&learns) {
+        let reason = "learns from all the rows, which a fit by chunks allows only of scale, \
+                      center, poly or a spline as a whole predictor; write the numbers in";
+        return Err(Error::term(expr, reason));
     }
+    Ok(lesson)
 }
 
 /// Gauss's quadrature for these values: `degree` + 1 of them, with the same moments to twice that.

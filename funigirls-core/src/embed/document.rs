@@ -8,39 +8,7 @@ pub(super) const VERSION: u32 = 1;
 
 /// A number that may be infinite or NaN, which JSON has to hold as text.
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(into = "Written", try_from = "Written")
-)]
 pub(super) struct Number(pub f64);
-
-#[cfg(feature = "serde")]
-#[derive(serde::Serialize, serde::Deserialize)]
-#[serde(untagged)]
-enum Written {
-    Finite(f64),
-    Text(String),
-}
-
-#[cfg(feature = "serde")]
-impl From<Number> for Written {
-    fn from(Number(value): Number) -> Self {
-        if value.is_finite() { Self::Finite(value) } else { Self::Text(value.to_string()) }
-    }
-}
-
-#[cfg(feature = "serde")]
-impl TryFrom<Written> for Number {
-    type Error = std::num::ParseFloatError;
-
-    fn try_from(written: Written) -> Result<Self, Self::Error> {
-        match written {
-            Written::Finite(value) => Ok(Self(value)),
-            Written::Text(text) => text.parse().map(Self),
-        }
-    }
-}
 
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]

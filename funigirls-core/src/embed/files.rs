@@ -1,12 +1,12 @@
 //! Saved models as JSON, in files, and through any serde format that describes itself.
 
-use std::io::Write;
 use std::path::Path;
 
+use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::SavedModel;
-use super::document::{Document, FORMAT, VERSION};
+use super::document::{Document, FORMAT, Number, VERSION};
 use crate::{Error, Result};
 
 /// What every version starts with, which is read before the rest is trusted.
@@ -56,36 +56,69 @@ impl SavedModel {
 }
 
 impl<R> SavedModel<R> {
-    /// The document.
+    /// The document. It is read back first, so that what is saved will load.
     pub fn to_json(&self) -> Result<String> {
-        serde_json::to_string(self)
-            .map_err(|error| Error::File(format!("the model cannot be written: {error}")))
+        let failed = |error: &dyn std::fmt::Display| {
+            Error::File(format!("the model cannot be written: {error}"))
+        };
+        let text = serde_json::to_string(self).map_err(|error| failed(&error))?;
+        SavedModel::from_json(&text).map_err(|error| failed(&error))?;
+        Ok(text)
     }
 
     /// Writes the document beside `path` and then moves it there, so that a failure leaves an
-    /// existing file whole.
+    /// existing file whole. That file keeps its owner and permissions, and must not be read-only.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let text = self.to_json()? + "\n";
-        // A link is followed, not replaced.
-        let path = path.as_ref().canonicalize().unwrap_or_else(|_| path.as_ref().into());
-        let write = || {
-            let folder = path
-                .parent()
-                .filter(|folder| !folder.as_os_str().is_empty())
-                .unwrap_or(Path::new("."));
-            let mut file =
-                tempfile::Builder::new().make_in(folder, |name| std::fs::File::create_new(name))?;
-            if let Ok(existing) = path.metadata() {
-                if !existing.is_file() {
-                    return Err(std::io::Error::other("it is not a plain file"));
-                }
-                file.as_file().set_permissions(existing.permissions())?;
-            }
-            file.write_all(text.as_bytes())?;
-            file.as_file().sync_all()?;
-            file.persist(&path).map(drop).map_err(|failure| failure.error)
-        };
-        write().map_err(|error| Error::File(format!("cannot write {}: {error}", path.display())))
+        crate::output::replace_file(path.as_ref(), &(self.to_json()? + "\n"))
+    }
+}
+
+impl Serialize for Number {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        if self.0.is_finite() {
+            serializer.serialize_f64(self.0)
+        } else {
+            serializer.collect_str(&self.0)
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Number {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(NumberVisitor).map(Self)
+    }
+}
+
+struct NumberVisitor;
+
+impl<'de> Visitor<'de> for NumberVisitor {
+    type Value = f64;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("a number")
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<f64, E> {
+        Ok(value)
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<f64, E> {
+        Ok(value as f64)
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<f64, E> {
+        Ok(value as f64)
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<f64, E> {
+        text.parse().map_err(E::custom)
+    }
+
+    /// If any crate in the build asks serde_json for arbitrary precision, a number comes as a map
+    /// from a private name to its digits.
+    fn visit_map<M: MapAccess<'de>>(self, mut map: M) -> Result<f64, M::Error> {
+        let entry = map.next_entry::<de::IgnoredAny, String>()?;
+        self.visit_str(&entry.unwrap_or_default().1)
     }
 }
 

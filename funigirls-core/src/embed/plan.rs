@@ -67,7 +67,7 @@ impl Plan {
     /// This pass's sums over one chunk. Every call must be given the same `glm`.
     pub fn sum(&self, glm: &Glm, chunk: &Frame) -> Result<PartialSums> {
         let (formula, width) =
-            (self.statement.formula.parse::<Formula>()?, self.recipe.checked_width()?);
+            (<Formula>::from_printed(&self.statement.formula)?, self.recipe.checked_width()?);
         self.history.iter().try_for_each(|sums| sums.check(width))?;
         let Some(sample) = self.statement.sample(chunk, formula.expansion()?)? else {
             return Ok(PartialSums { n_missing: chunk.n_rows(), ..PartialSums::default() });
@@ -172,7 +172,11 @@ impl Plan {
         let Ok(null_maximum) = &null else { return again(Request::Point(maximum.point)) };
         let deviance = maximum.quadratic.deviance;
         let likely = glm.likelihood_dispersion(deviance, first.n_obs, first.totals[2]);
-        if !matches!(self.request, Request::Likelihood(_)) && !glm.family.quasi && likely > 0.0 {
+        let needs_search =
+            glm.dispersion == Dispersion::Estimated && glm.family.functions.maximises_dispersion();
+        let is_saturated = glm.dispersion == Dispersion::Estimated && first.n_obs <= factor.rank();
+        let has_likelihood = !(glm.family.quasi || needs_search || is_saturated);
+        if !matches!(self.request, Request::Likelihood(_)) && has_likelihood && likely > 0.0 {
             return again(Request::Likelihood(likely));
         }
 

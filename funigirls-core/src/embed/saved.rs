@@ -91,7 +91,16 @@ impl SavedModel {
         {
             return Err(inconsistent("its estimates and covariance differ in size"));
         }
-        document.formula.parse::<Formula>().map_err(|error| inconsistent(&error.to_string()))?;
+        if document
+            .estimates
+            .iter()
+            .filter_map(|row| row.df)
+            .any(|df| !(df > 0.0 && df.is_finite()))
+        {
+            return Err(inconsistent("its degrees of freedom are not positive"));
+        }
+        <Formula>::from_printed(&document.formula)
+            .map_err(|error| inconsistent(&error.to_string()))?;
         for Predictor { recipe, coefficients, shifts } in &document.predictors {
             if [coefficients.len(), shifts.len()] != [recipe.checked_width()?; 2] {
                 return Err(inconsistent("its coefficients do not match its columns"));

@@ -82,10 +82,10 @@ impl Survey {
 
     /// The survey of one chunk alone, for the same formula and weights.
     pub fn of_chunk(&self, chunk: &Frame) -> Result<Self> {
-        let formula =
-            self.statement.formula.parse::<Formula>()?.bind(&Source::Columns(chunk.clone()))?;
+        let formula = <Formula>::from_printed(&self.statement.formula)?
+            .bind(&Source::Columns(chunk.clone()))?;
         let statement = Statement { formula: formula.written_out(), ..self.statement.clone() };
-        let formula: Formula = statement.formula.parse()?;
+        let formula: Formula = Formula::from_printed(&statement.formula)?;
         let expansion = formula.expansion()?;
         let sample = statement.sample(chunk, expansion)?;
         let sketch = |(place, expr): (usize, &Expr)| {
@@ -133,7 +133,7 @@ impl Survey {
                 "the surveys are of different formulas, weights or columns".into(),
             ));
         }
-        let formula: Formula = self.statement.formula.parse()?;
+        let formula: Formula = Formula::from_printed(&self.statement.formula)?;
         let merge = |(place, (expr, a, b)): (usize, (&Expr, &Sketch, &Sketch))| {
             let values = [&a.values[..], &b.values].concat();
             let values = lesson_of(expr, place == 0)?
@@ -156,7 +156,7 @@ impl Survey {
         if self.sketches.is_empty() {
             return Err(Error::NoRows { reason: "there are no chunks".into() });
         }
-        let formula: Formula = self.statement.formula.parse()?;
+        let formula: Formula = Formula::from_printed(&self.statement.formula)?;
         let expansion = formula.expansion()?;
         let learn = |(place, (expr, sketch)): (usize, (&Expr, &Sketch))| {
             if sketch.has_numbers && !sketch.levels.is_empty() {
@@ -178,7 +178,9 @@ impl Survey {
                 None
             }
         });
-        Ok(Plan::new(self.statement.clone(), Recipe::plan(expansion, variables)?, levels))
+        let recipe = Recipe::plan(expansion, variables)?;
+        crate::design::check_dense(recipe.checked_width()?)?;
+        Ok(Plan::new(self.statement.clone(), recipe, levels))
     }
 }
 

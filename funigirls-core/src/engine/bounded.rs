@@ -5,63 +5,12 @@ use std::sync::Arc;
 use faer::Mat;
 use itertools::{Itertools, izip};
 
-use super::{Control, Curvature, Evaluation, Objective, Status, minimise};
-use crate::linalg::{Factor, Merge, advance, times};
+use super::control::Control;
+use super::objective::{Curvature, Evaluation, Objective};
+use super::quadratic::Quadratic;
+use super::scoring::{Status, minimise};
+use crate::linalg::{Factor, advance, times};
 use crate::parameter::Bounds;
-
-/// A deviance near a point. Only the lower triangle of the information is read.
-#[derive(Clone, Debug)]
-pub(crate) struct Quadratic {
-    /// Estimating equations that minimise nothing give a constant, and steps are judged by the
-    /// score.
-    pub deviance: f64,
-    pub score: Vec<f64>,
-    pub information: Mat<f64>,
-    /// Pearson's χ², for the models that have one.
-    pub pearson: f64,
-}
-
-impl Quadratic {
-    pub fn zero(size: usize) -> Self {
-        Self {
-            deviance: 0.0,
-            score: vec![0.0; size],
-            information: Mat::zeros(size, size),
-            pearson: 0.0,
-        }
-    }
-
-    /// Adds one row, which has this score and information in a quantity of this gradient.
-    pub fn add_row(&mut self, gradient: &[f64], score: f64, information: f64) {
-        for (j, &slope) in gradient.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
-            self.score[j] += score * slope;
-            for (out, other) in
-                self.information.col_as_slice_mut(j)[j..].iter_mut().zip(&gradient[j..])
-            {
-                *out += information * slope * other;
-            }
-        }
-    }
-
-    /// The information with both its triangles.
-    pub fn symmetric(&self) -> Mat<f64> {
-        let size = self.score.len();
-        Mat::from_fn(size, size, |i, j| self.information[(i.max(j), i.min(j))])
-    }
-
-    fn is_finite(&self) -> bool {
-        (self.deviance + self.score.iter().sum::<f64>() + self.information.sum()).is_finite()
-    }
-}
-
-impl Merge for Quadratic {
-    fn merge(&mut self, later: Self) {
-        self.deviance += later.deviance;
-        self.pearson += later.pearson;
-        self.score.iter_mut().zip(later.score).for_each(|(sum, later)| *sum += later);
-        self.information += later.information;
-    }
-}
 
 /// What to do when steps with the model's own information converge slowly.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -95,9 +44,12 @@ impl Maximum {
     }
 }
 
-/// Maximises a likelihood from `start`. `None` if that is out of range.
-pub(crate) fn maximise(
-    mut at: impl FnMut(&[f64]) -> Option<Quadratic>,
+/// A likelihood, which is `None` where it is out of range.
+pub(crate) type Surface<'a> = dyn FnMut(&[f64]) -> Option<Quadratic> + 'a;
+
+/// The maximum that lies uphill from `start`. `None` if that is out of range.
+pub(crate) fn ascend(
+    mut at: &mut Surface,
     bounds: &[Bounds],
     mut start: Vec<f64>,
     when_slow: WhenSlow,
@@ -141,7 +93,7 @@ fn follow(point: &[f64], here: &Quadratic, bounds: &[Bounds]) -> Vec<f64> {
 }
 
 fn climb(
-    at: &mut dyn FnMut(&[f64]) -> Option<Quadratic>,
+    at: &mut Surface,
     bounds: &[Bounds],
     mut start: Vec<f64>,
     when_slow: WhenSlow,
@@ -153,6 +105,14 @@ fn climb(
     let (point, quadratic) = (outcome.point, outcome.evaluation.extra);
     let is_stopped =
         |&j: &usize| !bounds[j].is_fixed() && bounds[j].holds(point[j], quadratic.score[j]);
+    // A column that the others all but explain takes no step, so its own score is still to be seen.
+    let faint =
+        1e-6 * (1.0 + magnitude(&quadratic)) + 1e4 * control.tolerance * quadratic.deviance.abs();
+    let is_level = |j: usize| {
+        let score = quadratic.score[j];
+        bounds[j].holds(point[j], score)
+            || score * score <= faint * quadratic.information[(j, j)].abs().max(1e-12)
+    };
     Some(Maximum {
         at_bound: (0..point.len()).filter(is_stopped).collect(),
         escaping: if let Status::Escaped(step) = &outcome.status {
@@ -160,7 +120,7 @@ fn climb(
         } else {
             Vec::new()
         },
-        converged: outcome.status != Status::Unfinished,
+        converged: outcome.status != Status::Unfinished && (0..point.len()).all(is_level),
         iterations: outcome.iterations,
         point,
         quadratic,
@@ -191,6 +151,12 @@ pub(crate) fn observed_information(
     Some((&slopes + slopes.transpose()) * 0.5)
 }
 
+/// The size of the deviance's terms. Pearson's χ² shows it where they cancel, but one row with a
+/// tiny mean can make that any size.
+fn magnitude(at: &Quadratic) -> f64 {
+    at.deviance.abs().max(at.pearson.min(1e6))
+}
+
 fn escaping(point: &[f64], step: &[f64]) -> Vec<usize> {
     point.iter().zip(step).positions(|(x, step)| x.abs() > 1.0 && step / x > 1e-3).collect()
 }
@@ -210,7 +176,18 @@ impl Objective for Bounded<'_> {
 
     fn evaluate(&mut self, point: &[f64], wanted: Curvature) -> Option<Evaluation<Quadratic>> {
         let here = (self.at)(point).filter(Quadratic::is_finite)?;
-        let held = |j: usize| self.bounds[j].holds(point[j], here.score[j]);
+        let mut is_held = izip!(self.bounds, point, &here.score)
+            .map(|(own, &x, &score)| own.holds(x, score))
+            .collect_vec();
+        // The others may push a parameter against a bound that its own score would leave.
+        let is_on_bound = |j: usize| self.bounds[j].holds(point[j], 0.0);
+        if (0..point.len()).any(|j| !is_held[j] && is_on_bound(j)) {
+            let step = ridged(&here.information, |j| is_held[j])?.solve(&here.score);
+            (0..point.len()).for_each(|j| {
+                is_held[j] |= step[j] != 0.0 && self.bounds[j].holds(point[j], step[j])
+            });
+        }
+        let held = |j: usize| is_held[j];
         // Differences cost two evaluations for each unknown, so scoring first gets as many.
         self.evaluations += 1;
         let is_due =
@@ -230,7 +207,7 @@ impl Objective for Bounded<'_> {
             score: here.score.clone(),
             information: Some((information.0, Arc::new(information.1))),
             // These models' sums lose more to cancellation than a GLM's.
-            sensitivity: 1e3 * here.deviance.abs().max(here.pearson)
+            sensitivity: 1e3 * magnitude(&here)
                 + of_unknowns.filter(|own| own.is_finite()).sum::<f64>(),
             extra: here,
         })
@@ -265,27 +242,4 @@ fn ridged(information: &Mat<f64>, held: impl Fn(usize) -> bool + Copy) -> Option
     let enough =
         (-8..40).map(|power| 1.5 * 2_f64.powi(power)).filter(|&ridge| raised(ridge).is_some());
     definite(information, held).or_else(|| enough.into_iter().find_map(|ridge| raised(2.0 * ridge)))
-}
-
-/// Checks a score and an observed information against differences of the deviance.
-#[cfg(test)]
-pub(crate) fn assert_derivatives(point: &[f64], at: impl Fn(&[f64]) -> Quadratic) {
-    let steps = vec![1e-3; point.len()];
-    let (_, score, hessian) = crate::differences::fine_differences(
-        |point| Some(-0.5 * at(point).deviance),
-        point,
-        &steps,
-    )
-    .unwrap();
-    let (here, size) = (at(point), 1.0 + hessian.norm_max());
-    assert!(
-        score.iter().zip(&here.score).all(|(a, b)| (a - b).abs() < 1e-7 * size),
-        "{score:?} {:?}",
-        here.score
-    );
-    assert!(
-        (here.symmetric() + &hessian).norm_max() < 1e-6 * size,
-        "{hessian:?} {:?}",
-        here.information
-    );
 }

@@ -30,6 +30,22 @@ pub(crate) struct Evaluation<Extra> {
     pub extra: Extra,
 }
 
+impl<Extra> Evaluation<Extra> {
+    pub(super) fn curvature(&self) -> Curvature {
+        self.information.as_ref().map_or(Curvature::Reuse, |information| information.0)
+    }
+
+    /// Differences in the deviance below this may be rounding.
+    pub fn noise(&self) -> f64 {
+        16.0 * f64::EPSILON * (self.deviance.abs() + self.sensitivity)
+    }
+
+    /// A decrement below this may be rounding.
+    pub(super) fn floor(&self) -> f64 {
+        f64::EPSILON.powi(2) * self.sensitivity
+    }
+}
+
 pub(crate) trait Objective {
     /// Anything else that the model works out along the way, and wants at the final point.
     type Extra;
@@ -50,6 +66,16 @@ pub(crate) trait Objective {
     /// Whether the optimum may lie along a curved ridge, which a straight step falls off.
     fn has_ridges(&self) -> bool {
         false
+    }
+
+    /// Whether the deviance is known to be convex, and so to have no plateau above its optimum.
+    fn is_convex(&self) -> bool {
+        false
+    }
+
+    /// The rank of the information at any sound point, if that is known.
+    fn rank(&self) -> usize {
+        0
     }
 
     /// The deviance that one typical row adds.

@@ -3,35 +3,17 @@
 
 use std::sync::Arc;
 
-use super::{Curvature, Evaluation, Objective};
-use crate::linalg::{Factor, advance, dot};
+use super::control::Control;
+use super::line::Line;
+use super::objective::{Curvature, Evaluation, Objective};
+use crate::linalg::{Factor, dot};
 
 /// Scoring that shrinks the decrement by less than this factor gives way to Newton's method.
 const SLOW: f64 = 0.02;
 /// A decrement this small a share of the deviance is checked for escape and for stalling.
 const FAINT: f64 = 1e-12;
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Control {
-    pub max_iterations: usize,
-    /// How often one step may be shortened.
-    pub max_shortenings: usize,
-    /// Converged once the next step promises less than this share of the deviance.
-    pub tolerance: f64,
-}
-
-impl Default for Control {
-    fn default() -> Self {
-        Self { max_iterations: 200, max_shortenings: 60, tolerance: 1e-22 }
-    }
-}
-
-impl Control {
-    /// For one start among many, which is given up as soon as the going is hard.
-    pub fn rough(max_iterations: usize, tolerance: f64) -> Self {
-        Self { max_iterations, max_shortenings: 7, tolerance }
-    }
-}
+/// A point from which no step goes downhill is an optimum if it promises less than this share.
+const STUCK: f64 = 1e-8;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Status {
@@ -52,22 +34,6 @@ pub(crate) struct Outcome<Extra> {
     pub status: Status,
 }
 
-impl<Extra> Evaluation<Extra> {
-    fn curvature(&self) -> Curvature {
-        self.information.as_ref().map_or(Curvature::Reuse, |information| information.0)
-    }
-
-    /// Differences in the deviance below this may be rounding.
-    fn noise(&self) -> f64 {
-        16.0 * f64::EPSILON * (self.deviance.abs() + self.sensitivity)
-    }
-
-    /// A decrement below this may be rounding.
-    fn floor(&self) -> f64 {
-        f64::EPSILON.powi(2) * self.sensitivity
-    }
-}
-
 /// Minimises the deviance from `start`. `None` if that is out of bounds.
 ///
 /// `guess` is information from elsewhere, such as some of the rows, to take the first step with.
@@ -82,7 +48,7 @@ pub(crate) fn minimise<O: Objective>(
         .evaluate(&point, if guess.is_some() { Curvature::Reuse } else { Curvature::Expected })?;
     let mut information = guess;
     let mut pace = Pace { cost: objective.information_cost(), previous: None, newton: false };
-    let mut iterations = 0;
+    let (mut iterations, mut last_whole_step, mut is_stuck) = (0, None, false);
     loop {
         if let Some((_, fresh)) = &here.information {
             information = Some(fresh.clone());
@@ -100,28 +66,63 @@ pub(crate) fn minimise<O: Objective>(
         // One step is always taken, since it refines a start that came from a direct solve.
         let mut status = if (crawling || decrement <= goal)
             && is_faint(objective.unit())
+            && recent.iter().all(|earlier| !earlier.is_empty())
             && iterations > 3
             && objective.escapes(&recent[iterations % 3], &point, &step, decrement)
         {
             Some(Status::Escaped(step.clone()))
         } else if (decrement <= goal && (iterations > 0 || decrement == 0.0))
             || (crawling && rate >= 1.0 && is_faint(0.0))
+            || is_stuck
         {
             Some(Status::Converged)
         } else {
             (iterations >= control.max_iterations || !decrement.is_finite())
                 .then_some(Status::Unfinished)
         };
+        // A direction whose information has vanished takes no step, whatever lies along it.
+        if factor.rank() >= objective.rank() {
+            last_whole_step = Some(step.clone());
+        } else if status == Some(Status::Converged) {
+            status = Some(if_rank_is_lost(objective, &point, last_whole_step.take()));
+        }
+        let line = Line { point: &point, here: &here, step: &step, decrement };
+        let is_claim = status.as_ref().is_some_and(|status| *status != Status::Unfinished);
+        if is_claim
+            && control.is_checked
+            && !objective.is_convex()
+            && let Some(lower) = line.beyond_plateau(objective)
+        {
+            (point, iterations, pace.previous, is_stuck) = (lower, iterations + 1, None, false);
+            here = objective.evaluate(&point, Curvature::Expected)?;
+            if iterations <= control.max_iterations {
+                continue;
+            }
+            let information = here.information.clone()?.1;
+            let status = Status::Unfinished;
+            return Some(Outcome { point, evaluation: here, information, iterations, status });
+        }
         if status.is_none() {
             let wanted = pace.next(decrement, goal, &here);
-            match search(objective, &point, &here, &step, decrement, wanted, control) {
+            match line.search(objective, wanted, control) {
                 Some(next) => {
                     recent[iterations % 3] = point;
                     (point, here, iterations) = (next.0, next.1, iterations + 1);
                 }
+                // Rounding in the predictors can hide a fall that the step still promises.
+                None if here.curvature() == Curvature::Expected
+                    && !is_stuck
+                    && !is_faint(0.0)
+                    && decrement <= STUCK * here.deviance.abs() =>
+                {
+                    is_stuck = true
+                }
                 None if here.curvature() == Curvature::Expected => {
-                    status =
-                        Some(if is_faint(0.0) { Status::Converged } else { Status::Unfinished });
+                    status = Some(if is_faint(0.0) && factor.rank() >= objective.rank() {
+                        Status::Converged
+                    } else {
+                        Status::Unfinished
+                    });
                 }
                 None => {
                     (here, pace.previous) = (objective.evaluate(&point, Curvature::Expected)?, None)
@@ -141,11 +142,27 @@ pub(crate) fn minimise<O: Objective>(
             (Some(status), _) => {
                 let evaluation = objective.evaluate(&point, Curvature::Expected)?;
                 let information = evaluation.information.clone()?.1;
-                return Some(Outcome { point, evaluation, information, iterations, status });
+                // A claim that rested on other information must hold with this too.
+                let fresh = dot(&information.solve(&evaluation.score), &evaluation.score);
+                let holds =
+                    fresh <= 1e6 * goal.max(decrement) && information.rank() >= objective.rank();
+                if status != Status::Converged || holds {
+                    return Some(Outcome { point, evaluation, information, iterations, status });
+                }
+                (here, pace.previous) = (evaluation, None);
             }
             (None, _) => {}
         }
     }
+}
+
+fn if_rank_is_lost(
+    objective: &impl Objective,
+    point: &[f64],
+    last_step: Option<Vec<f64>>,
+) -> Status {
+    let escape = last_step.filter(|step| objective.escapes(point, point, step, f64::INFINITY));
+    escape.map_or(Status::Unfinished, Status::Escaped)
 }
 
 /// How fast the decrement is falling, and so which information is worth its cost.
@@ -174,7 +191,8 @@ impl Pace {
             _ => share,
         };
         let steps_left = (goal / decrement).ln() / expected_rate.ln();
-        if expected_rate < 1.0 && steps_left <= 1.0 {
+        let is_crawling = self.newton && here.curvature() == Curvature::Expected && rate > SLOW;
+        if expected_rate < 1.0 && steps_left <= 1.0 && !is_crawling {
             Curvature::Expected
         } else if self.newton {
             Curvature::Observed
@@ -184,67 +202,4 @@ impl Pace {
             Curvature::Expected
         }
     }
-}
-
-/// Shortens a step until it is in bounds, goes downhill, and does not overshoot by much.
-fn search<O: Objective>(
-    objective: &mut O,
-    point: &[f64],
-    here: &Evaluation<O::Extra>,
-    step: &[f64],
-    decrement: f64,
-    wanted: Curvature,
-    control: Control,
-) -> Option<(Vec<f64>, Evaluation<O::Extra>)> {
-    let mut length = 1.0;
-    for attempt in 0..control.max_shortenings {
-        // Information that has all but vanished promises a fall far beyond the whole deviance.
-        if attempt == 3 {
-            length = ((here.deviance.abs() + objective.unit()) / decrement).min(length);
-        }
-        // Steps that must be this short, and gain so little, lead nowhere.
-        if length < 1e-6 && length * decrement < 1e-9 * here.deviance.abs() {
-            break;
-        }
-        let mut trial = advance(point, step, length);
-        objective.project(&mut trial);
-        let Some(there) = objective.evaluate(&trial, wanted) else {
-            length *= 0.5;
-            continue;
-        };
-        let (rise, slope) = (there.deviance - here.deviance, dot(step, &there.score));
-        // Where the deviance is too flat to compare, the slope still shows an overshoot.
-        let overshoots = slope < -0.8 * decrement
-            && decrement > 1e4 * here.floor()
-            && rise > -0.2 * length * decrement - here.noise();
-        if rise <= here.noise() && !overshoots {
-            return Some((trial, there));
-        }
-        if attempt == 0
-            && objective.has_ridges()
-            && let Some(back) =
-                regain_ridge(objective, &trial, &there, here.deviance - 0.2 * decrement)
-        {
-            return Some(back);
-        }
-        let level = decrement / (decrement - slope);
-        length *= if level > 0.0 { level.clamp(0.1, 0.5) } else { 0.5 };
-    }
-    None
-}
-
-/// Takes a second step from a point that was too high, if that gets below `goal`. It keeps the
-/// first step's progress along a ridge, which shortening would lose.
-fn regain_ridge<O: Objective>(
-    objective: &mut O,
-    point: &[f64],
-    there: &Evaluation<O::Extra>,
-    goal: f64,
-) -> Option<(Vec<f64>, Evaluation<O::Extra>)> {
-    let step = there.information.as_ref()?.1.solve(&there.score);
-    let promised = there.deviance - dot(&step, &there.score);
-    let mut trial = (promised < goal - there.noise()).then(|| advance(point, &step, 1.0))?;
-    objective.project(&mut trial);
-    let back = objective.evaluate(&trial, Curvature::Expected)?;
-    (back.deviance < goal - back.noise()).then_some((trial, back))
 }

@@ -1,5 +1,8 @@
 //! Doubts about a fit.
 
+use crate::design::Encoded;
+use crate::output::Printable;
+
 use std::fmt;
 
 use itertools::Itertools;
@@ -88,12 +91,22 @@ pub enum Warning {
     },
     /// A doubt raised by a model of your own.
     Other(String),
+    /// The formula has `mean`, which is the intercept, and the data have a column of that name.
+    MeanIsIntercept,
+    /// There are more columns than rows, so the later ones are aliased.
+    #[non_exhaustive]
+    MoreColumnsThanRows {
+        /// The columns of the design.
+        columns: usize,
+        /// Its rows.
+        rows: usize,
+    },
 }
 
 /// The first few of a list.
 pub(crate) fn some_of(items: &[impl fmt::Display]) -> String {
     const SHOWN: usize = 8;
-    let shown = items.iter().take(SHOWN).join(", ");
+    let shown = items.iter().take(SHOWN).map(Printable).join(", ");
     if items.len() > SHOWN { format!("{shown} and {} more", items.len() - SHOWN) } else { shown }
 }
 
@@ -118,7 +131,11 @@ impl fmt::Display for Warning {
                 some_of(rows)
             ),
             Self::ConstantResponse { response } => {
-                write!(f, "the response `{response}` is constant, so there is nothing to explain")
+                write!(
+                    f,
+                    "the response `{}` is constant, so there is nothing to explain",
+                    Printable(response)
+                )
             }
             Self::FractionalCounts { row } => write!(
                 f,
@@ -130,8 +147,8 @@ impl fmt::Display for Warning {
             }
             Self::AtBound { parameter, value } => write!(
                 f,
-                "the optimum has `{parameter}` on its bound, {value}, where it has no standard \
-                 error"
+                "the optimum has `{}` on its bound, {value}, where it has no standard error",
+                Printable(parameter)
             ),
             Self::Unidentified { parameters } => write!(
                 f,
@@ -162,7 +179,27 @@ impl fmt::Display for Warning {
                 "the rate is negative in rows {}; the log link keeps it positive",
                 some_of(rows)
             ),
+            Self::MeanIsIntercept => write!(
+                f,
+                "`mean` was read as the intercept; for the column of that name write \"mean\" in \
+                 quotes, and for the intercept alone write 1"
+            ),
+            Self::MoreColumnsThanRows { columns, rows } => write!(
+                f,
+                "there are more columns than rows, {columns} and {rows}, so the later ones are aliased"
+            ),
             Self::Other(doubt) => f.write_str(doubt),
         }
+    }
+}
+
+impl Warning {
+    /// What is doubtful about a design, whatever is fitted to it.
+    pub(crate) fn of_design(design: &Encoded) -> impl Iterator<Item = Self> + use<> {
+        let (columns, rows) = (design.matrix.width(), design.matrix.rows);
+        let is_hidden = design.expansion.hides_column.then_some(Self::MeanIsIntercept);
+        is_hidden
+            .into_iter()
+            .chain((columns > rows).then_some(Self::MoreColumnsThanRows { columns, rows }))
     }
 }

@@ -98,8 +98,8 @@ fn total_deviance<F: FamilyFunctions, const BINARY: bool>(
             Some([plain, logged]) => plain - 2.0 * ln(logged),
             None => family.deviance(y, mean),
         };
-        // Rounding can take a perfect fit just below zero.
-        let deviance = if deviance < 0.0 { 0.0 } else { deviance };
+        // Rounding can take a perfect fit just below zero. A zero may have no perfect fit.
+        let deviance = if (deviance < 0.0) & (y != 0.0) { 0.0 } else { deviance };
         *out = if family.admits(mean) { weight * deviance } else { f64::NAN };
     }
     sum(out.deviances)
@@ -142,14 +142,15 @@ fn fill_derivatives(
     let (pearson, sensitivity) = (&mut out.pearson[..n], &mut out.sensitivity[..n]);
     for row in 0..n {
         let (mean, slope) = (Mean::with_complement(values[row], complements[row]), slopes[row]);
-        let (residual, precision) =
-            (family.residual(responses[row], mean), weights[row] / family.variance(mean));
+        let (residual, variance) = (family.residual(responses[row], mean), family.variance(mean));
+        let precision = weights[row] / variance;
         let (size, complement) = (values[row].abs(), complements[row].abs());
         let error = (slope * eta[row]).abs() + if size < complement { size } else { complement };
         scores[row] = slope * precision * residual;
         information[row] = slope * precision * slope;
         pearson[row] = residual * precision * residual;
-        sensitivity[row] = error * precision * error;
+        // A variance that has overflowed would leave no score, and so a false optimum. It makes NaN.
+        sensitivity[row] = error * precision * error + 0.0 * variance;
     }
 }
 

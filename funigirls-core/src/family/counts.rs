@@ -1,9 +1,12 @@
 //! The binomial, Poisson and negative binomial families.
 
+use std::f64::consts::TAU;
+
 use libm::lgamma;
 
 use super::{FamilyFunctions, Law, Observation};
-use crate::linalg::elementary::{ln_1p, x_ln_y};
+use crate::calculus::{log_shortfall, stirling_error, stirling_slopes};
+use crate::linalg::elementary::{ln, x_ln_y};
 use crate::link::{Link, Mean};
 
 /// R's tolerance, which lets a proportion be rounded in a file.
@@ -162,6 +165,26 @@ impl FamilyFunctions for Poisson {
 /// With this shape θ, the variance is μ + μ²/θ.
 pub(super) struct NegativeBinomial(pub f64);
 
+/// The logarithm of a ratio, which is given with its excess over 1.
+#[inline(always)]
+fn ln_ratio(ratio: f64, excess: f64) -> f64 {
+    let (is_near, rounded) = (excess.abs() < 0.5, 1.0 + excess);
+    ln(if is_near { rounded } else { ratio })
+        + if is_near { (excess - (rounded - 1.0)) / rounded } else { 0.0 }
+}
+
+/// The first two derivatives of a negative binomial row's log-likelihood in the shape.
+pub(crate) fn shape_slopes(y: f64, mean: f64, shape: f64) -> [f64; 2] {
+    let (sum, excess) = (y + shape, (y - mean) / (mean + shape));
+    let shortfall =
+        if excess < -0.5 { excess - (sum / (mean + shape)).ln() } else { log_shortfall(excess) };
+    let (both, alone, share) = (stirling_slopes(sum), stirling_slopes(shape), y / (shape * sum));
+    [
+        0.5 * share + (both[0] - alone[0]) - shortfall,
+        -0.5 * share * (1.0 / shape + 1.0 / sum) + (both[1] - alone[1]) + excess * excess / sum,
+    ]
+}
+
 impl FamilyFunctions for NegativeBinomial {
     fn name(&self) -> String {
         format!("negative-binomial({})", self.0)
@@ -178,8 +201,10 @@ impl FamilyFunctions for NegativeBinomial {
 
     #[inline(always)]
     fn deviance(&self, y: f64, mean: Mean) -> f64 {
-        let mean = mean.value();
-        2.0 * (x_ln_y(y, y / mean) - (y + self.0) * ln_1p((y - mean) / (mean + self.0)))
+        let (mean, shape) = (mean.value(), self.0);
+        let (excess, ratio) = ((y - mean) / (mean + shape), (y + shape) / (mean + shape));
+        let of_count = ln_ratio(y / mean / ratio, shape / mean * (excess / ratio));
+        2.0 * (if y == 0.0 { 0.0 } else { y * of_count } - shape * ln_ratio(ratio, excess))
     }
 
     #[inline(always)]
@@ -211,12 +236,13 @@ impl FamilyFunctions for NegativeBinomial {
     }
 
     fn log_likelihood(&self, row: Observation, mean: Mean, _: f64) -> Option<f64> {
-        let (y, mean, shape) = (row.response(), mean.value(), self.0);
-        let orders = lgamma(y + shape) - lgamma(shape) - lgamma(y + 1.0);
-        Some(
-            row.weight()
-                * (orders + x_ln_y(y, mean / (mean + shape)) - shape * ln_1p(mean / shape)),
-        )
+        let (y, shape) = (row.response(), self.0);
+        // In this form nothing cancels, however large the count or the shape.
+        let errors = || stirling_error(y + shape) - stirling_error(y) - stirling_error(shape);
+        let saturated =
+            if y == 0.0 { 0.0 } else { errors() - 0.5 * (TAU * y * (1.0 + y / shape)).ln() };
+        let deviance = if y == mean.value() { 0.0 } else { self.deviance(y, mean) };
+        Some(row.weight() * (saturated - 0.5 * deviance))
     }
 
     fn law(&self, _: Observation, mean: Mean, _: f64) -> Option<Law> {
@@ -226,5 +252,30 @@ impl FamilyFunctions for NegativeBinomial {
     #[inline(always)]
     fn is_fractional(&self, row: Observation) -> bool {
         is_fractional(row.response())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::differences::slope;
+
+    #[test]
+    fn derivatives_in_the_shape_agree_with_differences() {
+        for (y, mean, shape) in
+            itertools::iproduct!([0.0, 3.0, 4e7], [0.2, 5.0, 3e7], [0.05, 2.0, 900.0])
+        {
+            let row = Observation { response: y, weight: 1.0, trials: None };
+            let value =
+                |shape| NegativeBinomial(shape).log_likelihood(row, Mean::new(mean), 1.0).unwrap();
+            let first = |shape| shape_slopes(y, mean, shape)[0];
+            let differences =
+                [slope(value, shape, 1e-3 * shape), slope(first, shape, 1e-3 * shape)];
+            let exact = shape_slopes(y, mean, shape);
+            assert!(
+                (0..2).all(|k| (exact[k] / differences[k] - 1.0).abs() < 1e-6),
+                "{y} {mean} {shape}"
+            );
+        }
     }
 }

@@ -99,6 +99,12 @@ pub trait FamilyFunctions: Send + Sync + 'static {
         None
     }
 
+    /// Whether a fit's log-likelihood is taken at the likeliest dispersion. Otherwise it is taken at
+    /// the mean deviance, as R's is.
+    fn maximises_dispersion(&self) -> bool {
+        false
+    }
+
     /// The distribution of one row's response, which simulation and quantile residuals need.
     fn law(&self, observation: Observation, mean: Mean, dispersion: f64) -> Option<Law> {
         let _ = (observation, mean, dispersion);

@@ -6,12 +6,14 @@ mod counts;
 mod functions;
 mod law;
 mod quasi;
+mod tweedie;
 
 use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
 pub(crate) use block::{BlockFamily, Observed, Terms};
+pub(crate) use counts::shape_slopes;
 pub use functions::{FamilyFunctions, Observation};
 pub use law::Law;
 pub use quasi::Variance;
@@ -79,10 +81,11 @@ impl Family {
         }
     }
 
-    /// Variance φμ to this known power, without a likelihood; the log link by default. Below 2 the
-    /// response may be zero. To estimate the power, use [`Glm::tweedie`](crate::Glm::tweedie).
+    /// Variance φμ to this known power; the log link by default. Up to 2 the response may be zero.
+    /// Above 1 it has Tweedie's likelihood, at the likeliest dispersion. To estimate the power, use
+    /// [`Glm::tweedie`](crate::Glm::tweedie).
     pub fn tweedie(power: f64) -> Self {
-        Self::new(quasi::PowerVariance(power))
+        Self::new(quasi::PowerVariance(power, quasi::Assumed::Distribution))
     }
 
     /// The binomial variance with an estimated dispersion.
@@ -102,9 +105,11 @@ impl Family {
             Variance::Constant | Variance::Power(0.0) => Self::normal(),
             Variance::Binomial => Self::binomial(),
             Variance::Power(1.0) => Self::poisson(),
-            Variance::Power(2.0) => Self::gamma(),
+            Variance::Power(2.0) => Self::new(quasi::SquaredMean),
             Variance::Power(3.0) => Self::inverse_gaussian(),
-            Variance::Power(power) => return Self::tweedie(power),
+            Variance::Power(power) => {
+                return Self::new(quasi::PowerVariance(power, quasi::Assumed::Variance));
+            }
         };
         Self { quasi: true, ..family }
     }

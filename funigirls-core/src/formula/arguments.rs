@@ -1,51 +1,49 @@
 //! A call's arguments, read as variables and options.
 
+use funigirls_syntax::{Function, Infix, Role};
 use itertools::Itertools;
 
-use super::Expr;
-use super::function::{
-    Call, Censoring, Contrasts, FactorOptions, MOST_COLUMNS, SIGNATURES, SplineOptions,
-};
+use super::expr::{Call, Expr};
+use super::options::{Breaks, Censoring, Contrasts, CutOptions, FactorOptions, SplineOptions};
 use crate::data::{Categories, Name};
 use crate::{Error, Result};
 
-/// A call's arguments, matched with its parameters first by name and then by position.
+/// More columns than this from one polynomial or spline is surely a slip.
+const MOST_COLUMNS: usize = 1000;
+
+/// A call's arguments, matched with its parameters.
 pub(super) struct Arguments<'a> {
     call: &'a Call,
-    parameters: &'static [&'static str],
-    values: Vec<Option<&'a Expr>>,
+    pub function: &'static Function,
+    /// Each argument's parameter.
+    slots: Vec<usize>,
 }
 
 impl<'a> Arguments<'a> {
     pub fn bind(call: &'a Call) -> Result<Self> {
-        let Some(&(_, _, parameters)) = SIGNATURES.iter().find(|entry| entry.0 == &*call.function)
-        else {
-            return Err(unknown_function(&call.function));
-        };
-        if parameters.is_empty() {
-            return Err(Error::term(call, "lists the values of an option, and is not a variable"));
+        let function = Function::named(&call.function).ok_or_else(|| unknown_function(call))?;
+        let names = call.arguments.iter().map(|argument| argument.0.as_deref()).collect_vec();
+        let slots = function.bind(&names).map_err(|(_, reason)| Error::term(call, reason))?;
+        match function.lacks(&slots) {
+            Some(parameter) => Err(Error::term(call, format!("lacks its argument {parameter}"))),
+            None => Ok(Self { call, function, slots }),
         }
-        let mut values = vec![None; parameters.len()];
-        for (name, value) in call.arguments.iter().sorted_by_key(|(name, _)| name.is_none()) {
-            let slot = match name {
-                Some(name) => parameters.iter().position(|parameter| *parameter == &**name),
-                None => values.iter().position(Option::is_none),
-            };
-            if slot.is_none_or(|slot| values[slot].replace(value).is_some()) {
-                let expected = parameters.join(", ");
-                return Err(Error::term(
-                    call,
-                    format!("takes only the arguments {expected}, once each"),
-                ));
-            }
-        }
-        Ok(Self { call, parameters, values })
     }
 
-    pub fn variable(&self, position: usize) -> Result<&'a Expr> {
-        let parameter = self.parameters[position];
-        self.values[position]
-            .ok_or_else(|| Error::term(self.call, format!("lacks its argument {parameter}")))
+    /// In the order of the parameters. There is at least one.
+    pub fn variables(&self) -> Vec<&'a Expr> {
+        let bound = self.slots.iter().zip(&self.call.arguments).sorted_by_key(|entry| entry.0);
+        let variables = bound.filter(|entry| self.function.parameters[*entry.0].1 != Role::Setting);
+        variables.map(|(_, argument)| &argument.1).collect()
+    }
+
+    fn setting(&self, name: &str) -> Option<&'a Expr> {
+        let position = self.slots.iter().position(|&slot| self.function.parameters[slot].0 == name);
+        position.map(|position| &self.call.arguments[position].1)
+    }
+
+    fn wants(&self, name: &str, wanted: &str) -> Error {
+        Error::term(self.call, format!("needs {wanted} for {name}"))
     }
 
     pub fn option<T>(
@@ -54,11 +52,11 @@ impl<'a> Arguments<'a> {
         wanted: &str,
         read: fn(&Expr) -> Option<T>,
     ) -> Result<Option<T>> {
-        let slot = self.parameters.iter().position(|parameter| *parameter == name);
-        let wrong = || Error::term(self.call, format!("needs {wanted} for {name}"));
-        slot.and_then(|slot| self.values[slot])
-            .map(|value| read(value).ok_or_else(wrong))
-            .transpose()
+        self.setting(name).map(|_| self.required(name, wanted, read)).transpose()
+    }
+
+    pub fn required<T>(&self, name: &str, wanted: &str, read: fn(&Expr) -> Option<T>) -> Result<T> {
+        self.setting(name).and_then(read).ok_or_else(|| self.wants(name, wanted))
     }
 
     pub fn flag(&self, name: &str, default: bool) -> Result<bool> {
@@ -101,28 +99,87 @@ impl<'a> Arguments<'a> {
             "poly" | "polynomial" => Some(Contrasts::Polynomial),
             _ => None,
         };
-        let distinct =
-            |value: &Expr| list(value, level).filter(|levels| levels.iter().all_unique());
         let kinds = r#""treatment", "sum", "helmert" or "poly""#;
-        Ok(FactorOptions {
-            levels: self.option("levels", r#"distinct levels, as in c("a", "b"),"#, distinct)?,
-            reference: self.option("ref", "a level, in quotes if it is text,", level)?,
-            contrasts: self.option("contrasts", kinds, contrasts)?.unwrap_or_default(),
-        })
+        let is_ordered = self.flag("ordered", self.function.name == "ordered")?;
+        let usual = if is_ordered { Contrasts::Polynomial } else { Contrasts::Treatment };
+        let options = FactorOptions {
+            levels: self.option("levels", DISTINCT, distinct_levels)?,
+            labels: self.option("labels", DISTINCT, distinct_levels)?,
+            reference: self.option("ref", LEVEL, level)?,
+            contrasts: self.option("contrasts", kinds, contrasts)?.unwrap_or(usual),
+        };
+        if self.function.name == "relevel" && options.reference.is_none() {
+            return Err(self.wants("ref", LEVEL));
+        }
+        Ok(options)
+    }
+
+    pub fn cut(&self) -> Result<CutOptions> {
+        let breaks = |value: &Expr| match &list(value, number)?[..] {
+            &[count] => (count.fract() == 0.0 && (2.0..=MOST_COLUMNS as f64).contains(&count))
+                .then_some(Breaks::Even(count as usize)),
+            given => {
+                let sorted = given.iter().copied().sorted_by(f64::total_cmp).collect_vec();
+                (sorted.len() > 1 && sorted.is_sorted_by(|a, b| a < b))
+                    .then_some(Breaks::Given(sorted))
+            }
+        };
+        let gives_numbers = self.setting("labels") == Some(&Expr::Bool(false));
+        let options = CutOptions {
+            breaks: self.required(
+                "breaks",
+                "a count from 2 to 1000, or distinct numbers,",
+                breaks,
+            )?,
+            labels: if gives_numbers {
+                None
+            } else {
+                self.option("labels", DISTINCT, distinct_levels)?
+            },
+            gives_numbers,
+            closes_right: self.flag("right", true)?,
+            closes_all: self.flag("include.lowest", false)?,
+        };
+        let count = match &options.breaks {
+            Breaks::Even(count) => *count,
+            Breaks::Given(breaks) => breaks.len() - 1,
+        };
+        if options.labels.as_ref().is_some_and(|labels| labels.len() != count) {
+            return Err(self.wants("labels", &format!("{count} names")));
+        }
+        Ok(options)
     }
 }
 
+const LEVEL: &str = "a level, in quotes if it is text,";
+const DISTINCT: &str = r#"distinct levels, as in c("a", "b"),"#;
+
+/// What an operator does to two numbers, if it gives a number.
+pub(crate) fn arithmetic(operator: Infix) -> Option<fn(f64, f64) -> f64> {
+    Some(match operator {
+        Infix::Plus => |a, b| a + b,
+        Infix::Minus => |a, b| a - b,
+        Infix::Times => |a, b| a * b,
+        Infix::Divide => |a, b| a / b,
+        Infix::Modulo => |a, b| if a % b * b < 0.0 { a % b + b } else { a % b },
+        Infix::Quotient => |a, b| ((a - a % b) / b).round() - f64::from(a % b * b < 0.0),
+        Infix::Power => |a, b| if b == 2.0 { a * a } else { a.powf(b) },
+        _ => return None,
+    })
+}
+
 /// The value of arithmetic on numbers alone.
-pub(super) fn constant(value: &Expr) -> Option<f64> {
-    let number = match value {
-        Expr::Chain(chain) => {
-            chain.rest.iter().try_fold(constant(&chain.first)?, |left, (op, right)| {
-                Some(op.arithmetic()?(left, constant(right)?))
-            })
-        }
+fn number(value: &Expr) -> Option<f64> {
+    match value {
+        Expr::Chain(chain) => chain.rest.iter().try_fold(number(&chain.first)?, |left, link| {
+            Some(arithmetic(link.0)?(left, number(&link.1)?))
+        }),
         _ => value.as_number(),
-    };
-    number.filter(|number| number.is_finite())
+    }
+}
+
+pub(super) fn constant(value: &Expr) -> Option<f64> {
+    number(value).filter(|number| number.is_finite())
 }
 
 pub(super) fn censoring(value: &Expr) -> Option<Censoring> {
@@ -134,11 +191,7 @@ pub(super) fn censoring(value: &Expr) -> Option<Censoring> {
     }
 }
 
-pub(super) fn log_base(value: &Expr) -> Option<f64> {
-    constant(value).filter(|&base| base > 0.0 && base != 1.0)
-}
-
-fn level(value: &Expr) -> Option<Name> {
+pub(super) fn level(value: &Expr) -> Option<Name> {
     match value {
         Expr::Text(text) => Some(text.clone()),
         Expr::Bool(flag) => Some(flag.to_string().into()),
@@ -146,27 +199,46 @@ fn level(value: &Expr) -> Option<Name> {
     }
 }
 
+pub(crate) fn level_list(value: &Expr) -> Option<Vec<Name>> {
+    list(value, level)
+}
+
+fn distinct_levels(value: &Expr) -> Option<Vec<Name>> {
+    level_list(value).filter(|levels| levels.iter().all_unique())
+}
+
+/// One value, `c(…)` of any, or a run such as `1:4`.
 fn list<T>(value: &Expr, read: fn(&Expr) -> Option<T>) -> Option<Vec<T>> {
     match value {
-        Expr::Call(call) if &*call.function == "c" => {
-            call.arguments.iter().map(|(_, item)| read(item)).collect()
+        Expr::Call(call) if value.is_list() => {
+            let parts = call.arguments.iter().map(|(_, item)| list(item, read));
+            Some(parts.collect::<Option<Vec<_>>>()?.into_iter().flatten().collect())
+        }
+        Expr::Chain(chain) if matches!(chain.rest[..], [(Infix::Colon, _)]) => {
+            let (from, to) = (constant(&chain.first)?, constant(&chain.rest[0].1)?);
+            let steps = Some((to - from).abs() as usize).filter(|&steps| steps <= MOST_COLUMNS)?;
+            (0..=steps)
+                .map(|k| read(&Expr::number(from + (k as f64).copysign(to - from))))
+                .collect()
         }
         Expr::Nothing => Some(Vec::new()),
         _ => Some(vec![read(value)?]),
     }
 }
 
-fn unknown_function(name: &str) -> Error {
-    let known = SIGNATURES.iter().filter(|entry| entry.1 > 0).map(|entry| entry.0);
-    // Short names are all a letter or two apart, so a slip must leave most of the name.
-    let is_near =
-        |own: &&str| 2 * strsim::damerau_levenshtein(own, name) < own.len().max(name.len());
-    if let Some(meant) = known.clone().find(is_near) {
-        return Error::unknown("function", name, [meant]);
+fn unknown_function(call: &Call) -> Error {
+    let name = &*call.function;
+    match Function::nearest(name) {
+        _ if name == "c" => {
+            Error::term(call, "lists the values of an option, and is not a variable")
+        }
+        Some(meant) => Error::unknown("function", name, [meant]),
+        None => Error::term(
+            name,
+            format!(
+                "is not a function of formulas; use one of {}, or `Term::from_fn`",
+                Function::list()
+            ),
+        ),
     }
-    let known = known.format(", ");
-    Error::term(
-        name,
-        format!("is not a function of formulas; use one of {known}, or `Term::from_fn`"),
-    )
 }

@@ -42,6 +42,8 @@ pub(crate) struct Expansion {
     pub terms: Vec<Interaction>,
     /// The whole `offset(…)` calls.
     pub offsets: Vec<Expr>,
+    /// Whether the user wrote `mean` for the intercept, over data with a column of that name.
+    pub hides_column: bool,
 }
 
 impl Expansion {
@@ -74,7 +76,13 @@ impl Expansion {
             variables,
             terms,
             offsets,
+            hides_column: false,
         })
+    }
+
+    /// The response and the variables.
+    pub fn mentioned(&self) -> impl Iterator<Item = &Expr> {
+        self.response.iter().chain(&self.variables)
     }
 
     pub fn variables_of<'a>(&'a self, term: &'a Interaction) -> impl Iterator<Item = &'a Expr> {
@@ -141,7 +149,7 @@ struct Expander<'a> {
 impl Expander<'_> {
     fn expand(&mut self, expr: &Expr) -> Result<Terms> {
         match expr {
-            Expr::Column(_) | Expr::Call(_) => {
+            _ if expr.is_variable() || expr.is_condition() => {
                 expr.check_predictor()?;
                 Ok(Terms::from([self.main_effect(expr.clone())]))
             }
@@ -218,7 +226,7 @@ impl Expander<'_> {
     }
 
     fn power(&mut self, whole: &Expr, base: &Expr, exponent: &Expr) -> Result<Terms> {
-        if base.is_variable() {
+        if base.is_variable() || base.is_condition() {
             let advice = format!(
                 "is not a power of {base} in a formula; write I({whole}), or poly({base}, \
                  {exponent})"
@@ -270,7 +278,7 @@ fn not_a_term(expr: &Expr) -> Error {
     let reason = if text.starts_with("1 | ") {
         "is not a term; for a random intercept, use `Latent::normal` with `groups`"
     } else {
-        "is not a term; arithmetic and comparisons go inside I( )"
+        "is not a term; arithmetic and | go inside I( )"
     };
     Error::term(text, reason)
 }

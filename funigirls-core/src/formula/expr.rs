@@ -3,96 +3,9 @@
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::Call;
+use funigirls_syntax::{Function, Infix, Prefix, Role};
+
 use crate::data::Name;
-
-/// An operator between two operands.
-#[doc(hidden)]
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Infix {
-    Or,
-    And,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-    Equal,
-    NotEqual,
-    Plus,
-    Minus,
-    Times,
-    Divide,
-    In,
-    Colon,
-    Power,
-}
-
-/// An operator before its operand.
-#[doc(hidden)]
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Prefix {
-    Not,
-    Minus,
-}
-
-const COMPARISON: u8 = 4;
-
-impl Infix {
-    /// R's order of binding, loosest first.
-    pub(crate) fn precedence(self) -> u8 {
-        match self {
-            Self::Or => 1,
-            Self::And => 2,
-            Self::Plus | Self::Minus => 5,
-            Self::Times | Self::Divide => 6,
-            Self::In => 7,
-            Self::Colon => 8,
-            Self::Power => 10,
-            _ => COMPARISON,
-        }
-    }
-
-    pub(crate) fn is_comparison(self) -> bool {
-        self.precedence() == COMPARISON
-    }
-
-    pub(crate) fn chains(self) -> bool {
-        self != Self::Power && !self.is_comparison()
-    }
-
-    pub(crate) const SYMBOLS: [(&'static str, Self); 17] = [
-        ("|", Self::Or),
-        ("||", Self::Or),
-        ("&", Self::And),
-        ("&&", Self::And),
-        ("<", Self::Less),
-        ("<=", Self::LessOrEqual),
-        (">", Self::Greater),
-        (">=", Self::GreaterOrEqual),
-        ("==", Self::Equal),
-        ("!=", Self::NotEqual),
-        ("+", Self::Plus),
-        ("-", Self::Minus),
-        ("*", Self::Times),
-        ("/", Self::Divide),
-        ("%in%", Self::In),
-        (":", Self::Colon),
-        ("^", Self::Power),
-    ];
-
-    pub(crate) fn symbol(self) -> &'static str {
-        Self::SYMBOLS.iter().find(|entry| entry.1 == self).map_or("", |entry| entry.0)
-    }
-}
-
-impl Prefix {
-    pub(crate) fn precedence(self) -> u8 {
-        match self {
-            Self::Not => 3,
-            Self::Minus => 9,
-        }
-    }
-}
 
 /// A number that compares by its bits, so that expressions can be keys.
 #[derive(Clone, Copy, Debug)]
@@ -119,6 +32,13 @@ pub struct Chain {
     pub(crate) rest: Vec<(Infix, Expr)>,
 }
 
+/// A function applied to arguments, as written.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Call {
+    pub(crate) function: Name,
+    pub(crate) arguments: Vec<(Option<Name>, Expr)>,
+}
+
 /// One side of a formula, or a part of one.
 #[doc(hidden)]
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -128,6 +48,10 @@ pub enum Expr {
     /// A level or an option's value.
     Text(Name),
     Bool(bool),
+    /// `pi`, where it is not a column.
+    Pi,
+    /// `Inf`, in an option.
+    Infinity,
     Mean,
     Dot,
     /// An empty list of terms.
@@ -148,6 +72,11 @@ impl Expr {
     }
 
     pub fn number(number: f64) -> Self {
+        // The grammar has no word for what is not finite, and this prints as text that it reads.
+        if !number.is_finite() {
+            let top = if number.is_nan() { 0.0 } else { number.signum() };
+            return Self::number(top).infix(Infix::Divide, Self::number(0.0));
+        }
         let magnitude = Self::Number(Literal(number.abs()));
         if number < 0.0 { Self::prefix(Prefix::Minus, magnitude) } else { magnitude }
     }
@@ -160,13 +89,73 @@ impl Expr {
     }
 
     pub fn call(function: &str, arguments: Vec<(Option<&str>, Self)>) -> Self {
-        Self::Call(Arc::new(Call::new(function, arguments)))
+        let known = Function::named(function);
+        let names = Vec::from_iter(arguments.iter().map(|argument| argument.0));
+        let slots = known.and_then(|known| known.bind(&names).ok());
+        let takes_angle = known.is_some_and(|known| known.takes_angle);
+        let arguments = arguments.into_iter().enumerate().map(|(k, (name, value))| {
+            let role = known.zip(slots.as_ref()).map(|(known, slots)| known.parameters[slots[k]].1);
+            let value = match role {
+                None | Some(Role::Setting) => value.with_columns(&Self::constant),
+                Some(Role::Literal) => value,
+                _ if takes_angle => {
+                    value.with_columns(&|name| (name == "pi").then_some(Self::Pi)).into_variable()
+                }
+                _ => value.into_variable(),
+            };
+            (name.map(Name::from), value)
+        });
+        let function = known.map_or(function, |known| known.name).into();
+        Self::Call(Arc::new(Call { function, arguments: arguments.collect() }))
+    }
+
+    fn constant(name: &str) -> Option<Self> {
+        match name {
+            "T" | "F" => Some(Self::Bool(name == "T")),
+            "Inf" => Some(Self::Infinity),
+            "pi" => Some(Self::Pi),
+            _ => None,
+        }
+    }
+
+    /// As in R, `T`, `F`, `Inf` and `pi` are constants unless the data have such a column. They
+    /// become plain values, so that no later data can change their meaning.
+    pub(crate) fn with_constants(&self, is_column: &dyn Fn(&str) -> bool) -> Self {
+        self.with_columns(&|name| {
+            let constant = Self::constant(name).filter(|_| !is_column(name))?;
+            Some(constant.as_number().map_or(constant, Self::number))
+        })
+    }
+
+    /// The same with some columns replaced.
+    pub(crate) fn with_columns(&self, replace: &dyn Fn(&str) -> Option<Self>) -> Self {
+        match self {
+            Self::Column(name) => replace(name).unwrap_or_else(|| self.clone()),
+            Self::Prefix(operator, operand) => {
+                Self::Prefix(*operator, Arc::new(operand.with_columns(replace)))
+            }
+            Self::Chain(chain) => Self::Chain(Arc::new(Chain {
+                first: chain.first.with_columns(replace),
+                rest: chain.rest.iter().map(|own| (own.0, own.1.with_columns(replace))).collect(),
+            })),
+            Self::Call(call) => {
+                let arguments = call.arguments.iter();
+                let arguments = arguments.map(|own| (own.0.clone(), own.1.with_columns(replace)));
+                Self::Call(Arc::new(Call {
+                    function: call.function.clone(),
+                    arguments: arguments.collect(),
+                }))
+            }
+            _ => self.clone(),
+        }
     }
 
     pub fn infix(self, operator: Infix, right: Self) -> Self {
-        let compares = matches!(operator, Infix::Equal | Infix::NotEqual);
-        let right = if compares { right } else { right.into_variable() };
-        match (self.into_variable(), operator, right) {
+        let operand = |side: Self, is_right| match &side {
+            Self::Text(text) if operator.takes_literally(text, is_right) => side,
+            _ => side.into_variable(),
+        };
+        match (operand(self, false), operator, operand(right, true)) {
             (_, Infix::Colon, Self::Nothing) => Self::Nothing,
             (left, _, Self::Nothing) => left,
             (Self::Nothing, Infix::Minus, right) => Self::prefix(Prefix::Minus, right),
@@ -204,10 +193,40 @@ impl Expr {
         matches!(self, Self::Column(_) | Self::Call(_))
     }
 
+    /// Whether this is true or false in each row, and a term as it stands.
+    pub(crate) fn is_condition(&self) -> bool {
+        match self {
+            Self::Prefix(operator, _) => *operator == Prefix::Not,
+            Self::Chain(chain) => chain.rest.first().is_some_and(|(operator, right)| {
+                operator.makes_condition() || (*operator == Infix::In && right.is_list())
+            }),
+            _ => false,
+        }
+    }
+
+    pub(crate) fn is_list(&self) -> bool {
+        matches!(self, Self::Call(call) if &*call.function == "c")
+    }
+
+    /// Whether this can be known in a row that lacks one of its columns.
+    pub(crate) fn absorbs_missing(&self) -> bool {
+        self.has(&|part| match part {
+            Self::Call(call) => {
+                Function::named(&call.function).is_some_and(|own| own.absorbs_missing)
+            }
+            Self::Chain(chain) => {
+                chain.rest.iter().any(|link| matches!(link.0, Infix::Or | Infix::And | Infix::In))
+            }
+            _ => false,
+        })
+    }
+
     /// The value of a number, with its sign.
     pub(crate) fn as_number(&self) -> Option<f64> {
         match self {
             Self::Number(number) => Some(number.0),
+            Self::Pi => Some(std::f64::consts::PI),
+            Self::Infinity => Some(f64::INFINITY),
             Self::Prefix(Prefix::Minus, operand) => operand.as_number().map(|number| -number),
             _ => None,
         }
@@ -238,10 +257,15 @@ impl Expr {
         names
     }
 
-    pub(crate) fn has_dot(&self) -> bool {
+    /// Whether this, or anything in it, passes a test.
+    pub(crate) fn has(&self, test: &dyn Fn(&Self) -> bool) -> bool {
         let mut found = false;
-        self.visit(&mut |expr| found |= *expr == Self::Dot);
+        self.visit(&mut |expr| found = found || test(expr));
         found
+    }
+
+    pub(crate) fn has_dot(&self) -> bool {
+        self.has(&|part| *part == Self::Dot)
     }
 }
 

@@ -1,168 +1,169 @@
-//! The functions of the formula language, and what their arguments mean.
+//! What each function of the table means, and which expressions give one value a row.
 
-use super::arguments::{Arguments, censoring, log_base};
-use super::{Expr, Infix};
+use funigirls_syntax::{Infix, Place};
+
+use super::arguments::{Arguments, censoring, constant, level, level_list};
+use super::expr::{Call, Expr};
+use super::options::{Censoring, CutOptions, FactorOptions, SplineOptions};
 use crate::data::Name;
 use crate::{Error, Result};
-
-/// Each function's name, how many of its arguments are variables, and its parameters in R's order.
-pub(super) const SIGNATURES: [(&str, usize, &[&str]); 20] = [
-    ("I", 1, &["x"]),
-    ("log", 1, &["x", "base"]),
-    ("ln", 1, &["x"]),
-    ("log2", 1, &["x"]),
-    ("log10", 1, &["x"]),
-    ("log1p", 1, &["x"]),
-    ("exp", 1, &["x"]),
-    ("sqrt", 1, &["x"]),
-    ("abs", 1, &["x"]),
-    ("scale", 1, &["x", "center", "scale"]),
-    ("center", 1, &["x"]),
-    ("poly", 1, &["x", "degree", "raw"]),
-    ("bs", 1, &["x", "df", "knots", "degree", "intercept", "Boundary.knots"]),
-    ("ns", 1, &["x", "df", "knots", "intercept", "Boundary.knots"]),
-    ("factor", 1, &["x", "levels", "ref", "contrasts"]),
-    ("offset", 1, &["x"]),
-    ("cbind", 2, &["successes", "failures"]),
-    ("trials", 2, &["successes", "trials"]),
-    ("Surv", 2, &["time", "event", "type"]),
-    ("c", 0, &[]),
-];
-
-/// More columns than this from one polynomial or spline is surely a slip.
-pub(super) const MOST_COLUMNS: usize = 1000;
-
-/// A function applied to arguments, as written.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Call {
-    pub(crate) function: Name,
-    pub(crate) arguments: Vec<(Option<Name>, Expr)>,
-}
-
-/// How a factor's levels become columns.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(rename_all = "kebab-case")
-)]
-pub(crate) enum Contrasts {
-    #[default]
-    Treatment,
-    Sum,
-    Helmert,
-    Polynomial,
-}
-
-#[derive(Clone, Debug, Default)]
-pub(crate) struct FactorOptions {
-    pub levels: Option<Vec<Name>>,
-    pub reference: Option<Name>,
-    pub contrasts: Contrasts,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct SplineOptions {
-    pub natural: bool,
-    pub degree: usize,
-    pub df: Option<usize>,
-    pub knots: Option<Vec<f64>>,
-    pub boundary: Option<[f64; 2]>,
-    pub intercept: bool,
-}
 
 /// A call whose arguments have been checked.
 pub(crate) enum Meaning<'a> {
     Identity(&'a Expr),
     Map(&'a Expr, fn(f64) -> f64),
-    LogBase(&'a Expr, f64),
-    Standardise { x: &'a Expr, center: bool, scale: bool },
-    Polynomial { x: &'a Expr, degree: usize, raw: bool },
+    /// A function of the value and of one setting.
+    MapWith(&'a Expr, f64, fn(f64, f64) -> f64),
+    /// One function of two, applied across all.
+    Fold(Vec<&'a Expr>, fn(f64, f64) -> f64),
+    Choice {
+        test: &'a Expr,
+        yes: &'a Expr,
+        no: &'a Expr,
+    },
+    IsMissing(&'a Expr),
+    /// A factor gives the numbers of its levels.
+    Numbers(&'a Expr, fn(f64) -> f64),
+    Date(&'a Expr),
+    Summary(&'a Expr, Statistic),
+    Standardise {
+        x: &'a Expr,
+        center: bool,
+        scale: bool,
+    },
+    Polynomial {
+        x: &'a Expr,
+        degree: usize,
+        raw: bool,
+    },
     Spline(&'a Expr, SplineOptions),
     Factor(&'a Expr, FactorOptions),
+    Cut(&'a Expr, CutOptions),
+    /// With what joins the names of the levels.
+    Crossing(Vec<&'a Expr>, Name),
     Offset(&'a Expr),
-    Counts { successes: &'a Expr, other: &'a Expr, other_is_total: bool },
-    Censored(&'a Expr, &'a Expr, Censoring),
+    Counts {
+        successes: &'a Expr,
+        other: &'a Expr,
+        other_is_total: bool,
+    },
+    /// Without a second variable, every time is that of an event.
+    Censored(&'a Expr, Option<&'a Expr>, Censoring),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Censoring {
-    Right,
-    Left,
-    Interval,
+#[derive(Clone, Copy)]
+pub(crate) enum Statistic {
+    Mean,
+    Variance,
+    Deviation,
+    Quantile(f64),
+}
+
+/// The nearer of the two numbers with so many decimals that lie around `x`, or else the even one.
+fn round(x: f64, digits: f64) -> f64 {
+    let scale = 10_f64.powi(digits as i32);
+    let (below, above) = ((x * scale).floor(), (x * scale).ceil());
+    let excess = (x - below / scale) - (above / scale - x);
+    let rounded = if excess > 0.0 || (excess == 0.0 && below % 2.0 != 0.0) { above } else { below };
+    if (x * scale).abs() < 1e15 { rounded / scale } else { x }
 }
 
 impl Call {
-    pub(crate) fn new(function: &str, arguments: Vec<(Option<&str>, Expr)>) -> Self {
-        let function = if function == "as.factor" { "factor" } else { function };
-        let variables =
-            SIGNATURES.iter().find(|entry| entry.0 == function).map_or(0, |entry| entry.1);
-        let arguments = arguments.into_iter().enumerate().map(|(position, (name, value))| {
-            (name.map(Name::from), if position < variables { value.into_variable() } else { value })
-        });
-        Self { function: function.into(), arguments: arguments.collect() }
-    }
-
     pub(crate) fn meaning(&self) -> Result<Meaning<'_>> {
         let arguments = Arguments::bind(self)?;
-        let x = arguments.variable(0)?;
+        let variables = arguments.variables();
+        let x = variables[0];
+        let map = |function| Meaning::Map(x, function);
+        let summary =
+            |statistic| arguments.flag("na.rm", true).map(|_| Meaning::Summary(x, statistic));
         Ok(match &*self.function {
             "I" => Meaning::Identity(x),
-            "log" | "ln" => match arguments.option("base", "a positive number", log_base)? {
-                Some(base) => Meaning::LogBase(x, base),
-                None => Meaning::Map(x, f64::ln),
-            },
-            "log2" => Meaning::Map(x, f64::log2),
-            "log10" => Meaning::Map(x, f64::log10),
-            "log1p" => Meaning::Map(x, f64::ln_1p),
-            "exp" => Meaning::Map(x, f64::exp),
-            "sqrt" => Meaning::Map(x, f64::sqrt),
-            "abs" => Meaning::Map(x, f64::abs),
+            "log" | "ln" => {
+                let base = |value: &Expr| constant(value).filter(|&base| base > 0.0 && base != 1.0);
+                let base = arguments.option("base", "a positive number", base)?;
+                base.map_or(map(f64::ln), |base| Meaning::MapWith(x, base, f64::log))
+            }
+            "log2" => map(f64::log2),
+            "log10" => map(f64::log10),
+            "log1p" => map(f64::ln_1p),
+            "exp" => map(f64::exp),
+            "expm1" => map(f64::exp_m1),
+            "sqrt" => map(f64::sqrt),
+            "abs" => map(f64::abs),
+            "sign" => map(|x| if x == 0.0 { 0.0 } else { x.signum() }),
+            "floor" => map(f64::floor),
+            "ceiling" => map(f64::ceil),
+            "trunc" => map(f64::trunc),
+            "round" => {
+                let whole =
+                    |value: &Expr| constant(value).filter(|n| n.fract() == 0.0 && n.abs() < 300.0);
+                let digits = arguments.option("digits", "a whole number", whole)?;
+                Meaning::MapWith(x, digits.unwrap_or(0.0), round)
+            }
+            "sin" => map(f64::sin),
+            "cos" => map(f64::cos),
+            "tan" => map(f64::tan),
+            "asin" => map(f64::asin),
+            "acos" => map(f64::acos),
+            "atan" => map(f64::atan),
+            "tanh" => map(f64::tanh),
+            "plogis" => map(|x| 1.0 / (1.0 + (-x).exp())),
+            "qlogis" => map(|p| (p / (1.0 - p)).ln()),
+            "pmin" => Meaning::Fold(variables, |a, b| if a < b || a.is_nan() { a } else { b }),
+            "pmax" => Meaning::Fold(variables, |a, b| if a > b || a.is_nan() { a } else { b }),
+            "ifelse" => Meaning::Choice { test: x, yes: variables[1], no: variables[2] },
+            "is.na" => Meaning::IsMissing(x),
+            "as.numeric" => Meaning::Numbers(x, |x| x),
+            "as.integer" => Meaning::Numbers(x, f64::trunc),
+            "as.Date" => Meaning::Date(x),
+            "mean" => summary(Statistic::Mean)?,
+            "sd" => summary(Statistic::Deviation)?,
+            "var" => summary(Statistic::Variance)?,
+            "min" => summary(Statistic::Quantile(0.0))?,
+            "median" => summary(Statistic::Quantile(0.5))?,
+            "max" => summary(Statistic::Quantile(1.0))?,
+            "quantile" => {
+                let share = |value: &Expr| constant(value).filter(|p| (0.0..=1.0).contains(p));
+                summary(Statistic::Quantile(arguments.required(
+                    "probs",
+                    "one number from 0 to 1",
+                    share,
+                )?))?
+            }
             "center" => Meaning::Standardise { x, center: true, scale: false },
             "scale" => Meaning::Standardise {
                 x,
                 center: arguments.flag("center", true)?,
                 scale: arguments.flag("scale", true)?,
             },
+            "factor" | "ordered" | "relevel" => Meaning::Factor(x, arguments.factor()?),
+            "interaction" => {
+                arguments.flag("drop", true)?;
+                let joint = arguments.option("sep", "text", level)?;
+                Meaning::Crossing(variables, joint.unwrap_or(".".into()))
+            }
+            "cut" => Meaning::Cut(x, arguments.cut()?),
             "poly" => Meaning::Polynomial {
                 x,
                 degree: arguments.count("degree")?.unwrap_or(1),
                 raw: arguments.flag("raw", false)?,
             },
             "bs" | "ns" => Meaning::Spline(x, arguments.spline()?),
-            "factor" => Meaning::Factor(x, arguments.factor()?),
             "offset" => Meaning::Offset(x),
             "Surv" => {
                 let kind =
                     arguments.option("type", r#""right", "left" or "interval2""#, censoring)?;
-                Meaning::Censored(x, arguments.variable(1)?, kind.unwrap_or(Censoring::Right))
+                if kind == Some(Censoring::Interval) && variables.len() < 2 {
+                    return Err(Error::term(self, "needs both ends of the interval"));
+                }
+                Meaning::Censored(x, variables.get(1).copied(), kind.unwrap_or(Censoring::Right))
             }
-            counts => Meaning::Counts {
+            name @ ("cbind" | "trials") => Meaning::Counts {
                 successes: x,
-                other: arguments.variable(1)?,
-                other_is_total: counts == "trials",
+                other: variables[1],
+                other_is_total: name == "trials",
             },
-        })
-    }
-}
-
-impl SplineOptions {
-    /// The number of columns when there are no inner knots.
-    pub fn fewest_columns(&self) -> usize {
-        usize::from(self.intercept) + if self.natural { 1 } else { self.degree }
-    }
-}
-
-impl Infix {
-    /// What this operator does to two numbers, if it gives a number.
-    pub(crate) fn arithmetic(self) -> Option<fn(f64, f64) -> f64> {
-        Some(match self {
-            Self::Plus => |a, b| a + b,
-            Self::Minus => |a, b| a - b,
-            Self::Times => |a, b| a * b,
-            Self::Divide => |a, b| a / b,
-            Self::Power => |a, b| if b == 2.0 { a * a } else { a.powf(b) },
-            _ => return None,
+            _ => return Err(Error::term(self, "has no meaning")),
         })
     }
 }
@@ -173,28 +174,29 @@ impl Expr {
         if let Self::Call(call) = self { call.meaning().map(Some) } else { Ok(None) }
     }
 
+    /// The parts of a term or response that each give one value a row: most often, itself alone.
+    pub(crate) fn values(&self) -> Vec<&Self> {
+        let Self::Call(call) = self else { return vec![self] };
+        let arguments =
+            Arguments::bind(call).ok().filter(|own| own.function.place != Place::Anywhere);
+        arguments.map_or(vec![self], |arguments| arguments.variables())
+    }
+
     /// Checks a predictor, which may give several columns or be an offset.
     pub(crate) fn check_predictor(&self) -> Result<()> {
-        match self.meaning()? {
-            Some(Meaning::Polynomial { x, .. } | Meaning::Spline(x, _) | Meaning::Offset(x)) => {
-                x.check_value()
-            }
-            _ => self.check_value(),
-        }
+        self.check(Place::Term)
     }
 
     pub(crate) fn check_response(&self) -> Result<()> {
-        match self.meaning()? {
-            Some(
-                Meaning::Counts { successes: first, other, .. }
-                | Meaning::Censored(first, other, _),
-            ) => first.check_value().and(other.check_value()),
-            _ => self.check_value(),
-        }
+        self.check(Place::Response)
     }
 
     /// Checks an expression that must give one value a row.
     pub(crate) fn check_value(&self) -> Result<()> {
+        self.check(Place::Anywhere)
+    }
+
+    fn check(&self, place: Place) -> Result<()> {
         let wrong = |reason| Err(Error::term(self, reason));
         match self {
             Self::Mean => {
@@ -202,30 +204,51 @@ impl Expr {
             }
             Self::Dot | Self::Nothing => wrong("stands for terms, and has no value here"),
             Self::Prefix(_, operand) => operand.check_value(),
-            Self::Chain(chain)
-                if chain.rest.iter().any(|link| matches!(link.0, Infix::Colon | Infix::In)) =>
-            {
-                wrong("combines terms, and has no value here; write * for a product")
-            }
             Self::Chain(chain) => {
                 chain.first.check_value()?;
-                chain.rest.iter().try_for_each(|(_, operand)| operand.check_value())
+                chain.rest.iter().try_for_each(|(operator, operand)| match operator {
+                    Infix::Colon => {
+                        wrong("combines terms, and has no value here; write * for a product")
+                    }
+                    Infix::In if level_list(operand).is_some() => Ok(()),
+                    Infix::In => wrong(r#"needs values after %in%, as in c("a", "b")"#),
+                    _ => operand.check_value(),
+                })
             }
-            Self::Call(call) => match call.meaning()? {
-                Meaning::Polynomial { .. } | Meaning::Spline(..) => wrong(
-                    "gives several columns, so it can only be a term or part of an interaction",
-                ),
-                Meaning::Offset(_) => wrong("can only be a term on the right of ~"),
-                Meaning::Counts { .. } | Meaning::Censored(..) => {
-                    wrong("can only be the whole response, on the left of ~")
+            Self::Call(call) => {
+                let arguments = call.meaning().and(Arguments::bind(call))?;
+                match arguments.function.place {
+                    Place::Term if place != Place::Term => {
+                        wrong("can only be a term on the right of ~, or part of an interaction")
+                    }
+                    Place::Response if place != Place::Response => {
+                        wrong("can only be the whole response, on the left of ~")
+                    }
+                    _ => arguments.variables().into_iter().try_for_each(Self::check_value),
                 }
-                Meaning::Identity(x)
-                | Meaning::Map(x, _)
-                | Meaning::LogBase(x, _)
-                | Meaning::Standardise { x, .. }
-                | Meaning::Factor(x, _) => x.check_value(),
-            },
-            Self::Column(_) | Self::Number(_) | Self::Text(_) | Self::Bool(_) => Ok(()),
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use funigirls_syntax::{FUNCTIONS, Role};
+
+    use super::*;
+
+    #[test]
+    fn every_function_of_the_table_has_a_meaning() {
+        for function in FUNCTIONS {
+            let argument = |&(name, role): &(&'static str, Role)| match name {
+                _ if role.is_required() => Some((None, Expr::column("x"))),
+                "probs" => Some((Some(name), Expr::number(0.5))),
+                "breaks" | "ref" => Some((Some(name), Expr::number(3.0))),
+                _ => None,
+            };
+            let arguments = function.parameters.iter().filter_map(argument).collect();
+            assert_eq!(Expr::call(function.name, arguments).check(function.place), Ok(()));
         }
     }
 }

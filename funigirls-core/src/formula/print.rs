@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use itertools::Itertools;
 
-use super::{Call, Expr, Infix, Prefix, lexer};
+use super::{Call, Expr, Infix, Prefix};
 use crate::data::Name;
 
 impl Expr {
@@ -12,6 +12,7 @@ impl Expr {
     pub(crate) fn label(&self) -> Name {
         match self {
             Self::Column(name) if &**name != "mean" => name.clone(),
+            _ if self.is_condition() => format!("({self})").into(),
             _ => self.to_string().into(),
         }
     }
@@ -35,7 +36,7 @@ fn write_quoted(f: &mut Formatter<'_>, text: &str, quote: char) -> fmt::Result {
 impl Display for Expr {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Column(name) if lexer::is_bare_name(name) => f.write_str(name),
+            Self::Column(name) if funigirls_syntax::is_bare_name(name) => f.write_str(name),
             Self::Column(name) => write_quoted(f, name, '`'),
             Self::Text(text) => write_quoted(f, text, '"'),
             Self::Number(number) if number.0 == 0.0 || (1e-5..1e15).contains(&number.0) => {
@@ -43,6 +44,8 @@ impl Display for Expr {
             }
             Self::Number(number) => write!(f, "{:e}", number.0),
             Self::Bool(flag) => write!(f, "{flag}"),
+            Self::Pi => f.write_str("pi"),
+            Self::Infinity => f.write_str("Inf"),
             Self::Mean => f.write_str("mean"),
             Self::Dot => f.write_str("."),
             Self::Nothing => f.write_str("c()"),
@@ -85,6 +88,7 @@ impl serde::Serialize for Expr {
 #[cfg(feature = "serde")]
 impl<'de> serde::Deserialize<'de> for Expr {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        super::parser::terms(&String::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+        super::parser::terms(&String::deserialize(deserializer)?, super::parser::Author::Library)
+            .map_err(serde::de::Error::custom)
     }
 }

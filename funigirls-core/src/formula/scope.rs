@@ -48,6 +48,10 @@ impl<R> Scope<R> {
         self.spliced = self.spliced.merge(&Fields::of_row());
     }
 
+    pub fn note_mean_field(&mut self, has_mean: bool) {
+        self.spliced.has_mean |= has_mean;
+    }
+
     pub fn splice<T: Splice<R> + ?Sized>(&mut self, value: &T) -> Expr {
         value.splice(self)
     }
@@ -61,6 +65,28 @@ impl<R> Scope<R> {
         Formula::from_parts(response, terms.expr, terms.fields)
     }
 }
+
+/// A method call finds this first, if the row type lists its fields.
+#[doc(hidden)]
+pub trait ListedFields {
+    fn has_mean_field(&self) -> bool;
+}
+
+impl<R: Row> ListedFields for Scope<R> {
+    fn has_mean_field(&self) -> bool {
+        Fields::<R>::of_row().has_mean
+    }
+}
+
+/// Otherwise it finds this, behind one more reference.
+#[doc(hidden)]
+pub trait UnlistedFields {
+    fn has_mean_field(&self) -> bool {
+        false
+    }
+}
+
+impl<R> UnlistedFields for &Scope<R> {}
 
 /// A local variable that `design!` can take for a column.
 #[doc(hidden)]

@@ -16,11 +16,13 @@ pub(crate) struct Fields<R> {
     pub known: Arc<[Field<R>]>,
     /// What `.` stands for, where the row type says.
     pub listed: Option<Arc<[Name]>>,
+    /// Whether the row type is known to have a field called `mean`.
+    pub has_mean: bool,
 }
 
 impl<R> Fields<R> {
     pub fn of(known: Vec<Field<R>>) -> Self {
-        Self { known: known.into(), listed: None }
+        Self { known: known.into(), listed: None, has_mean: false }
     }
 
     pub fn of_row() -> Self
@@ -30,7 +32,8 @@ impl<R> Fields<R> {
         let known = R::fields();
         let listed =
             (!known.is_empty()).then(|| known.iter().map(|field| field.name().clone()).collect());
-        Self { known: known.into(), listed }
+        let has_mean = known.iter().any(|field| &**field.name() == "mean");
+        Self { known: known.into(), listed, has_mean }
     }
 
     pub fn merge(&self, other: &Self) -> Self {
@@ -44,7 +47,8 @@ impl<R> Fields<R> {
                 .cloned()
                 .collect()
         };
-        Self { known, listed: self.listed.clone().or_else(|| other.listed.clone()) }
+        let listed = self.listed.clone().or_else(|| other.listed.clone());
+        Self { known, listed, has_mean: self.has_mean || other.has_mean }
     }
 
     /// The fields that `exprs` read. A name without a field is left for a frame to supply.
@@ -66,7 +70,7 @@ impl<R> Fields<R> {
 
 impl<R> Clone for Fields<R> {
     fn clone(&self) -> Self {
-        Self { known: self.known.clone(), listed: self.listed.clone() }
+        Self { known: self.known.clone(), listed: self.listed.clone(), has_mean: self.has_mean }
     }
 }
 
@@ -162,7 +166,10 @@ impl<R: Row> FromStr for Term<R> {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        Ok(Self { expr: parser::terms(text)?.into_variable(), fields: Fields::of_row() })
+        Ok(Self {
+            expr: parser::terms(text, parser::Author::User)?.into_variable(),
+            fields: Fields::of_row(),
+        })
     }
 }
 

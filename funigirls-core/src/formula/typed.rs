@@ -6,6 +6,9 @@ use std::ops::{Add, Sub};
 use std::str::FromStr;
 use std::sync::Arc;
 
+use funigirls_syntax::CONSTANTS;
+
+use super::parser::Author;
 use super::term::Fields;
 use super::{Expansion, Expr, Infix, Interaction, Term, parser};
 use crate::data::{Data, Field, Frame, Name, Row, Source};
@@ -16,6 +19,7 @@ use crate::{Error, Result};
 /// Make one with `formula!`, by parsing text, or from [`Term`]s. It prints as it was written, and
 /// two are equal when they have the same response, intercept and offsets, and the same terms in
 /// the same order. Adding or subtracting a term gives a new formula, as R's `update` does.
+/// Subtracting what it lacks gives one that is an error to fit.
 ///
 /// ```
 /// use funigirls::prelude::*;
@@ -27,6 +31,8 @@ use crate::{Error, Result};
 pub struct Formula<R = Frame> {
     response: Option<Expr>,
     written: Expr,
+    /// Whether the user wrote `mean`, as formulas that are written out all do.
+    names_mean: bool,
     /// `None` while a `.` waits for a frame's columns. An error is reported at the fit.
     expansion: Option<Result<Arc<Expansion>>>,
     fields: Fields<R>,
@@ -40,13 +46,19 @@ impl<R> Formula<R> {
     }
 
     pub(super) fn from_parts(response: Option<Expr>, terms: Expr, fields: Fields<R>) -> Self {
-        let response = response.map(Expr::into_variable);
-        let written = if terms == Expr::Nothing { Expr::Mean } else { terms.into_variable() };
+        let names_mean = terms.has(&|part| *part == Expr::Mean);
+        let mut response = response.map(Expr::into_variable);
+        let mut written = if terms == Expr::Nothing { Expr::Mean } else { terms.into_variable() };
+        if fields.listed.is_some() {
+            let is_field = |name: &str| fields.known.iter().any(|field| &**field.name() == name);
+            response = response.map(|response| response.with_constants(&is_field));
+            written = written.with_constants(&is_field);
+        }
         let expansion = (fields.listed.is_some() || !written.has_dot()).then(|| {
             let listed = fields.listed.as_deref().unwrap_or_default();
             Expansion::new(response.as_ref(), &written, listed).map(Arc::new)
         });
-        Self { response, written, expansion, fields }
+        Self { response, written, names_mean, expansion, fields }
     }
 
     /// What stands on the left of `~`, if anything does.
@@ -70,7 +82,7 @@ impl<R> Formula<R> {
 
     /// Whether every term of `terms` is in this formula, in any order of its variables.
     pub fn contains(&self, terms: impl Into<Term<R>>) -> bool {
-        let terms = terms.into().expr;
+        let terms = self.spelt_out(terms.into().expr);
         match (self.expansion(), Expansion::new(None, &terms, &[])) {
             (Ok(own), _) if terms == Expr::Mean => own.intercept,
             (Ok(own), Ok(other)) => {
@@ -84,7 +96,7 @@ impl<R> Formula<R> {
     /// The same terms for another response.
     #[must_use]
     pub fn with_response(&self, response: impl Into<Term<R>>) -> Self {
-        Self::new(response, self.term(self.written.clone()))
+        Self { names_mean: self.names_mean, ..Self::new(response, self.term(self.written.clone())) }
     }
 
     /// This formula with `.` replaced by the columns of `data`, and each term written out.
@@ -102,9 +114,26 @@ impl<R> Formula<R> {
         )
     }
 
-    /// This formula as written, with its `.` standing for the columns of `source`.
+    /// This formula as written, with its `.` and its constants settled by the columns of `source`.
     pub(crate) fn bind(&self, source: &Source<'_, R>) -> Result<Self> {
-        let expansion = match (&self.expansion, source) {
+        let is_column = |name: &str| match source {
+            Source::Columns(frame) => frame.has(name),
+            Source::Rows(_) => name != "mean" || self.fields.has_mean,
+        };
+        let is_known = |name: &str| {
+            is_column(name) || self.fields.known.iter().any(|own| &**own.name() == name)
+        };
+        let is_constant = |part: &Expr| matches!(part, Expr::Column(name) if CONSTANTS.contains(&&**name) && !is_known(name));
+        if self.response.iter().chain([&self.written]).any(|side| side.has(&is_constant)) {
+            let response = self.response.as_ref().map(|own| own.with_constants(&is_known));
+            let settled = Self::from_parts(
+                response,
+                self.written.with_constants(&is_known),
+                self.fields.clone(),
+            );
+            return Self { names_mean: self.names_mean, ..settled }.bind(source);
+        }
+        let mut expansion = match (&self.expansion, source) {
             (None, Source::Columns(frame)) => {
                 // A file's column may be spelt in another letter case, and must not come in twice.
                 let mentioned = self.response.iter().chain([&self.written]).flat_map(Expr::columns);
@@ -122,6 +151,11 @@ impl<R> Formula<R> {
             }
             _ => self.expansion()?.clone(),
         };
+        let reads_it =
+            || expansion.mentioned().flat_map(Expr::columns).any(|name| &**name == "mean");
+        if self.names_mean && is_column("mean") && !reads_it() {
+            Arc::make_mut(&mut expansion).hides_column = true;
+        }
         Ok(Self { expansion: Some(Ok(expansion)), ..self.clone() })
     }
 
@@ -147,7 +181,12 @@ impl<R> Formula<R> {
         expansion: &Expansion,
         terms: impl IntoIterator<Item = &'a Interaction>,
     ) -> Self {
-        Self::from_parts(self.response.clone(), expansion.write(terms), self.fields.clone())
+        let mut formula =
+            Self::from_parts(self.response.clone(), expansion.write(terms), self.fields.clone());
+        if let Some(Ok(own)) = formula.expansion.as_mut().filter(|_| expansion.hides_column) {
+            Arc::make_mut(own).hides_column = true;
+        }
+        Self { names_mean: self.names_mean, ..formula }
     }
 
     /// The fields that `exprs`, which are parts of this formula, read from a struct.
@@ -162,17 +201,56 @@ impl<R> Formula<R> {
         Term { expr, fields: self.fields.clone() }
     }
 
-    fn update(&self, operator: Infix, terms: Term<R>) -> Self {
-        let current = match self.expansion() {
-            Ok(expansion) => expansion.write(&expansion.terms),
-            Err(_) => self.written.clone(),
+    /// A string is taken for a column's name, but one such as `"a:b"` can only have meant a term.
+    fn spelt_out(&self, terms: Expr) -> Expr {
+        match &terms {
+            Expr::Column(name)
+                if !self.written.has(&|part| *part == terms || *part == Expr::Dot) =>
+            {
+                parser::terms(name, Author::User).map_or(terms, Expr::into_variable)
+            }
+            _ => terms,
+        }
+    }
+
+    fn update(&self, operator: Infix, Term { mut expr, fields }: Term<R>) -> Self {
+        let current = match &self.expansion {
+            Some(Ok(expansion)) => expansion.write(&expansion.terms),
+            Some(Err(_)) => return self.clone(),
+            None => self.written.clone(),
         };
-        let written = current.infix(operator, terms.expr);
+        let written = Self::from_parts(self.response.clone(), current.clone(), self.fields.clone());
+        if operator == Infix::Minus {
+            expr = written.spelt_out(expr);
+            if let Err(error) = written.check_removal(&expr) {
+                return Self { expansion: Some(Err(error)), ..self.clone() };
+            }
+        }
+        let names_mean = self.names_mean || expr.has(&|part| *part == Expr::Mean);
+        let fields = self.fields.merge(&fields);
         let updated =
-            Self::from_parts(self.response.clone(), written, self.fields.merge(&terms.fields));
+            Self::from_parts(self.response.clone(), current.infix(operator, expr), fields);
+        let updated = Self { names_mean, ..updated };
         match updated.expansion() {
             Ok(expansion) => updated.with_terms(expansion, &expansion.terms),
             Err(_) => updated,
+        }
+    }
+
+    /// Each variable to be removed must be in this formula, and so must some term of them.
+    fn check_removal(&self, terms: &Expr) -> Result<()> {
+        let (Ok(own), Ok(gone)) = (self.expansion(), Expansion::new(None, terms, &[])) else {
+            return Ok(());
+        };
+        let is_idle = !gone.terms.is_empty()
+            && gone.terms.iter().all(|term| own.position(&gone, term).is_none());
+        let stray = gone.variables.iter().find(|variable| !own.variables.contains(variable));
+        match stray.or(is_idle.then_some(terms)) {
+            Some(stray) => Err(Error::term(
+                stray.label(),
+                format!("cannot be removed from `{self}`, which lacks it"),
+            )),
+            None => Ok(()),
         }
     }
 }
@@ -193,15 +271,26 @@ updates!(
     Sub sub Minus for Formula<R>, Sub sub Minus for &Formula<R>
 );
 
-impl<R: Row> FromStr for Formula<R> {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let (response, terms) = parser::formula(text)?;
+impl<R: Row> Formula<R> {
+    fn parse(text: &str, author: Author) -> Result<Self> {
+        let (response, terms) = parser::formula(text, author)?;
         let formula = Self::from_parts(response, terms, Fields::of_row());
         formula.expand_over(&[])?;
         formula.fields_of(formula.response.iter().chain([&formula.written]))?;
         Ok(formula)
+    }
+
+    /// The formula that printed as this text.
+    pub(crate) fn from_printed(text: &str) -> Result<Self> {
+        Self::parse(text, Author::Library)
+    }
+}
+
+impl<R: Row> FromStr for Formula<R> {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Self::parse(text, Author::User)
     }
 }
 
@@ -210,6 +299,7 @@ impl<R> Clone for Formula<R> {
         Self {
             response: self.response.clone(),
             written: self.written.clone(),
+            names_mean: self.names_mean,
             expansion: self.expansion.clone(),
             fields: self.fields.clone(),
         }

@@ -83,6 +83,8 @@ impl<R> Fit<R> {
                     .into(),
             ));
         }
+        let shape = (self.design().n_rows() + self.coefficients().len(), self.coefficients().len());
+        crate::memory::check_room("the analysis of heterogeneity", shape, 4)?;
         self.goodness_of_fit()?;
         let (rows, kept) = (self.row_means(), |all: Vec<f64>| {
             self.design().rows().into_iter().map(|row| all[row]).collect_vec()

@@ -34,6 +34,7 @@ impl Hypothesis {
         if self.rows.is_empty() || self.rows.iter().any(|row| !row.1.is_finite()) {
             return Err(Error::Argument("a hypothesis needs one or more finite values".into()));
         }
+        crate::memory::check_room("the hypothesis", (self.rows.len(), estimates.len()), 5)?;
         self.rows
             .iter()
             .map(|(weights, value)| Ok((estimates.combination(weights)?, *value)))

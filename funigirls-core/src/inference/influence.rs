@@ -8,6 +8,7 @@ use itertools::Itertools;
 
 use crate::data::{Column, MISSING, Name};
 use crate::linalg::{Factor, dot, product, submatrix, times};
+use crate::memory::check_room;
 use crate::model::refit::{Scored, Working, packed};
 use crate::model::{Estimates, Fitted};
 use crate::{Error, Result, parallel};
@@ -89,7 +90,14 @@ pub trait Influence: Scored {
 
     /// For each row, one scoring step's answer to how much deleting it would change each of the
     /// [`estimates`](Fitted::estimates). R's `dfbeta` puts the deviance residual for Pearson's.
+    /// It is empty if memory cannot hold it.
     fn one_step_changes(&self) -> Mat<f64> {
+        let rows = self.design().encoded.sample.rows.total + 16 * BLOCK_ROWS.min(self.n_obs());
+        if check_room("deletion", (rows + self.estimates().len(), self.estimates().len()), 1)
+            .is_err()
+        {
+            return Mat::new();
+        }
         let (working, bread) = (self.working(), self.bread());
         let mut changes = Mat::full(working.rows.total, bread.nrows(), f64::NAN);
         for batch in working.blocks().chunks(8) {
@@ -119,6 +127,7 @@ pub trait Influence: Scored {
 
     /// One step's answer to [`delete`](crate::Inference::delete), for a set of rows counted from 0.
     fn delete_one_step(&self, rows: &[usize]) -> Result<Deletion> {
+        check_square("deletion", self, 10)?;
         let (working, bread) = (self.working(), self.bread());
         working.rows.check(rows)?;
         let (size, count) = (bread.nrows(), working.matrices.len());
@@ -162,6 +171,7 @@ pub trait Influence: Scored {
     /// The estimates with a covariance that holds whatever each row's variance, as from
     /// `sandwich::vcovHC`. Their tests are z.
     fn sandwich(&self, kind: Sandwich) -> Result<Estimates> {
+        check_square("a sandwich covariance", self, 12)?;
         let (working, bread) = (self.working(), self.bread());
         let n = self.n_obs() as f64;
         let undefined = (0..working.len()).find(|&row| working.leverage(row) > FULL_LEVERAGE);
@@ -203,6 +213,7 @@ pub trait Influence: Scored {
     /// a value for each row of the data. As in `sandwich::vcovCL` for a GLM, G clusters inflate it
     /// by G / (G − 1).
     fn clustered(&self, clusters: impl Into<Column>) -> Result<Estimates> {
+        check_square("a clustered covariance", self, 5)?;
         let (working, bread, clusters) = (self.working(), self.bread(), clusters.into());
         Error::check_length("clusters", clusters.len(), working.rows.total)?;
         let clusters = working.rows.take(clusters).to_factor();
@@ -220,6 +231,11 @@ pub trait Influence: Scored {
                 "a clustered covariance needs two or more clusters".into(),
             ));
         }
+        check_room(
+            "a clustered covariance",
+            (clusters.levels.len() + 2 * bread.nrows(), bread.nrows()),
+            1,
+        )?;
         let mut totals = Mat::<f64>::zeros(clusters.levels.len(), bread.nrows());
         for rows in working.blocks() {
             let block = working.carried(rows.clone(), &bread, |row| {
@@ -236,6 +252,10 @@ pub trait Influence: Scored {
             product(totals.transpose(), totals.as_ref()) * (count / (count - 1.0)),
         ))
     }
+}
+
+pub(super) fn check_square(what: &str, fit: &impl Fitted, copies: usize) -> Result<()> {
+    check_room(what, (fit.estimates().len(), fit.estimates().len()), copies)
 }
 
 impl<F: Scored> Influence for F {}

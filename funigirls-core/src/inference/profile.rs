@@ -136,6 +136,7 @@ pub trait Inference: Fitted {
 
     /// Each term's variance inflation, as in `car::vif`.
     fn variance_inflation(&self) -> Result<Vec<Inflation>> {
+        super::influence::check_square("variance inflation", self, 5)?;
         let (design, covariance) = (&self.design().encoded, self.covariance());
         let ln_determinant = |columns: Vec<usize>| {
             let singular = || {

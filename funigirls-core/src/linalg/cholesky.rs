@@ -67,7 +67,7 @@ impl<T: Real> Blocks<T> {
             rows: (0..dense.len()).map(row).collect(),
             floors: dense
                 .iter()
-                .map(|&column| ALIASED * view.uncentred_square(gram, column))
+                .map(|&column| view.aliasing * view.uncentred_square(gram, column))
                 .collect(),
             eliminated,
             dense,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use pulp::Arch;
 
 use super::block::{Block, Spares};
+use super::cholesky::ALIASED;
 use crate::design::{Dense, Matrix, Place};
 use crate::parallel;
 
@@ -78,6 +79,8 @@ pub(crate) struct View<'a> {
     pub arch: Arch,
     /// A pass visits one block in this many.
     pub stride: usize,
+    /// A column is left out when the earlier ones leave less than this share of its squared length.
+    pub(super) aliasing: f64,
     /// Where each coded block starts in stored coordinates, and then their total.
     pub(super) starts: Vec<usize>,
     pub(super) dense_shifts: Vec<f64>,
@@ -96,6 +99,12 @@ impl<'a> View<'a> {
             _ => 0.0,
         };
         Self::with_shifts(matrix, matrix.columns.iter().map(shift).collect())
+    }
+
+    /// Keeps every column that arithmetic can tell from the others, for when the aliased ones are
+    /// known and only uneven weights could hide another.
+    pub fn keep_faint_columns(&mut self) {
+        self.aliasing = 1e-29;
     }
 
     pub fn uncentred(matrix: &'a Matrix) -> Self {
@@ -122,6 +131,7 @@ impl<'a> View<'a> {
         Self {
             matrix,
             shifts,
+            aliasing: ALIASED,
             arch: Arch::new(),
             stride: 1,
             starts,

@@ -8,6 +8,7 @@ use faer::Mat;
 use crate::data::Name;
 use crate::distribution::{critical_value, two_sided};
 use crate::linalg::Inverse;
+use crate::memory::check_room;
 use crate::{Error, Result};
 
 /// A confidence or prediction interval. An end that does not exist is infinite.
@@ -104,6 +105,8 @@ enum Covariance {
     Given(Mat<f64>),
     /// A dispersion times an inverse that is formed only on request.
     Scaled(f64, Inverse),
+    /// That of all but the last estimate, and the variance of that.
+    Bordered(Estimates, f64),
     /// It was too large to save.
     Unknown,
 }
@@ -177,19 +180,30 @@ impl Estimates {
 
     /// With one more, which is uncorrelated with these.
     pub(crate) fn and(&self, last: &Estimate) -> Self {
-        let (mut covariance, size) = (self.raw_covariance(), self.len());
         let variance = last.std_error.map_or(0.0, |se| se * se);
-        covariance.resize_with(size + 1, size + 1, |i, j| if i == j { variance } else { 0.0 });
         Self {
             rows: self.rows.iter().chain([last]).cloned().collect(),
-            covariance: Arc::new(Covariance::Given(covariance)),
+            covariance: Arc::new(Covariance::Bordered(self.clone(), variance)),
         }
     }
 
     pub(crate) fn raw_covariance(&self) -> Mat<f64> {
         match &*self.covariance {
             Covariance::Given(matrix) => matrix.clone(),
-            Covariance::Scaled(scale, inverse) => inverse.full() * *scale,
+            Covariance::Scaled(scale, inverse) => {
+                let mut matrix = inverse.full();
+                matrix *= *scale;
+                matrix
+            }
+            Covariance::Bordered(rest, variance) => {
+                let mut matrix = rest.raw_covariance();
+                matrix.resize_with(
+                    self.len(),
+                    self.len(),
+                    |i, j| if i == j { *variance } else { 0.0 },
+                );
+                matrix
+            }
             Covariance::Unknown => Mat::full(self.len(), self.len(), f64::NAN),
         }
     }
@@ -230,14 +244,20 @@ impl Estimates {
     }
 
     /// The covariance matrix. As in R, an estimate without a standard error has NaN in its row
-    /// and column.
+    /// and column. It is empty if memory cannot hold it; `contrast` and `wald_test` need no matrix.
     pub fn covariance(&self) -> Mat<f64> {
+        self.try_covariance().unwrap_or_else(|_| Mat::new())
+    }
+
+    /// The same, or an error if memory cannot hold it.
+    pub fn try_covariance(&self) -> Result<Mat<f64>> {
+        check_room("the covariance", (self.len(), self.len()), 2)?;
         let mut matrix = self.raw_covariance();
         for j in (0..self.rows.len()).filter(|&j| self.rows[j].std_error.is_none()) {
             matrix.row_mut(j).fill(f64::NAN);
             matrix.col_mut(j).fill(f64::NAN);
         }
-        matrix
+        Ok(matrix)
     }
 
     /// The covariance times a vector, with aliased estimates taken for constants.
@@ -245,6 +265,10 @@ impl Estimates {
         match &*self.covariance {
             Covariance::Scaled(scale, inverse) => {
                 inverse.times(vector).iter().map(|x| scale * x).collect()
+            }
+            Covariance::Bordered(rest, variance) => {
+                let (head, last) = vector.split_at(rest.len());
+                [rest.covariance_times(head), vec![variance * last[0]]].concat()
             }
             Covariance::Unknown => vec![f64::NAN; vector.len()],
             Covariance::Given(matrix) => {

@@ -152,6 +152,12 @@ pub trait Fitted: Clone + Send + Sync {
         None
     }
 
+    /// Whether QAIC takes the deviance, and not the likelihood.
+    #[doc(hidden)]
+    fn is_ranked_by_deviance(&self) -> bool {
+        self.log_likelihood().is_none()
+    }
+
     /// Whether iteration reached its end.
     fn converged(&self) -> bool {
         !self.warnings().iter().any(|warning| matches!(warning, Warning::NotConverged { .. }))
@@ -187,7 +193,7 @@ pub trait Fitted: Clone + Send + Sync {
         self.estimates().named(name).ok()?.p_value()
     }
 
-    /// The covariance of the coefficients.
+    /// The covariance of the coefficients. It is empty if memory cannot hold it.
     fn covariance(&self) -> faer::Mat<f64> {
         self.coefficients().covariance()
     }

@@ -49,11 +49,36 @@ pub trait Model<R = Frame>: Clone + Sync {
         Optimum::Other
     }
 
+    /// Fits the model that made `fit`, which in a list of models may not be this one, to another
+    /// design. By default it is this one, and cross-validation refuses a fit that it does not give.
+    fn fit_like(&self, fit: &Self::Fit, design: &Design<R>) -> Result<Self::Fit> {
+        let _ = fit;
+        self.fit(design)
+    }
+
+    /// The variable within whose levels the rows depend on each other. Folds keep those together.
+    fn dependent_groups(&self) -> Option<Term<R>> {
+        None
+    }
+
     /// How badly `fit` predicts rows that it has not seen, as a sum over them. Their design has
     /// the columns of the fit's own. Cross-validation needs this.
     fn loss(&self, fit: &Self::Fit, held_out: &Design<R>) -> Result<f64> {
         let _ = (fit, held_out);
         no_loss()
+    }
+
+    /// A name for the scale of that loss, such as its family's. Fits whose scales differ are ranked
+    /// by [`log_loss`](Self::log_loss) instead.
+    fn loss_scale(&self, fit: &Self::Fit) -> String {
+        let _ = fit;
+        String::new()
+    }
+
+    /// Minus twice the log-likelihood of rows that `fit` has not seen, with all its constants.
+    fn log_loss(&self, fit: &Self::Fit, held_out: &Design<R>) -> Result<f64> {
+        let _ = (fit, held_out);
+        Err(Error::NotComparable("their losses are on different scales".into()))
     }
 
     /// Fixes the data. What remains is a function from formula to fit.

@@ -79,7 +79,9 @@ impl MeanRule {
             .ok_or_else(|| Error::Fit("this model has no linear predictor".into()))?;
         let exprs = || predictors.iter().flat_map(|own| own.0.exprs()).chain(self.variables());
         let table = data.source().read(&reader.fields.read_by(exprs())?)?;
-        let rows = Rows::all(table.n_rows()).complete(&table, exprs())?;
+        let learnt = predictors.iter().flat_map(|own| own.0.learnt());
+        let rows = Rows::all(table.n_rows()).complete_as_learnt(&table, learnt)?;
+        let rows = rows.complete(&table, &Default::default(), self.variables())?;
         let eta = |&(recipe, coefficients, shifts): &Linear| {
             let new = recipe.encode(&table, rows.clone())?.0;
             let view = View::with_shifts(&new.matrix, shifts.into());

@@ -7,6 +7,7 @@ use itertools::Itertools;
 use super::summary::digits;
 use super::table::{Table, fixed, number, p_value};
 use crate::model::Fitted;
+use crate::output::Printable;
 use crate::selection::{DevianceTable, Ranking, SearchPath, TestKind};
 
 impl<F: Fitted> Display for Ranking<F> {
@@ -32,14 +33,22 @@ impl<F: Fitted> Display for Ranking<F> {
                 fixed(row.weight(), 3),
             ]);
         }
-        write!(f, "{table}\n{} observations", self.best().n_obs())?;
+        writeln!(f, "{table}")?;
+        for failure in self.failures() {
+            writeln!(
+                f,
+                "not ranked: {}",
+                Printable(format!("{}: {}", failure.candidate(), failure.error()))
+            )?;
+        }
+        write!(f, "{} observations", self.best().n_obs())?;
         if self.n_lost > 0 {
             write!(f, "; using common rows cost up to {}", self.n_lost)?;
         }
         if self.n_failed() > 0 {
             write!(f, "; {} of the candidates failed", self.n_failed())?;
         }
-        notes.iter().try_for_each(|note| write!(f, "\n{note}"))
+        notes.iter().map(Printable).try_for_each(|note| write!(f, "\n{note}"))
     }
 }
 
@@ -58,7 +67,7 @@ impl<F: Fitted> Display for SearchPath<F> {
                 },
             ]);
         }
-        write!(f, "{table}\nchosen: {}", self.best().formula())
+        write!(f, "{table}\nchosen: {}", Printable(self.best().formula()))
     }
 }
 

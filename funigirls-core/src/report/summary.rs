@@ -5,6 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use super::table::{Table, fixed, number, p_value};
 use crate::model::glm::Fit;
 use crate::model::{Estimate, Estimates, Fitted, Interval};
+use crate::output::Printable;
 
 /// The precision asked for, as in `{fit:.8}`, is the number of significant digits.
 pub(super) fn digits(f: &Formatter<'_>) -> usize {
@@ -42,7 +43,7 @@ impl Display for Estimate {
         write!(
             f,
             "{} {} (std. error {})",
-            self.name(),
+            Printable(self.name()),
             number(self.value(), digits(f)),
             number(self.std_error(), digits(f))
         )
@@ -74,7 +75,13 @@ impl<R> Fit<R> {
 /// The summary of any fit.
 fn summarise(fit: &impl Fitted, f: &mut Formatter<'_>) -> fmt::Result {
     let digits = digits(f);
-    write!(f, "{}\n{}; {} observations", fit.formula(), fit.description(), fit.n_obs())?;
+    write!(
+        f,
+        "{}\n{}; {} observations",
+        Printable(fit.formula()),
+        Printable(fit.description()),
+        fit.n_obs()
+    )?;
     match fit.design().n_missing() {
         0 => {}
         1 => write!(f, " (1 row dropped for a missing value)")?,
@@ -130,8 +137,17 @@ summaries!(
 impl<R> Display for crate::SavedModel<R> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let (digits, deviance) = (digits(f), Deviance(self.deviance(), self.df_residual()));
-        writeln!(f, "{}\n{}; {} observations", self.formula(), self.description(), self.n_obs())?;
+        writeln!(
+            f,
+            "{}\n{}; {} observations",
+            Printable(self.formula()),
+            Printable(self.description()),
+            self.n_obs()
+        )?;
         write!(f, "\n{:.digits$}\n\n{deviance:.digits$}", self.estimates())?;
-        self.warnings().iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+        self.warnings()
+            .iter()
+            .map(Printable)
+            .try_for_each(|warning| write!(f, "\nwarning: {warning}"))
     }
 }

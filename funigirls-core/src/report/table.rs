@@ -1,5 +1,7 @@
 //! Aligned columns of text and numbers.
 
+use crate::output::Printable;
+
 use std::fmt;
 
 use itertools::Itertools;
@@ -57,7 +59,7 @@ impl Table {
     }
 
     pub fn row(&mut self, cells: impl IntoIterator<Item = String>) {
-        self.rows.push(cells.into_iter().collect());
+        self.rows.push(cells.into_iter().map(|cell| Printable(cell).to_string()).collect());
     }
 }
 

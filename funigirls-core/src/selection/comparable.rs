@@ -31,9 +31,12 @@ pub(super) fn check_nested<F: Fitted>(smaller: &F, larger: &F) -> Result<()> {
         return Err(refusal(smaller, larger, &reason));
     }
     let (small, large) = (predictors(smaller), predictors(larger));
-    if small.len() != large.len()
-        || !large.into_iter().zip(small).all(|(large, small)| spans(large, small))
-    {
+    let is_nested = small.len() == large.len()
+        && itertools::process_results(
+            large.into_iter().zip(small).map(|own| spans(own.0, own.1)),
+            |mut all| all.all(|own| own),
+        )?;
+    if !is_nested {
         let reason = "they are not nested; rank them by a criterion such as AIC";
         return Err(refusal(smaller, larger, reason));
     }
@@ -50,9 +53,9 @@ fn predictors(fit: &impl Fitted) -> Vec<Predictor<'_>> {
 }
 
 /// The columns decide, not their names: `x` is within `poly(x, 2)`, and so is `offset(x)`.
-fn spans(larger: Predictor, smaller: Predictor) -> bool {
+fn spans(larger: Predictor, smaller: Predictor) -> Result<bool> {
     let mut both = larger.0.clone();
-    both.append(smaller.0);
+    both.append(&smaller.0.without_cells_of(larger.0));
     let shift = match (larger.1, smaller.1) {
         (Some(a), Some(b)) => Some(a.zip_with(b, |a, b| a - b)),
         (a, b) => a.clone().or(b.clone()),
@@ -60,7 +63,8 @@ fn spans(larger: Predictor, smaller: Predictor) -> bool {
     if let Some(shift) = shift {
         both.push_dense(Dense::of(shift));
     }
-    both.width() - aliased(&both).len() == larger.0.width() - aliased(larger.0).len()
+    both.check_work()?;
+    Ok(both.width() - aliased(&both).len() == larger.0.width() - aliased(larger.0).len())
 }
 
 pub(super) fn refusal<F: Fitted>(first: &F, second: &F, reason: &str) -> Error {

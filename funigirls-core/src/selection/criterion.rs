@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use itertools::Itertools;
+
 use crate::data::Name;
 use crate::model::correlated::CorrelatedFit;
 use crate::model::{Fitted, Misfit};
@@ -31,8 +33,18 @@ impl Penalty {
             )));
         }
         match (fit.log_likelihood(), self) {
+            _ if is_saturated(fit)
+                && (fit.misfit() != Misfit::Deviance || !matches!(self, Self::Qaic(_))) =>
+            {
+                Err(Error::Fit(format!(
+                    "`{}` is saturated, so it has no finite likelihood or criterion",
+                    fit.formula()
+                )))
+            }
+            (_, Self::Qaic(overdispersion)) if fit.is_ranked_by_deviance() => {
+                Ok(fit.deviance() / overdispersion)
+            }
             (Some(log_likelihood), _) => Ok(-2.0 * log_likelihood / self.divisor()),
-            (None, Self::Qaic(overdispersion)) => Ok(fit.deviance() / overdispersion),
             (None, _) => Err(Error::Fit(format!(
                 "`{}` ({}) has no likelihood; rank such fits by QAIC or cross-validation",
                 fit.formula(),
@@ -54,6 +66,11 @@ impl Penalty {
     }
 }
 
+/// Whether it leaves nothing to estimate its dispersion from.
+pub(super) fn is_saturated(fit: &impl Fitted) -> bool {
+    fit.estimates_dispersion() && fit.dispersion().is_none()
+}
+
 type Score<F> = dyn Fn(&F) -> Result<f64> + Send + Sync;
 
 enum Rule<F> {
@@ -69,11 +86,23 @@ pub struct Criterion<F> {
     rule: Rule<F>,
     /// Whether it is on the scale of minus twice a log-likelihood.
     pub(super) has_weights: bool,
+    fallback: Option<Arc<Fallback<F>>>,
+}
+
+/// A criterion for fits whose own scores have different scales.
+struct Fallback<F> {
+    scale: Box<dyn Fn(&F) -> String + Send + Sync>,
+    common: Criterion<F>,
 }
 
 impl<F: Fitted> Criterion<F> {
     fn penalised(name: &str, penalty: Penalty) -> Self {
-        Self { name: name.into(), rule: Rule::Penalised(penalty), has_weights: true }
+        Self {
+            name: name.into(),
+            rule: Rule::Penalised(penalty),
+            has_weights: true,
+            fallback: None,
+        }
     }
 
     /// Akaike's information criterion.
@@ -107,7 +136,30 @@ impl<F: Fitted> Criterion<F> {
         name: &str,
         score: impl Fn(&F) -> Result<f64> + Send + Sync + 'static,
     ) -> Self {
-        Self { name: name.into(), rule: Rule::Closure(Arc::new(score)), has_weights: true }
+        Self {
+            name: name.into(),
+            rule: Rule::Closure(Arc::new(score)),
+            has_weights: true,
+            fallback: None,
+        }
+    }
+
+    pub(super) fn without_weights(self) -> Self {
+        Self { has_weights: false, ..self }
+    }
+
+    pub(super) fn with_fallback(
+        self,
+        scale: impl Fn(&F) -> String + Send + Sync + 'static,
+        common: Self,
+    ) -> Self {
+        Self { fallback: Some(Arc::new(Fallback { scale: Box::new(scale), common })), ..self }
+    }
+
+    /// The form of this criterion that has one scale for all of `fits`.
+    pub(super) fn common_to(&self, fits: &[F]) -> &Self {
+        let is_needed = |fallback: &&Fallback<F>| !fits.iter().map(&fallback.scale).all_equal();
+        self.fallback.as_deref().filter(is_needed).map_or(self, |fallback| &fallback.common)
     }
 
     /// What tables call it.
@@ -155,7 +207,12 @@ impl<F> Clone for Criterion<F> {
             Rule::Penalised(penalty) => Rule::Penalised(*penalty),
             Rule::Closure(score) => Rule::Closure(score.clone()),
         };
-        Self { name: self.name.clone(), rule, has_weights: self.has_weights }
+        Self {
+            name: self.name.clone(),
+            rule,
+            has_weights: self.has_weights,
+            fallback: self.fallback.clone(),
+        }
     }
 }
 

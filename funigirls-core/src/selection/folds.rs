@@ -90,32 +90,76 @@ impl<M: Model<R> + Send + 'static, R: Sync> Fitter<'_, M, R> {
     /// The criterion that refits a model without each fold in turn, and adds up its
     /// [`loss`](Model::loss) on the rows left out: for a GLM, their deviance.
     ///
-    /// Centres, bases and knots are learnt from the other folds alone. A level that only one fold
-    /// has is an error.
+    /// Each fit is refitted as the model that it is. Centres, bases and knots are learnt from the
+    /// other folds alone, and a level that only one fold has is an error for that candidate. Unless
+    /// the folds have groups of their own, they keep the model's groups whole.
+    ///
+    /// Deviances of unlike families have no common scale, so a ranking of such fits is by
+    /// [`log_loss`](Model::log_loss).
     pub fn cross_validation(&self, folds: &Folds<R>) -> Result<Criterion<M::Fit>> {
-        let (model, count, assigned) =
-            (self.model.clone(), folds.count, folds.deal(self.data.clone())?);
-        let mut criterion = Criterion::fallible("CV", move |fit: &M::Fit| {
-            let design = fit.design();
-            Error::check_length("folds", assigned.len(), design.encoded.sample.rows.total)?;
-            let losses = parallel::map((0..count).collect(), |fold| {
-                let (held_out, training): (Vec<_>, Vec<_>) =
-                    design.rows().into_iter().partition(|&row| assigned[row] == fold);
-                if held_out.is_empty() {
-                    return Ok(0.0);
-                }
-                let others = assigned.iter().positions(|&own| own == fold).collect_vec();
-                let trained = design.without_rows(&others)?;
-                let replayed = trained
-                    .encoded
-                    .replay(design.encoded.sample.without(&training, &design.encoded.expansion)?)?;
-                let unseen = Design::from_parts(design.formula().clone(), Arc::new(replayed));
-                model.loss(&model.fit(&trained)?, &unseen)
-            });
-            losses.into_iter().sum()
+        let groups = folds.groups.clone().or_else(|| self.model.dependent_groups());
+        let folds = Folds { groups, strata: folds.strata.clone(), ..*folds };
+        let assigned = folds.deal(self.data.clone())?;
+        let validation =
+            Arc::new(Validation { model: self.model.clone(), count: folds.count, assigned });
+        let by = |name, is_common| {
+            let validation = validation.clone();
+            Criterion::fallible(name, move |fit| validation.total(fit, is_common)).without_weights()
+        };
+        let (own, common) = (by("CV", false), by("CV log loss", true));
+        Ok(own.with_fallback(move |fit| validation.model.loss_scale(fit), common))
+    }
+}
+
+struct Validation<M> {
+    model: M,
+    count: usize,
+    /// The fold of each row of the data.
+    assigned: Vec<usize>,
+}
+
+impl<M> Validation<M> {
+    fn total<R>(&self, fit: &M::Fit, is_common: bool) -> Result<f64>
+    where
+        M: Model<R>,
+    {
+        let (Self { model, assigned, .. }, design) = (self, fit.design());
+        Error::check_length("folds", assigned.len(), design.encoded.sample.rows.total)?;
+        let again = model.fit_like(fit, design)?;
+        if again.description() != fit.description()
+            || (again.deviance() - fit.deviance()).abs() > 1e-6 * (1.0 + fit.deviance().abs())
+        {
+            let reason = "this fit is of another model than the one being cross-validated; \
+                          implement `Model::fit_like`";
+            return Err(Error::NotComparable(reason.into()));
+        }
+        let losses = parallel::map((0..self.count).collect(), |fold| {
+            let (held_out, training): (Vec<_>, Vec<_>) =
+                design.rows().into_iter().partition(|&row| assigned[row] == fold);
+            if held_out.is_empty() {
+                return Ok(0.0);
+            }
+            let trained = design
+                .without_rows(&assigned.iter().positions(|&own| own == fold).collect_vec())?;
+            let sample = design.encoded.sample.without(&training, &design.encoded.expansion)?;
+            let unseen = Design::from_parts(
+                design.formula().clone(),
+                Arc::new(trained.encoded.replay(sample)?),
+            );
+            let refitted = model.fit_like(fit, &trained)?;
+            if !refitted.converged() {
+                return Err(Error::Fit(format!(
+                    "the fit without fold {} did not converge",
+                    fold + 1
+                )));
+            }
+            if is_common {
+                model.log_loss(&refitted, &unseen)
+            } else {
+                model.loss(&refitted, &unseen)
+            }
         });
-        criterion.has_weights = false;
-        Ok(criterion)
+        losses.into_iter().sum()
     }
 }
 

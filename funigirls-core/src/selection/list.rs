@@ -8,7 +8,7 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 use itertools::Itertools;
 
-use super::{Criterion, Ranking};
+use super::{Criterion, Failure, Ranking};
 use crate::design::{Design, Encoded, Sample};
 use crate::formula::{Formula, Term};
 use crate::model::{Fitted, Fitter, Model};
@@ -18,6 +18,7 @@ use crate::{Error, Result, parallel};
 #[derive(Clone, Debug)]
 pub struct Fits<F> {
     results: Arc<[Result<F>]>,
+    failures: Arc<[Failure]>,
     n_lost: usize,
 }
 
@@ -32,14 +33,26 @@ impl<F: Fitted> Fits<F> {
         self.results.iter().cloned().collect()
     }
 
-    /// Ranks the candidates that were fitted. It fails if none was.
+    /// Ranks the candidates that were fitted, and names the others. It fails if none was.
     pub fn rank(&self, criterion: &Criterion<F>) -> Result<Ranking<F>> {
         let fits = self.results.iter().flatten().collect_vec();
         if let (None, Some(Err(error))) = (fits.first(), self.results.first()) {
             return Err(error.clone());
         }
-        let n_failed = self.results.len() - fits.len();
-        Ok(Ranking { n_failed, n_lost: self.n_lost, ..Ranking::new(fits, criterion)? })
+        let ranking = Ranking::new(fits, criterion)?.after_failures(self.failures.iter().cloned());
+        Ok(Ranking { n_lost: self.n_lost, ..ranking })
+    }
+
+    /// `name` gives that of the candidate in a place.
+    fn new(results: Vec<Result<F>>, n_lost: usize, name: impl Fn(usize) -> String) -> Self {
+        let failure = |(place, result): (usize, &Result<F>)| {
+            result.as_ref().err().map(|error| Failure::new(name(place), error.clone()))
+        };
+        Self {
+            failures: results.iter().enumerate().filter_map(failure).collect(),
+            results: results.into(),
+            n_lost,
+        }
     }
 }
 
@@ -86,8 +99,9 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
             bound.fields_of(bound.expansion()?.mentioned())?;
             Ok(bound)
         };
+        let given = formulas.into_iter().collect_vec();
         let mut formulas: Vec<Result<_>> =
-            formulas.into_iter().map(|formula| bind(formula.borrow())).collect();
+            given.iter().map(|formula| bind(formula.borrow())).collect();
         let table = self.data.table(&formulas.iter().flatten().collect_vec())?;
         let weighted = self.data.sample(table.clone(), &[])?;
         let mut most_rows = 0;
@@ -95,7 +109,7 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
             let Ok(formula) = entry else { continue };
             match weighted
                 .rows
-                .complete(&table, formula.expansion()?.mentioned())
+                .complete(&table, &weighted.lesson, formula.expansion()?.mentioned())
                 .map(|rows| rows.len())
             {
                 Ok(0) => {
@@ -112,7 +126,7 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
             .try_collect()?;
         let pool = Pool { model: &self.model, sample: self.data.sample(table, &expansions)? };
         let n_lost = most_rows.saturating_sub(pool.sample.rows.len());
-        Ok(Fits { results: pool.fit_all(&formulas).into(), n_lost })
+        Ok(Fits::new(pool.fit_all(&formulas), n_lost, |place| given[place].borrow().to_string()))
     }
 
     /// Fits one formula with each of a list of models, such as one for every link, in parallel.
@@ -128,7 +142,8 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
         let design = data.design(formula)?;
         let alone = if data.required.is_empty() { design.clone() } else { self.design(formula)? };
         let results = parallel::map(models, |model| model.fit(&design));
-        Ok(Fits { results: results.into(), n_lost: alone.n_rows() - design.n_rows() })
+        let name = |place: usize| format!("{formula} (model {} of the list)", place + 1);
+        Ok(Fits::new(results, alone.n_rows() - design.n_rows(), name))
     }
 
     /// The rows of `upper`, which is bound to these data, for any formula within it.

@@ -27,7 +27,7 @@ pub use folds::Folds;
 pub use generate::Subsets;
 pub use graph::{Graph, LogLinear};
 pub use list::Fits;
-pub use ranking::{Ranked, Ranking};
+pub use ranking::{Failure, Ranked, Ranking};
 pub use stepwise::Stepwise;
 pub use subsets::BestSubsets;
 pub use walk::{Direction, SearchPath, Step};

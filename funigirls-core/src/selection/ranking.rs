@@ -3,10 +3,11 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use itertools::Itertools;
+use itertools::{Either, Itertools};
 
 use super::Criterion;
 use super::comparable::{check_same_data, refusal};
+use super::criterion::Penalty;
 use crate::data::Name;
 use crate::model::Fitted;
 use crate::{Error, Result, parallel};
@@ -47,17 +48,43 @@ impl<F: Fitted> Ranked<F> {
     }
 }
 
+/// A candidate that is not in a [`Ranking`], because it could not be fitted or scored.
+#[derive(Clone, Debug)]
+pub struct Failure {
+    candidate: String,
+    error: Error,
+}
+
+impl Failure {
+    pub(super) fn new(candidate: String, error: Error) -> Self {
+        Self { candidate, error }
+    }
+
+    /// Its formula and, in a list of models, which it was.
+    pub fn candidate(&self) -> &str {
+        &self.candidate
+    }
+
+    /// The reason.
+    pub fn error(&self) -> &Error {
+        &self.error
+    }
+}
+
 /// One or more fits, the best first. It dereferences to a slice of [`Ranked`].
 #[derive(Clone, Debug)]
 pub struct Ranking<F> {
     pub(super) rows: Arc<[Ranked<F>]>,
     pub(super) criterion: Name,
+    pub(super) failures: Arc<[Failure]>,
     pub(crate) n_failed: usize,
     pub(crate) n_lost: usize,
 }
 
 impl<F: Fitted> Ranking<F> {
     /// Ranks fits of the same rows, weights and response. Ties keep their order.
+    ///
+    /// One that cannot be scored is among the [`failures`](Self::failures). It fails if none can.
     pub fn new<'a>(fits: impl IntoIterator<Item = &'a F>, criterion: &Criterion<F>) -> Result<Self>
     where
         F: 'a,
@@ -66,16 +93,36 @@ impl<F: Fitted> Ranking<F> {
         for fit in fits.iter().skip(1) {
             check_same_data(&fits[0], fit)?;
         }
-        let scored = parallel::map(fits, |fit| Ok((criterion.score(&fit)?, fit)));
-        let scored: Vec<(f64, F)> = scored.into_iter().collect::<Result<_>>()?;
+        let (criterion, kinds_differ) =
+            (criterion.common_to(&fits), || !fits.iter().map(F::description).all_equal());
+        let scores = parallel::map(fits.iter().collect(), |fit| criterion.score(fit));
+        let (scored, failures): (Vec<_>, Vec<_>) =
+            fits.iter().zip(scores).partition_map(|(fit, score)| match score {
+                Ok(score) => Either::Left((score, fit.clone())),
+                Err(error) => Either::Right((fit, error)),
+            });
+        if let ([], [(_, error), ..]) = (&scored[..], &failures[..]) {
+            return Err(error.clone());
+        }
         for ((_, first), (_, second)) in scored.iter().tuple_windows() {
-            if criterion.penalty().is_some()
-                && first.log_likelihood().is_some() != second.log_likelihood().is_some()
+            if matches!(criterion.penalty(), Some(Penalty::Qaic(_)))
+                && first.is_ranked_by_deviance() != second.is_ranked_by_deviance()
             {
                 return Err(refusal(first, second, "only one has a likelihood"));
             }
         }
-        Self::from_scores(scored, criterion)
+        let names_kinds = !failures.is_empty() && kinds_differ();
+        let failure = |(fit, error): (&F, Error)| {
+            let kind =
+                if names_kinds { format!(" ({})", fit.description()) } else { String::new() };
+            Failure::new(format!("{}{kind}", fit.formula()), error)
+        };
+        Ok(Self::from_scores(scored, criterion)?.after_failures(failures.into_iter().map(failure)))
+    }
+
+    pub(super) fn after_failures(self, earlier: impl Iterator<Item = Failure>) -> Self {
+        let failures: Arc<[_]> = earlier.chain(self.failures.iter().cloned()).collect();
+        Self { n_failed: failures.len(), failures, ..self }
     }
 
     pub(super) fn from_scores(mut scored: Vec<(f64, F)>, criterion: &Criterion<F>) -> Result<Self> {
@@ -96,6 +143,7 @@ impl<F: Fitted> Ranking<F> {
         Ok(Self {
             rows: rows.collect(),
             criterion: criterion.name().into(),
+            failures: Arc::default(),
             n_failed: 0,
             n_lost: 0,
         })
@@ -109,6 +157,12 @@ impl<F: Fitted> Ranking<F> {
     /// The name of the criterion.
     pub fn criterion(&self) -> &str {
         &self.criterion
+    }
+
+    /// The candidates that could not be fitted, and then those that could not be scored. A search
+    /// keeps only its first thousand.
+    pub fn failures(&self) -> &[Failure] {
+        &self.failures
     }
 
     /// How many candidates are missing because they could not be fitted or scored.

@@ -6,10 +6,11 @@ use std::ops::{Bound, ControlFlow, RangeBounds};
 use itertools::Itertools;
 
 use super::branch::{Branching, Fixed, Set, Tree, members};
+use super::criterion::is_saturated;
 use super::leaders::Leaders;
 use super::list::Pool;
 use super::trees::{Refits, Sweeps};
-use super::{Criterion, Ranking, Subsets};
+use super::{Criterion, Failure, Ranking, Subsets};
 use crate::formula::{Formula, Term};
 use crate::model::{Fitted, Fitter, Model, Optimum};
 use crate::progress::{Progress, Watcher};
@@ -22,6 +23,8 @@ const MOST_REFITTED: u128 = 1 << 30;
 const MOST_SWEPT: u128 = 1 << 52;
 /// How many candidates are fitted, and held, at once.
 const BATCH: usize = 256;
+/// Failures past so many are only counted, so that memory does not grow with the candidates.
+const MOST_NAMED: usize = 1000;
 
 /// A search for the best subsets of a formula's terms, waiting to be run by [`best`](Self::best)
 /// or [`best_of_each_size`](Self::best_of_each_size).
@@ -180,7 +183,11 @@ impl<M: Model<R>, R> Search<'_, '_, M, R> {
         let full = self.pool.fit(space.formula.clone(), None).ok();
         let full =
             full.filter(|full| full.converged() && full.design().encoded.has_stable_coding());
-        let Some((Ok(misfit), full)) = full.map(|full| (penalty.misfit(&full), full)) else {
+        // A saturated model has no score, and bounds none of those within it.
+        let misfit = |full: &M::Fit| {
+            if is_saturated(full) { Ok(f64::NEG_INFINITY) } else { penalty.misfit(full) }
+        };
+        let Some((Ok(misfit), full)) = full.map(|full| (misfit(&full), full)) else {
             return Ok(None);
         };
 
@@ -200,7 +207,8 @@ impl<M: Model<R>, R> Search<'_, '_, M, R> {
 
     fn enumerate(&mut self) -> Result<Ranking<M::Fit>> {
         self.check_size(MOST_ENUMERATED)?;
-        let (mut leaders, mut failure, mut n_failed, mut tried) = (self.leaders(), None, 0, 0);
+        let (mut leaders, mut failures, mut n_failed, mut tried) =
+            (self.leaders(), Vec::new(), 0, 0);
         loop {
             let batch = self.subsets.by_ref().take(BATCH).collect_vec();
             if batch.is_empty() {
@@ -210,19 +218,25 @@ impl<M: Model<R>, R> Search<'_, '_, M, R> {
             tried += batch.len();
             let (pool, criterion) = (&self.pool, &self.criterion);
             for result in parallel::map(batch, |formula| {
-                let fit = pool.fit(formula, None)?;
-                Ok((criterion.score(&fit)?, fit))
+                let scored = pool
+                    .fit(formula.clone(), None)
+                    .and_then(|fit| Ok((criterion.score(&fit)?, fit)));
+                scored.map_err(|error| Failure::new(formula.to_string(), error))
             }) {
                 match result {
                     Ok((score, fit)) => leaders.offer(score, fit.design().encoded.terms.len(), fit),
-                    Err(error) => (failure, n_failed) = (failure.or(Some(error)), n_failed + 1),
+                    Err(failure) => {
+                        failures.extend((n_failed < MOST_NAMED).then_some(failure));
+                        n_failed += 1;
+                    }
                 }
             }
         }
-        match failure {
-            Some(error) if n_failed == tried => Err(error),
+        match failures.first() {
+            Some(first) if n_failed == tried => Err(first.error().clone()),
             _ => Ok(Ranking {
                 n_failed,
+                failures: failures.into(),
                 ..Ranking::from_scores(leaders.into_scored(), &self.criterion)?
             }),
         }
@@ -257,7 +271,9 @@ impl<N, F: Fitted> Root<'_, N, F> {
         };
         let all = set(&vec![true; terms.len()]);
         let mut branching = Branching::new(tree, margins, widths, leaders, watcher);
-        branching.offer(all, self.misfit, self.fit.n_parameters());
+        if self.misfit.is_finite() {
+            branching.offer(all, self.misfit, self.fit.n_parameters());
+        }
         let fixed = branching.fix(Fixed { terms: 0, parameters }, set(self.forced));
         branching.visit(&self.node, all, fixed, 1.0)
     }

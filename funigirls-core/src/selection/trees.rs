@@ -90,7 +90,7 @@ impl Sweeps {
         let first = terms.first()?.columns.start;
         let estimates: Vec<f64> =
             full.coefficients()[first..].iter().map(|row| row.value()).collect::<Option<_>>()?;
-        let covariance = full.coefficients().covariance();
+        let covariance = full.coefficients().try_covariance().ok()?;
         let dispersion = full.dispersion()?;
         let inverse = |i: usize, j: usize| covariance[(first + i, first + j)] / dispersion;
         let size = estimates.len();

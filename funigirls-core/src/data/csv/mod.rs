@@ -1,9 +1,14 @@
 //! Tables as people save them.
 
 mod cells;
+mod column;
 mod layout;
 mod numeral;
+mod quotes;
 mod reader;
+mod records;
+mod spaces;
+mod totals;
 
 use std::io::Read;
 use std::path::Path;
@@ -38,6 +43,7 @@ pub struct Csv {
     factors: Vec<String>,
     skipped: Vec<usize>,
     keeps_totals: bool,
+    keeps_line_breaks: bool,
 }
 
 impl Csv {
@@ -52,7 +58,7 @@ impl Csv {
         Self { encoding: Some(label.into()), ..self }
     }
 
-    /// What separates the cells, such as `b';'`.
+    /// What separates the cells, such as `b';'`. A space stands for any run of spaces and tabs.
     pub fn delimiter(self, delimiter: u8) -> Self {
         Self { delimiter: Some(delimiter), ..self }
     }
@@ -67,8 +73,9 @@ impl Csv {
         Self { header: Some(row), ..self }
     }
 
-    /// What stands for a missing value, besides an empty cell. The default is `NA`, `N/A`, `#N/A`,
-    /// `NaN` and `null`, in any letter case.
+    /// What stands for a missing value, besides an empty cell. A number does so however it is
+    /// written. The default is `NA`, `N/A`, `n/a`, `#N/A`, `NaN` and `NULL`, and among numbers
+    /// these in any letter case.
     pub fn missing(self, markers: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { missing: Some(markers.into_iter().map(Into::into).collect()), ..self }
     }
@@ -88,6 +95,11 @@ impl Csv {
     /// Takes the last row for data even if it looks like totals.
     pub fn keep_totals(self) -> Self {
         Self { keeps_totals: true, ..self }
+    }
+
+    /// Takes a quoted cell of several lines for one cell even if its lines look like rows.
+    pub fn keep_line_breaks(self) -> Self {
+        Self { keeps_line_breaks: true, ..self }
     }
 
     /// Reads a file.

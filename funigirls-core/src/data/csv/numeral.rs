@@ -44,6 +44,22 @@ pub(super) fn could_be_grouped(text: &[u8]) -> bool {
     (5..=7).contains(&digits.len()) && digits[digits.len() - 4] == b'.' && digits[0] != b'0'
 }
 
+/// Whether a plain number's shortest form is its text. A long fraction is a measurement and no
+/// code, so its last digits are not worth keeping.
+#[inline]
+pub(super) fn prints_as_written(text: &[u8]) -> bool {
+    let digits = text.strip_prefix(b"-").unwrap_or(text);
+    let (has_point, has_letter) = digits
+        .iter()
+        .fold((false, false), |seen, &byte| (seen.0 | (byte == b'.'), seen.1 | (byte > b'9')));
+    match digits {
+        _ if digits.len() > 15 => has_point,
+        [b'+' | b'.', ..] | [b'0', b'0'..=b'9', ..] | [.., b'.'] => false,
+        [.., b'0'] if has_point => false,
+        _ => !has_letter,
+    }
+}
+
 /// An ISO date, with or without a time, as days since 1970.
 pub(super) fn days(text: &str) -> Option<f64> {
     text.as_bytes().get(4).filter(|&&mark| mark == b'-')?;
@@ -78,10 +94,41 @@ fn is_other_date(text: &str) -> bool {
             && matches!(figures[..], [a, b, c] if b.len() <= 2 && a.len().max(c.len()) >= 2))
 }
 
+/// What stands before and after the figures of a cell such as `R$ 1.200,50`.
+fn around_figures(text: &str) -> Option<[&str; 2]> {
+    let is_digit = |c: char| c.is_ascii_digit();
+    let (start, end) = (text.find(is_digit)?, text.rfind(is_digit)? + 1);
+    let is_figure = |c: char| is_digit(c) || c.is_whitespace() || ".,'\u{2019}".contains(c);
+    let is_idle = |c: char| c.is_whitespace() || "-\u{2212}+.,/".contains(c);
+    text[start..end]
+        .chars()
+        .all(is_figure)
+        .then(|| [&text[..start], &text[end..]].map(|side| side.trim_matches(is_idle)))
+}
+
+fn is_money(text: &str) -> bool {
+    const NAMES: &str = "USD EUR GBP JPY CNY RMB INR CHF CAD AUD NZD BRL MXN RUB ZAR SEK NOK DKK PLN \
+                         CZK HUF KRW TRY SGD HKD Rs Rp RM kr zł Kč Ft lei руб грн 円 元 원";
+    let is_sign = |c: char| matches!(c, '$' | '¢'..='¥' | '\u{20A0}'..='\u{20CF}' | '֏' | '؋' | '৳' | '฿' | '៛' | '﷼' | '＄' | '￠' | '￡' | '￥' | '￦');
+    let is_currency = |side: &&str| {
+        (side.contains(is_sign) && side.chars().count() <= 4)
+            || NAMES.split(' ').any(|name| name == *side)
+    };
+    around_figures(text).is_some_and(|sides| {
+        sides.iter().any(is_currency) && sides.iter().all(|side| side.chars().count() <= 4)
+    })
+}
+
+/// What follows the number in a cell such as `5.2 kg`.
+pub(super) fn unit(text: &str) -> Option<&str> {
+    let [before, after] = around_figures(text)?;
+    (before.is_empty() && !after.is_empty()).then_some(after)
+}
+
 /// Why a cell that is no number is no ordinary level either.
 pub(super) fn disguise(text: &str) -> Option<&'static str> {
     let is_number = |text: &str| number(text, '.').or(number(text, ',')).is_some();
-    let bare = text.replace(['%', '$', '€', '£', '¥', '(', ')'], "");
+    let bare = text.replace(['%', '‰', '(', ')'], "");
     match bare.trim() {
         _ if text.starts_with('#') && text.ends_with(['!', '?', '#']) => {
             Some("that is a spreadsheet's error; mend the cell, or list it as `missing`")
@@ -90,6 +137,7 @@ pub(super) fn disguise(text: &str) -> Option<&'static str> {
             "only a date in the form 2024-01-31 is read as one; rewrite the dates, or write \
              factor( ) around the name",
         ),
+        bare if is_money(bare) => Some("an amount of money must be written without its currency"),
         bare if is_number(bare) || bare.strip_suffix('-').is_some_and(is_number) => {
             Some("a number must be written without its unit or brackets")
         }

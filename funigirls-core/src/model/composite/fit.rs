@@ -27,8 +27,12 @@ impl<R: Sync> CompositeFit<R> {
 impl<R> Scored for CompositeFit<R> {
     fn working(&self) -> Working {
         let (joint, observations) = (&self.joint, self.observations());
-        let working =
-            self.model.specification.working(observations, &joint.predictors, &joint.maximum.point);
+        let working = self.model.specification.working(
+            observations,
+            &joint.predictors,
+            &joint.maximum.point,
+            None,
+        );
         let (terms, regression) = working
             .unwrap_or_else(|| (RowTerms::zero(0, 1), Predictors::of_matrix(Default::default())));
         regression.working(terms, &joint.inverse, observations)

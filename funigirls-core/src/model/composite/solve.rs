@@ -7,12 +7,12 @@ use itertools::{Itertools, izip};
 use super::Composition;
 use crate::data::{Column, Frame};
 use crate::design::{Dense, Design, Encoded, Matrix, ResponseForm};
-use crate::engine::{Quadratic, WhenSlow, maximise};
+use crate::engine::{Quadratic, WhenSlow, maximise_over};
 use crate::formula::{Formula, Term};
 use crate::link::MeanTerms;
 use crate::model::MeanRule;
 use crate::model::glm::Glm;
-use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
+use crate::model::joint::{Barrier, Edged, Joint, Options, Predictors, Specification, Statistics};
 use crate::model::refit::RowTerms;
 use crate::parameter::Parameter;
 use crate::{Error, Result};
@@ -146,10 +146,11 @@ impl Composite {
         observations: &Encoded,
         predictors: &Predictors,
         point: &[f64],
+        barrier: Option<Barrier>,
     ) -> Option<(RowTerms, Predictors)> {
         let (means, jacobian) = self.means(observations, predictors, point);
         Some((
-            means.under(&self.glm.family, &observations.response, 0..jacobian.rows)?,
+            means.behind(barrier, &self.glm.family, &observations.response, 0..jacobian.rows)?,
             Predictors::of_matrix(jacobian),
         ))
     }
@@ -159,8 +160,9 @@ impl Composite {
         observations: &Encoded,
         predictors: &Predictors,
         point: &[f64],
+        barrier: Option<Barrier>,
     ) -> Option<Quadratic> {
-        let (terms, regression) = self.working(observations, predictors, point)?;
+        let (terms, regression) = self.working(observations, predictors, point, barrier)?;
         let sums = regression.quadratic(point, |rows, _| Some(terms.slice(rows)))?;
         Some(Quadratic { pearson: terms.pearson, ..sums })
     }
@@ -216,14 +218,24 @@ impl Specification for Composite {
         self.glm.plain()?.check(&observations)?;
         let predictors = Predictors::new(design, &self.parameters, options)?;
         let bounds = predictors.unknowns.bounds(options)?;
+        predictors.check_room(2)?;
         super::super::joint::check_enough("observations", observations.sample.n_obs, &bounds)?;
-        let at = |point: &[f64]| self.quadratic(&observations, &predictors, point);
+        let mut at = |point: &[f64]| self.quadratic(&observations, &predictors, point, None);
         let starts = near
             .and_then(|near| near.start_for(&predictors.unknowns))
             .into_iter()
             .chain(self.starts(&observations, &predictors));
         let maximum = starts.into_iter().find_map(|start| {
-            maximise(at, &bounds, start, WhenSlow::Differentiate, options.control)
+            // An observation can be put down to any of its rows, and each choice may be a maximum.
+            let ladders = predictors.ladders(0, &[0.3, 1.5, 4.0, 10.0, 25.0]);
+            maximise_over(
+                &mut at,
+                &bounds,
+                start,
+                WhenSlow::Differentiate,
+                options.control,
+                ladders,
+            )
         });
         let maximum = maximum.ok_or_else(|| {
             Error::Fit(
@@ -232,9 +244,19 @@ impl Specification for Composite {
                     .into(),
             )
         })?;
+        let edged = Edged {
+            family: &self.glm.family,
+            observations: &observations,
+            bounds: &bounds,
+            quadratic: &|point, barrier| self.quadratic(&observations, &predictors, point, barrier),
+            means: &|point| self.means(&observations, &predictors, point).0.means(),
+        };
+        let (maximum, on_edge) =
+            edged.settle(maximum, || self.starts(&observations, &predictors), options.control);
         let description = format!("{}, composite {} link", self.glm.family, self.glm.link);
-        let statistics =
+        let mut statistics =
             Statistics::of_means(description, &self.glm, &observations, maximum.quadratic.deviance);
+        statistics.warnings.extend(on_edge);
         // Comparisons look at the response, so the design carries the one that was fitted.
         let design = Arc::new(design.with_shared_response(observations.response.clone()));
         Ok(Joint {

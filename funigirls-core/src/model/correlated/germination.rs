@@ -99,6 +99,15 @@ impl<R> Model<R> for Germination<R> {
         self.variables.clone()
     }
 
+    /// The design of `fit` has the numbers at risk already, and given those the rows are independent.
+    fn fit_like(&self, fit: &Fit<R>, design: &Design<R>) -> Result<Fit<R>> {
+        self.glm.fit_like(fit, design)
+    }
+
+    fn loss(&self, fit: &Fit<R>, held_out: &Design<R>) -> Result<f64> {
+        self.glm.loss(fit, held_out)
+    }
+
     fn optimum(&self) -> Optimum {
         Model::<R>::optimum(&self.glm)
     }

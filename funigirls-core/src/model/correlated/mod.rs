@@ -26,10 +26,11 @@ pub enum Estimator {
     /// Restricted maximum likelihood, for normal errors.
     Restricted,
     /// Moments of the Pearson residuals, which is the default for other errors. For AR(1) it is
-    /// Scallan's equation 5.4.
+    /// Scallan's equation 5.4. Moments use rows one step apart, so if under three quarters of the
+    /// gaps are of one step, the residuals' normal likelihood is maximised instead.
     Moments,
     /// For AR(1), the value that minimises the whitened sum of squares: Scallan's equation 5.9. It
-    /// is biased in short series.
+    /// is biased in short series. Uneven times are treated as for `Moments`.
     LeastSquares,
 }
 

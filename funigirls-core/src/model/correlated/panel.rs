@@ -7,6 +7,7 @@ use itertools::{Itertools, izip};
 use pulp::Arch;
 
 use super::solve::Dependent;
+use super::structure::ON_GRID;
 use super::{CorrelationFunctions, Series};
 use crate::data::Numbers;
 use crate::design::{Encoded, Groups, Matrix, Sample, evaluate};
@@ -14,9 +15,11 @@ use crate::family::Family;
 use crate::formula::Expr;
 use crate::linalg::{combine, cross_products, sum_of_squares};
 use crate::link::ParametricLink;
+use crate::memory::check_room;
 use crate::{Error, Result, parallel};
 
 const BATCH_ROWS: usize = 1024;
+const MOST_HELD: usize = 1 << 22;
 
 /// Some of a group's rows. The first `lead` of them only prime the whitening.
 #[derive(Clone, Debug)]
@@ -35,6 +38,8 @@ pub(super) struct Panel<'a> {
     responses: Numbers,
     pub weights: Option<Numbers>,
     pub times: Vec<f64>,
+    /// The time that counts as 1 in those.
+    pub unit: f64,
     pub groups: Vec<(String, Range<usize>)>,
     /// The design's row at each place.
     pub order: Vec<usize>,
@@ -98,7 +103,13 @@ pub(super) fn arrange(
 }
 
 impl<'a> Panel<'a> {
-    pub fn new(model: &'a Dependent, design: &Encoded, matrix: &Matrix) -> Result<Self> {
+    /// `unit` is that of another fit's times, if these rows are to be held against that.
+    pub fn new(
+        model: &'a Dependent,
+        design: &Encoded,
+        matrix: &Matrix,
+        unit: Option<f64>,
+    ) -> Result<Self> {
         let (arranged, times) =
             arrange(&design.sample, model.groups.as_ref(), model.times.as_ref())?;
         let (mut order, mut groups) = (Vec::new(), Vec::new());
@@ -121,10 +132,31 @@ impl<'a> Panel<'a> {
             times: if is_sorted { times } else { order.iter().map(|&row| times[row]).collect() },
             groups,
             order,
+            unit: 1.0,
             batches: Vec::new(),
         };
+        let unit = unit.unwrap_or_else(|| panel.correlation.time_unit(&panel.series(None)));
+        panel.count_in(unit);
         panel.batches = panel.cut(panel.correlation.memory());
+        let longest = panel.groups.iter().map(|group| group.1.len()).max().unwrap_or(0);
+        check_room("this kind of fit", (longest, matrix.width() + 1), 2)?;
         Ok(panel)
+    }
+
+    fn count_in(&mut self, unit: f64) {
+        self.unit = unit;
+        for (_, rows) in self.groups.iter().filter(|_| unit != 1.0) {
+            let (mut before, mut count) = (self.times[rows.start], 1.0);
+            for time in &mut self.times[rows.clone()] {
+                let gap = (*time - before) / unit;
+                count += if (gap - gap.round()).abs() < 4.0 * ON_GRID { gap.round() } else { gap };
+                (before, *time) = (*time, count);
+            }
+        }
+    }
+
+    pub fn ln_weights(&self) -> f64 {
+        self.weights.as_ref().map_or(0.0, |weights| weights.iter().map(|weight| weight.ln()).sum())
     }
 
     /// Runs of short groups, and stretches of long ones if their `memory` allows.
@@ -224,16 +256,20 @@ impl<'a> Panel<'a> {
             let own = span(batch).len() - batch[0].lead;
             (batch, rest.0.split_off_mut(..own).zip(rest.1.split_off_mut(..own)))
         });
-        let sums = parallel::map(jobs.collect(), |(batch, out)| {
+        let sum = |(batch, out): (&Vec<Stretch>, Option<(&mut [f64], &mut [f64])>)| {
             let ((mut block, means), out, lead) =
                 (self.standardised(span(batch), point)?, out?, batch[0].lead);
             out.0.copy_from_slice(&means[lead..]);
             out.1.copy_from_slice(&block.col_as_slice(point.len())[lead..]);
             let ln_determinant = self.whiten(batch, parameters, &means, block.as_mut())?;
             Some((cross_products(&block), ln_determinant))
-        });
+        };
+        // Each batch has a matrix of its own, so only so many are held at once.
+        let waves = jobs.chunks((MOST_HELD / (point.len() + 1).pow(2)).max(2));
+        let sums = waves.into_iter().flat_map(|wave| parallel::map(wave.collect(), sum));
         let (products, ln_determinant) =
-            sums.into_iter().reduce(|a, b| a.zip(b).map(|(a, b)| (a.0 + b.0, a.1 + b.1)))??;
+            sums.reduce(|a, b| a.zip(b).map(|(a, b)| (a.0 + b.0, a.1 + b.1)))??;
+        drop(waves);
         Some(Pass { means, residuals, products, ln_determinant })
     }
 

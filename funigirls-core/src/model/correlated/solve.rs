@@ -9,8 +9,10 @@ use super::panel::{Panel, Pass};
 use super::serial::FirstOrder;
 use super::{Correlation, Estimator};
 use crate::design::Encoded;
-use crate::differences::differences;
-use crate::engine::{Bounds, Control, Quadratic, WhenSlow, maximise};
+use crate::differences::{differences, fine_differences};
+use crate::engine::{
+    Bounds, Control, FEW_ROWS, Ladder, Quadratic, Warning, WhenSlow, maximise_over,
+};
 use crate::formula::Expr;
 use crate::linalg::Factor;
 use crate::link::ParametricLink;
@@ -18,7 +20,7 @@ use crate::model::glm::{Dispersion, Glm};
 use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
 use crate::model::parametric::Parametric;
 use crate::model::{MeanRule, Misfit};
-use crate::parameter::Parameter;
+use crate::parameter::{Parameter, Scale};
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -47,6 +49,10 @@ impl Dependent {
 
     fn is_normal(&self) -> bool {
         self.glm.misfit() == Misfit::SumOfSquares
+    }
+
+    fn is_linear(&self) -> bool {
+        self.link.is_none() && self.glm.link.0.is_identity()
     }
 
     pub fn estimator(&self) -> Estimator {
@@ -79,21 +85,72 @@ impl Dependent {
 impl<'a> Problem<'a> {
     pub fn new(model: &'a Dependent, design: &Encoded, predictors: &Predictors) -> Result<Self> {
         let (panel, correlation) =
-            (Panel::new(model, design, &predictors.list[0].matrix)?, &model.correlation.0);
+            (Panel::new(model, design, &predictors.list[0].matrix, None)?, &model.correlation.0);
         let refusal =
             |reason| Error::Argument(format!("the {} correlation {reason}", correlation.name()));
         let parameters = correlation.parameters(&panel.series(None)).map_err(refusal)?;
-        let ln_weights = panel
-            .weights
-            .as_ref()
-            .map_or(0.0, |weights| weights.iter().map(|weight| weight.ln()).sum());
         Ok(Self {
             model,
+            ln_weights: panel.ln_weights(),
             panel,
             parameters,
             size: design.matrix.width() + model.link().parameters.len(),
-            ln_weights,
         })
+    }
+
+    /// The correlation's parameters as they are reported, for a time of 1 in the data's own unit.
+    fn reported(&self) -> impl Iterator<Item = Parameter> {
+        self.parameters.iter().map(|own| {
+            let Scale::Decay(_) = own.scale else { return own.clone() };
+            let (scale, Bounds { lower, upper }) = (Scale::Decay(self.panel.unit), own.bounds());
+            Parameter { scale, ..own.clone() }
+                .bounded(scale.outward(lower).0, scale.outward(upper).0)
+        })
+    }
+
+    /// A warning, if a correlation over a time of 1 is lost to rounding.
+    fn rounded_correlation(&self, point: &[f64]) -> Option<Warning> {
+        izip!(self.reported(), &point[self.size..]).find_map(|(own, &inner)| {
+            let Scale::Decay(unit) = own.scale else { return None };
+            let is_lost = (own.scale.inward(own.scale.outward(inner).0) - inner).abs() > 1e-3 * inner.abs();
+            is_lost.then(|| Warning::Other(format!(
+                "`{}` is for a time of 1, and rounds to 0 or 1; over a time of {unit:e} it is {:.6}",
+                own.name,
+                inner.tanh()
+            )))
+        })
+    }
+
+    /// The values of each correlation over time at which another maximum is looked for.
+    fn ladders(&self, is_always_climbed: bool) -> Vec<Ladder> {
+        let ladder = |(unknown, own): (usize, &Parameter)| {
+            let Bounds { lower, upper } = own.bounds();
+            let rungs = match own.scale {
+                Scale::Decay(_) => (-3..)
+                    .map(|k| 0.9 * f64::from(k) + 0.2)
+                    .take_while(|&z| z < upper - 2.0)
+                    .collect(),
+                _ if (upper - lower).is_finite() => [0.005, 0.1, 0.3, 0.5, 0.7, 0.9, 0.995]
+                    .map(|share| lower + share * (upper - lower))
+                    .into(),
+                _ => return None,
+            };
+            // At the end of its range a correlation matrix is singular.
+            Some(Ladder { unknown, rungs, is_always_climbed, has_spikes: true })
+        };
+        izip!(self.size.., &self.parameters).filter_map(ladder).collect()
+    }
+
+    /// Minus twice the log-likelihood of other groups, whose errors are normal.
+    fn deviance_of(&self, other: &Encoded, point: &[f64], dispersion: f64) -> Result<f64> {
+        let panel = Panel::new(self.model, other, &other.matrix, Some(self.panel.unit))?;
+        let pass = panel.pass(&point[..self.size], &self.natural(&point[self.size..]));
+        Ok(pass.map_or(f64::INFINITY, |pass| {
+            other.matrix.rows as f64 * (TAU * dispersion).ln()
+                + pass.products[(self.size, self.size)] / dispersion
+                + pass.ln_determinant
+                - panel.ln_weights()
+        }))
     }
 
     /// The correlation's parameters on their natural scales.
@@ -122,14 +179,19 @@ impl<'a> Problem<'a> {
 
     /// Minus twice the restricted log-likelihood.
     pub fn restricted(&self, point: &[f64], bounds: &[Bounds]) -> Option<f64> {
-        let pass = self.pass(point)?;
+        Some(self.restricted_at(&self.pass(point)?, bounds)?.0)
+    }
+
+    /// With the number of residual contrasts.
+    fn restricted_at(&self, pass: &Pass, bounds: &[Bounds]) -> Option<(f64, f64)> {
         let factor =
             Factor::of_dense(&pass.products, |j| j == self.size || bounds[j].is_fixed(), 1e-14).0;
         let count = self.panel.order.len().checked_sub(factor.rank())? as f64;
-        Some(
-            self.deviance((pass.products[(self.size, self.size)], pass.ln_determinant), count)
-                + factor.ln_determinant(),
-        )
+        let squares = pass.products[(self.size, self.size)];
+        Some((
+            self.deviance((squares, pass.ln_determinant), count) + factor.ln_determinant(),
+            count,
+        ))
     }
 
     /// Each estimate on its natural scale, with its variance.
@@ -140,7 +202,7 @@ impl<'a> Problem<'a> {
         if self.model.estimator() != Estimator::LeastSquares {
             return self.model.correlation.0.moments(&residuals);
         }
-        let [(pairs, products), (_, squares)] = FirstOrder::sums(&residuals);
+        let [(pairs, products), (_, squares)] = FirstOrder::sums(&residuals)?;
         Some(vec![[products / squares, (1.0 - (products / squares).powi(2)) / (pairs + 1.0)]])
     }
 
@@ -151,26 +213,32 @@ impl<'a> Problem<'a> {
 
     fn quadratic(&self, point: &[f64], pass: &Pass, bounds: &[Bounds]) -> Option<Quadratic> {
         let (size, count) = (self.size, self.panel.order.len() as f64);
-        let (squares, inner) = (pass.products[(size, size)], &point[size..]);
+        let (squares, inner, moments) =
+            (pass.products[(size, size)], &point[size..], self.uses_moments(pass));
+        // Where the mean and the correlation minimise one criterion together, steps are judged by it.
+        let criterion = match self.model.estimator() {
+            Estimator::Restricted if self.model.is_linear() => {
+                Some(self.restricted_at(pass, bounds)?)
+            }
+            Estimator::Restricted => None,
+            _ => (self.model.is_normal() && moments.is_none())
+                .then(|| (self.deviance((squares, pass.ln_determinant), count), count)),
+        };
+        let (deviance, contrasts) = criterion.unwrap_or((count, count));
         let (mut sums, dispersion) =
-            (Quadratic::zero(point.len()), self.dispersion(squares, count));
+            (Quadratic::zero(point.len()), self.dispersion(squares, contrasts));
         sums.information
             .get_mut(..size, ..size)
             .copy_from(pass.products.get(..size, ..size) / dispersion);
         (0..size).for_each(|j| sums.score[j] = pass.products[(size, j)] / dispersion);
-        let is_likelihood = self.model.estimator() == Estimator::MaximumLikelihood;
-        sums.deviance = if is_likelihood {
-            self.deviance((squares, pass.ln_determinant), count)
-        } else {
-            count
-        };
+        sums.deviance = deviance;
         sums.pearson = squares / dispersion;
 
         let free = (size..point.len()).filter(|&j| !bounds[j].is_fixed()).collect_vec();
-        if let Some(targets) = self.uses_moments(pass) {
+        if let Some(targets) = moments {
             for (j, own, [target, _]) in izip!(size.., &self.parameters, targets) {
                 (sums.score[j], sums.information[(j, j)]) =
-                    (count * (own.scale.inward(target) - point[j]), count);
+                    (count * (own.scale.inward(own.range.clamp(target)) - point[j]), count);
             }
         } else if !free.is_empty() {
             let criterion =
@@ -190,13 +258,17 @@ impl<'a> Problem<'a> {
                 };
             // A likelihood bends ever more sharply towards the edge of a correlation's range.
             let step = |&j: &usize| {
-                let (value, range) = (inner[j - size], self.parameters[j - size].bounds());
+                let (value, own) = (inner[j - size], &self.parameters[j - size]);
+                let range =
+                    if let Scale::Decay(_) = own.scale { Bounds::NONE } else { own.bounds() };
                 1e-4 * value
                     .abs()
                     .max(1.0)
                     .min(1e-3 + (value - range.lower).min(range.upper - value))
             };
-            let (_, slope, bend) = differences(
+            // Without bounds, only trial shows how near the edge is.
+            let has_no_bounds = self.parameters.iter().any(|own| own.bounds() == Bounds::NONE);
+            let (_, slope, bend) = if has_no_bounds { fine_differences } else { differences }(
                 criterion,
                 &free.iter().map(|&j| point[j]).collect_vec(),
                 &free.iter().map(step).collect_vec(),
@@ -240,6 +312,32 @@ impl<'a> Problem<'a> {
 }
 
 impl Specification for Dependent {
+    fn groups(&self) -> Option<&Expr> {
+        self.groups.as_ref()
+    }
+
+    fn loss_family(&self) -> Option<&Glm> {
+        (!self.is_normal()).then_some(&self.glm)
+    }
+
+    /// Normal errors have a likelihood, in which the correlation counts. Others have their deviance.
+    fn loss(&self, fit: &Joint, held_out: &Encoded) -> Option<Result<f64>> {
+        let link = self.link();
+        Some(if self.is_normal() {
+            let dispersion = fit.dispersion.unwrap_or(f64::NAN);
+            Problem::new(self, &fit.design, &fit.predictors)
+                .and_then(|problem| problem.deviance_of(held_out, &fit.own_point(), dispersion))
+        } else {
+            fit.loss(held_out, |rows, eta| {
+                link.terms(&eta[..=link.parameters.len()]).under(
+                    &self.glm.family,
+                    &held_out.response,
+                    rows,
+                )
+            })
+        })
+    }
+
     fn mean_rule(&self) -> MeanRule {
         MeanRule::Link(self.link())
     }
@@ -254,8 +352,12 @@ impl Specification for Dependent {
         let link = self.link();
         let mut predictors = Predictors::new(design, &link.parameters, options)?;
         let problem = Problem::new(self, design, &predictors)?;
-        problem.parameters.iter().for_each(|own| predictors.add_constant(own, design.matrix.rows));
-        let bounds = predictors.unknowns.bounds(options)?;
+        problem.reported().for_each(|own| predictors.add_constant(&own, design.matrix.rows));
+        let mut bounds = predictors.unknowns.bounds(options)?;
+        // In a far-off unit of time, the reported ranges are rounded.
+        izip!(&mut bounds[problem.size..], &problem.parameters)
+            .filter(|(_, own)| !options.constrains(&own.name))
+            .for_each(|(bounds, own)| *bounds = own.bounds());
         let start = near
             .and_then(|near| near.start_for(&predictors.unknowns))
             .map_or_else(|| problem.start(options, design, &predictors), Ok)?;
@@ -269,13 +371,18 @@ impl Specification for Dependent {
         // Differences leave the correlation's score a little short of full precision.
         let control = Control { tolerance: 1e-18, ..options.control };
         let mut latest = None;
-        let at = |point: &[f64]| {
+        let mut at = |point: &[f64]| {
             latest = None;
             let (_, pass) = latest.insert((point.to_vec(), problem.pass(point)?));
             problem.quadratic(point, pass, &bounds)
         };
+        let has_criterion = self.is_normal()
+            && matches!(self.estimator(), Estimator::MaximumLikelihood | Estimator::Restricted);
+        let ladders =
+            problem.ladders(has_criterion && near.is_none() && design.matrix.rows <= FEW_ROWS);
         let mut maximum =
-            maximise(at, &bounds, start, WhenSlow::CarryOn, control).ok_or_else(failed)?;
+            maximise_over(&mut at, &bounds, start, WhenSlow::Differentiate, control, ladders)
+                .ok_or_else(failed)?;
 
         let (size, count) = (problem.size, design.sample.n_obs);
         let description =
@@ -293,6 +400,7 @@ impl Specification for Dependent {
                 ..statistics.without_likelihood()
             };
         }
+        statistics.warnings.extend(problem.rounded_correlation(&maximum.point));
         // The correlation costs no residual degree of freedom.
         statistics.n_free += bounds[size..].iter().filter(|bounds| !bounds.is_fixed()).count();
         statistics.dispersion = self.glm.dispersion;

@@ -41,6 +41,13 @@ pub trait CorrelationFunctions: Send + Sync + 'static {
     /// What summaries call it.
     fn name(&self) -> String;
 
+    /// The time that counts as 1, so that a fit does not depend on the units. Unless it is 1, the
+    /// other methods are given times in this unit, from 1 in each group.
+    fn time_unit(&self, groups: &[Series]) -> f64 {
+        let _ = groups;
+        1.0
+    }
+
     /// Its parameters for these groups, or what is wrong with them.
     fn parameters(&self, groups: &[Series]) -> Result<Vec<Parameter>, String>;
 
@@ -81,3 +88,6 @@ impl fmt::Debug for Correlation {
 
 /// A correlation may come this near to 1.
 pub(super) const LARGEST: f64 = 1.0 - 1e-6;
+
+/// A time this near to a whole number of steps is on their grid.
+pub(super) const ON_GRID: f64 = 1e-6;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use itertools::izip;
 
 use crate::design::Encoded;
-use crate::engine::{WhenSlow, maximise};
+use crate::engine::{Ladder, WhenSlow, maximise_over};
 use crate::link::{Mean, MeanTerms};
 use crate::model::glm::Glm;
 use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
@@ -69,12 +69,22 @@ impl Specification for Double {
             predictors.inward(coefficients),
             &[(deviance / design.sample.n_obs as f64).ln()],
         );
-        let at =
+        let mut at =
             |point: &[f64]| predictors.quadratic(point, |rows, eta| self.terms(design, rows, eta));
         let exact =
             || Error::Fit("the mean fits exactly, which leaves no dispersion to model".into());
-        let maximum = maximise(at, &bounds, start, WhenSlow::Differentiate, options.control)
-            .ok_or_else(exact)?;
+        // The mean can favour some rows at the cost of the others, and each choice is a maximum.
+        let ladders = predictors.ladders(1, &[1.5, 4.0, 9.0, 20.0, 45.0]).into_iter();
+        let ladders = ladders.map(|ladder| Ladder { has_spikes: true, ..ladder }).collect();
+        let maximum = maximise_over(
+            &mut at,
+            &bounds,
+            start,
+            WhenSlow::Differentiate,
+            options.control,
+            ladders,
+        )
+        .ok_or_else(exact)?;
         let description = format!("{}, {} link, modelled dispersion", self.0.family, self.0.link);
         let statistics = Statistics::of_likelihood(
             description,

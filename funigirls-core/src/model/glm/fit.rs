@@ -63,6 +63,7 @@ impl State {
         let warnings = warnings(&glm, design, &view, &solution)
             .chain(shaped.as_ref().and_then(|shaped| shaped.warning.clone()))
             .chain(dispersion.is_none().then_some(Warning::NoDispersion))
+            .chain(Warning::of_design(design))
             .collect_vec();
         Ok(Self {
             model: model.without_start(),
@@ -113,6 +114,8 @@ fn warnings(
             rows: solution.on_edge.iter().map(|&index| row(index)).collect(),
         }),
         glm.fractional_counts(design),
+        (!solution.others.is_empty())
+            .then(|| Warning::OtherOptima { deviances: solution.others.clone() }),
     ]
     .into_iter()
     .flatten()
@@ -222,6 +225,12 @@ impl<R> Fitted for Fit<R> {
 
     fn misfit(&self) -> Misfit {
         self.state.model.misfit()
+    }
+
+    fn is_ranked_by_deviance(&self) -> bool {
+        let has_known_power =
+            self.state.shaped.is_none() && self.family().functions.maximises_dispersion();
+        has_known_power || self.log_likelihood().is_none()
     }
 
     fn parameters(&self) -> &[Estimate] {

@@ -4,13 +4,17 @@
 use pulp::Arch;
 
 use super::objective::Problem;
-use super::options::{Dispersion, Method};
+use super::options::Dispersion;
 use super::rows::RowModel;
-use super::shape::{Shape, extended_deviance};
+use crate::differences::differences;
+use crate::{Error, Result, parallel};
+
 use super::solve::Start;
 use super::{Fit, Glm};
 use crate::design::{Encoded, Matrix};
-use crate::engine::{Control, Curvature, Objective, Warning};
+use crate::engine::{
+    Bounds, Control, Curvature, Objective, Quadratic, Warning, WhenSlow, maximise,
+};
 use crate::family::Observation;
 use crate::linalg::View;
 use crate::link::Mean;
@@ -58,15 +62,52 @@ impl Glm {
             design.sample.n_obs,
             design.response.summary().total_weight,
         );
-        let saturated = self.saturated_log_likelihood(design, dispersion)?;
-        Some(saturated - deviance / (2.0 * dispersion)).filter(|value| value.is_finite())
+        let at = |dispersion: f64| {
+            let saturated = self.saturated_log_likelihood(design, dispersion)?;
+            Some(saturated - deviance / (2.0 * dispersion)).filter(|value| value.is_finite())
+        };
+        if self.dispersion != Dispersion::Estimated || !self.family.functions.maximises_dispersion()
+        {
+            return at(dispersion);
+        }
+        let in_logarithm = |point: &[f64]| {
+            let twice = |point: &[f64]| Some(-2.0 * at(point[0].exp())?);
+            differences(twice, point, &[1e-4]).map(Quadratic::of_derivatives)
+        };
+        let start = vec![(deviance / design.sample.n_obs as f64).ln()];
+        let control = Control { tolerance: 1e-14, ..Control::default() };
+        let top = maximise(in_logarithm, &[Bounds::NONE], start, WhenSlow::CarryOn, control)?;
+        top.converged.then_some(-0.5 * top.quadratic.deviance)
+    }
+
+    /// Deviances of the same name are on one scale.
+    pub(crate) fn deviance_name(&self) -> String {
+        self.family.functions.name()
+    }
+
+    /// Minus twice the log-likelihood of rows that have this deviance.
+    pub(crate) fn log_loss_of(
+        &self,
+        rows: &Encoded,
+        deviance: f64,
+        dispersion: Option<f64>,
+    ) -> Result<f64> {
+        let loss = |dispersion| {
+            Some(deviance / dispersion - 2.0 * self.saturated_log_likelihood(rows, dispersion)?)
+        };
+        dispersion.and_then(loss).ok_or_else(|| {
+            Error::NotComparable(format!(
+                "this {} fit has no likelihood, so its loss has no scale in common with other families'",
+                self.family
+            ))
+        })
     }
 
     fn log_likelihood_at(
         &self,
         design: &Encoded,
         dispersion: f64,
-        mean: impl Fn(usize) -> Mean,
+        mean: impl Fn(usize) -> Mean + Sync,
     ) -> Option<f64> {
         let (Encoded { response, sample, .. }, family) =
             (design, Some(&self.family).filter(|family| !family.quasi)?);
@@ -78,7 +119,10 @@ impl Glm {
                     * family.functions.log_likelihood(observation, mean(row), dispersion)?,
             )
         };
-        (0..response.values.len()).map(row).sum::<Option<f64>>().filter(|value| value.is_finite())
+        let sum = |rows: std::ops::Range<usize>| rows.map(row).sum::<Option<f64>>();
+        let grain = if family.functions.maximises_dispersion() { 128 } else { 1 << 14 };
+        parallel::reduce(0..response.values.len(), grain, &sum, &|a, b| Some(a? + b?))
+            .filter(|value| value.is_finite())
     }
 }
 
@@ -86,6 +130,8 @@ impl<R> Fit<R> {
     pub(super) fn compute_log_likelihood(&self) -> Option<f64> {
         let (glm, design) = (&self.state.glm, &self.design.encoded);
         match (&self.state.shaped, glm.family.fixed_dispersion()) {
+            // The likelihood grows without limit as the dispersion of a saturated fit goes to zero.
+            _ if self.dispersion().is_none() => None,
             (Some(shaped), _) => Some(shaped.log_likelihood),
             // Rounded counts are no longer those that the deviance was measured from.
             (None, Some(dispersion)) if self.state.has_fractional_counts => {
@@ -119,23 +165,13 @@ impl<R> Fit<R> {
         deviance.is_finite().then_some(deviance)
     }
 
-    /// How badly these estimates predict other rows, unless some mean is out of range.
-    pub(super) fn loss(&self, other: &Encoded) -> Option<f64> {
+    /// The deviance of other rows, which is infinite if some mean is out of range.
+    pub(super) fn deviance_of(&self, other: &Encoded) -> Result<f64> {
         let glm = &self.state.glm;
-        let mut problem = Problem::new(
-            self.view_of(&other.matrix),
-            RowModel::new(glm, &other.response),
-            other.offset.as_deref(),
-        );
-        let deviance = problem.evaluate(&self.state.solution.point, Curvature::Reuse)?.deviance;
-        match (glm.method, self.parameters()) {
-            (Method::Shape(Shape::NegativeBinomial, _), _) => {
-                Some(-2.0 * glm.log_likelihood(other, deviance)?)
-            }
-            (Method::Shape(Shape::Tweedie, _), [power]) => {
-                Some(extended_deviance(other, power.value()?, deviance, self.dispersion()))
-            }
-            _ => Some(deviance),
-        }
+        glm.check_responses(other)?;
+        let rows = RowModel::new(glm, &other.response);
+        let mut problem = Problem::new(self.view_of(&other.matrix), rows, other.offset.as_deref());
+        let there = problem.evaluate(&self.state.solution.point, Curvature::Reuse);
+        Ok(there.map_or(f64::INFINITY, |there| there.deviance))
     }
 }

@@ -7,6 +7,7 @@ mod likelihood;
 mod objective;
 mod options;
 mod predict;
+mod restart;
 mod rows;
 mod separation;
 mod shape;

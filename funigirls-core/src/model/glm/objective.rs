@@ -81,6 +81,7 @@ pub(crate) struct Problem<'a> {
     pub(super) barrier: Option<Barrier>,
     /// The least that any row had at the point evaluated last.
     pub(super) least_information: f64,
+    pub(super) is_convex: bool,
 }
 
 impl<'a> Problem<'a> {
@@ -94,6 +95,7 @@ impl<'a> Problem<'a> {
             steady: None,
             barrier: None,
             least_information: 0.0,
+            is_convex: false,
         }
     }
 
@@ -258,6 +260,14 @@ impl Objective for Problem<'_> {
             + 3000.0 / matrix.rows as f64;
         let with = dense * dense / 12.0 + coded * (coded + dense / 4.0 + 3.0) + factorising;
         1.0 + if self.precision == Precision::Exact { 4.0 } else { 1.0 } * with / without
+    }
+
+    fn is_convex(&self) -> bool {
+        self.is_convex
+    }
+
+    fn rank(&self) -> usize {
+        self.view.matrix.width() - self.held.len()
     }
 
     fn unit(&self) -> f64 {

@@ -9,7 +9,7 @@ use crate::design::{Design, Encoded};
 use crate::engine::Control;
 use crate::family::Family;
 use crate::link::Link;
-use crate::model::{Misfit, Model, Optimum};
+use crate::model::{Fitted, Misfit, Model, Optimum};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -107,9 +107,8 @@ impl Glm {
         Self::poisson().with_method(Method::Shape(Shape::NegativeBinomial, None))
     }
 
-    /// Variance φμ to the parameter `power`, and the log link. The power maximises the extended
-    /// quasi-likelihood, which stands as the fit's log-likelihood. It lies from 0 to 6, or from 1
-    /// to 1.99 if some response is zero.
+    /// Variance φμ to the parameter `power`, and the log link. The power and a dispersion maximise
+    /// Tweedie's exact likelihood. It lies from 1.01 to 6, or to 1.99 if some response is zero.
     pub fn tweedie() -> Self {
         Self::new(Family::tweedie(1.5)).with_method(Method::Shape(Shape::Tweedie, None))
     }
@@ -267,9 +266,35 @@ impl<R> Model<R> for Glm {
         }
     }
 
+    fn fit_like(&self, fit: &Fit<R>, design: &Design<R>) -> Result<Fit<R>> {
+        if Arc::ptr_eq(&fit.design.encoded, &design.encoded) {
+            return Ok(fit.clone());
+        }
+        Fit::new(&fit.state.model, design, Start::Cold)
+    }
+
     /// The deviance of the new rows or, if a shape was estimated, minus twice their likelihood.
     fn loss(&self, fit: &Fit<R>, held_out: &Design<R>) -> Result<f64> {
-        self.check(&held_out.encoded)?;
-        Ok(fit.loss(&held_out.encoded).unwrap_or(f64::INFINITY))
+        match fit.state.model.method {
+            Method::Shape(..) => self.log_loss(fit, held_out),
+            _ => fit.deviance_of(&held_out.encoded),
+        }
+    }
+
+    fn loss_scale(&self, fit: &Fit<R>) -> String {
+        match fit.state.model.method {
+            Method::Shape(..) => String::new(),
+            _ => fit.state.glm.deviance_name(),
+        }
+    }
+
+    fn log_loss(&self, fit: &Fit<R>, held_out: &Design<R>) -> Result<f64> {
+        let dispersion =
+            fit.state.shaped.as_ref().map(|shaped| shaped.dispersion).or(fit.dispersion());
+        fit.state.glm.log_loss_of(
+            &held_out.encoded,
+            fit.deviance_of(&held_out.encoded)?,
+            dispersion,
+        )
     }
 }

@@ -160,6 +160,37 @@ impl<'a> RowModel<'a> {
             .or_else(|| allowed(0.5))
     }
 
+    /// A row's observed information over the sum of its parts' sizes, so that −1 is the least.
+    pub fn bend(&self, y: f64, eta: f64) -> f64 {
+        let (mean, slope) = self.link.inverse(eta);
+        let change = self.link.curvature(eta) / (slope * slope)
+            - self.family.variance_slope(mean) / self.family.variance(mean);
+        let loss = self.family.residual(y, mean) * change;
+        (1.0 - loss) / (1.0 + loss.abs())
+    }
+
+    /// Whether every row's deviance is convex in η, as far as a spread of means shows. If so, there
+    /// is only one optimum.
+    pub fn is_convex(&self, central: f64) -> bool {
+        let ratio = |eta: f64| {
+            let (mean, slope) = self.link.inverse(eta);
+            slope / self.family.variance(mean)
+        };
+        let is_canonical = (ratio(central) / ratio(0.75 * central + 0.0625) - 1.0).abs() < 1e-12;
+        is_canonical || {
+            // Observed information is linear in the response, so its extremes will do.
+            let ends = self.responses.iter().fold([f64::MAX, f64::MIN], |[low, high], &y| {
+                [if y < low { y } else { low }, if y > high { y } else { high }]
+            });
+            let centre = self.link.inverse(central).0.value();
+            let multiples = [1e-5, 1e-2, 0.3, 1.0, 3.0, 1e2, 1e5];
+            let means =
+                multiples.into_iter().flat_map(|own| [centre * own, 1.0 - (1.0 - centre) * own]);
+            let grid = means.map(|mean| self.link.link(mean)).filter(|&eta| self.admits(eta));
+            !grid.flat_map(|eta| ends.map(|y| self.bend(y, eta))).any(|bend| bend < -1e-4)
+        }
+    }
+
     /// Fills `work` at means near the responses themselves, as R starts.
     pub fn evaluate_at_responses(
         &self,
@@ -182,7 +213,7 @@ impl<'a> RowModel<'a> {
         let deviance = |(row, &y): (usize, &f64)| {
             let own = if y == mean.value() { 0.0 } else { self.family.deviance(y, mean) };
             // Rounding can take a near miss just below zero.
-            self.weight(row) * if own < 0.0 { 0.0 } else { own }
+            self.weight(row) * if own < 0.0 && y != 0.0 { 0.0 } else { own }
         };
         self.responses.iter().enumerate().map(deviance).sum()
     }

@@ -6,10 +6,11 @@ use super::boundary::Barrier;
 use super::objective::Problem;
 use super::options::Method;
 use super::rows::RowModel;
+use super::start::Aim;
 use super::{Dispersion, Glm};
-use crate::design::Encoded;
-use crate::engine::{Control, Curvature, Outcome, Quadratic, Status, minimise};
-use crate::linalg::{Inverse, View};
+use crate::design::{Encoded, Matrix};
+use crate::engine::{Control, Curvature, Objective, Outcome, Quadratic, Status, minimise};
+use crate::linalg::{Inverse, View, advance};
 use crate::{Error, Result};
 
 /// Starting values, for the design's own columns.
@@ -35,11 +36,35 @@ pub(crate) struct Solution {
     pub null_direction: Option<Vec<f64>>,
     /// The rows whose means are on the edge of their range.
     pub on_edge: Vec<usize>,
+    /// The deviance of a worse optimum that the usual start leads to.
+    pub others: Vec<f64>,
+}
+
+/// Where one start led, and the rows whose means are on an edge there.
+struct Descent {
+    outcome: Outcome<f64>,
+    on_edge: Vec<usize>,
+}
+
+impl Descent {
+    fn deviance(&self) -> f64 {
+        self.outcome.evaluation.deviance
+    }
+
+    fn is_finished(&self) -> bool {
+        self.outcome.status != Status::Unfinished
+    }
+
+    /// Differences below this may be those of two ways to one optimum.
+    fn margin(&self) -> f64 {
+        1e-8 * self.deviance().abs() + self.outcome.evaluation.noise()
+    }
 }
 
 impl Glm {
     /// The optimum for this family as it stands.
     pub(super) fn optimise(&self, design: &Encoded, start: Start) -> Result<Solution> {
+        design.matrix.check_work()?;
         let rows = RowModel::new(self, &design.response);
         let problem = Problem::new(View::new(&design.matrix), rows, design.offset.as_deref());
         match (self.method, self.dispersion) {
@@ -64,7 +89,7 @@ impl Glm {
         );
         let sums = match point {
             Some(point) => problem.sums_at(point, Curvature::Expected),
-            None => problem.regression_sums(problem.rows.central_eta()?, None),
+            None => problem.regression_sums(problem.rows.central_eta()?, Aim::Step),
         }?;
         let [deviance, pearson, _] = sums.totals?;
         Some(Quadratic {
@@ -89,74 +114,154 @@ impl Problem<'_> {
         let unusable = || Error::Fit("no mean is allowed by both the family and the link".into());
         let central = self.rows.central_eta().ok_or_else(unusable)?;
         let barrier = Barrier::new(&self.rows, central);
-        let is_obstructed = |problem: &Self, outcome: &Outcome<f64>| {
-            barrier.as_ref().is_some_and(|barrier| barrier.obstructs(problem, outcome))
-        };
-
-        let mut quick = self.clone();
-        let shortcut = match &start {
-            Start::Near(guess) => Some((self.view.centre(guess), None)),
-            Start::Cold => quick
-                .subsample_start(central)
-                .map(|(point, information)| (point, Some(information))),
-            Start::Given(_) => None,
-        };
-        if let Some(outcome) =
-            shortcut.and_then(|(point, guess)| minimise(&mut quick, point, guess, control))
-            && outcome.status == Status::Converged
-            && outcome.information.rank() == self.view.matrix.width()
-            && !is_obstructed(&quick, &outcome)
-        {
-            let totals = (outcome.evaluation.deviance, outcome.evaluation.extra);
-            return Ok(quick.solution(outcome, totals, None, Vec::new()));
+        self.is_convex = self.rows.is_convex(central);
+        if let Some(solution) = self.clone().shortcut(&start, central, barrier.as_ref(), control) {
+            return Ok(solution);
         }
 
-        let overflow = || {
-            Error::Fit(
-                "the sums of squares overflow; rescale the response or the largest columns".into(),
-            )
-        };
-        let first = self.first_regression(central).ok_or_else(overflow)?;
+        let overflow = "the squares of the columns overflow; rescale the largest";
+        let first = self.first_regression(central).ok_or_else(|| Error::Fit(overflow.into()))?;
         let null_direction =
             (!self.held.is_empty()).then(|| first.factor.null_direction(&self.view, &first.gram));
-        let infeasible = || {
-            Error::Fit(
-                "no coefficients keep every mean in the family's range with this link; try \
-                 another link"
-                    .into(),
-            )
+        let descend = |problem: &mut Self, start, control| {
+            problem.descend(start, central, barrier.as_ref(), control)
         };
-        let outcome = if let Start::Given(given) = start {
+        let mut best = if let Start::Given(given) = start {
             let mut given = given.to_vec();
             self.held.iter().for_each(|&column| given[column] = 0.0);
+            let reason =
+                "the starting values put some mean out of the family's range; leave them out";
             let given = self.view.centre(&given);
-            let out_of_range = || {
-                Error::Argument(
-                    "the starting values put some mean out of the family's range; leave them out"
-                        .into(),
-                )
-            };
-            minimise(&mut self, given, None, control).ok_or_else(out_of_range)?
+            descend(&mut self, given, control).ok_or_else(|| Error::Argument(reason.into()))?
         } else {
-            let direct = minimise(&mut self, first.coefficients, None, control);
-            direct
-                .or_else(|| {
-                    self.feasible_start(central)
-                        .and_then(|start| minimise(&mut self, start, None, control))
-                })
-                .ok_or_else(infeasible)?
+            let direct = descend(&mut self, first.coefficients, control);
+            let repaired = || {
+                self.feasible_start(central).and_then(|start| descend(&mut self, start, control))
+            };
+            direct.or_else(repaired).ok_or_else(|| self.why_no_start(central))?
         };
 
-        let followed =
-            barrier.as_ref().filter(|_| is_obstructed(&self, &outcome)).and_then(|barrier| {
-                let scale = outcome.evaluation.deviance.max(f64::MIN_POSITIVE)
-                    / self.view.matrix.rows as f64;
-                let start = self.feasible_start(central)?;
-                barrier.follow(&mut self, start, scale, control)
-            });
-        let (outcome, on_edge) = followed.unwrap_or((outcome, Vec::new()));
+        let (usual, mut others) = (best.is_finished().then(|| best.deviance()), Vec::new());
+        let is_in_doubt = !best.is_finished()
+            || (!self.is_convex && self.is_worse_than_null(best.deviance()))
+            || (!matches!(start, Start::Given(_)) && self.may_have_rival(&best.outcome.point));
+        for start in if is_in_doubt && control.may_restart() {
+            self.other_starts(central)
+        } else {
+            Vec::new()
+        } {
+            let Some(rough) = minimise(&mut self, start, None, control.loose(1e-9)) else {
+                continue;
+            };
+            if rough.evaluation.deviance >= best.deviance() - best.margin() && best.is_finished() {
+                continue;
+            }
+            let Some(found) = descend(&mut self, rough.point, control) else { continue };
+            let gain = best.deviance() - found.deviance();
+            let needed = match (best.is_finished(), found.is_finished()) {
+                (false, true) => -best.margin(),
+                // Further along an escape is no better an answer.
+                (true, false) if best.outcome.status != Status::Converged => {
+                    best.margin() + 1e-4 * self.rows.mean_weight
+                }
+                _ => best.margin(),
+            };
+            if gain > needed {
+                others = Vec::from_iter(
+                    usual.filter(|usual| usual - found.deviance() > 1e3 * found.margin()),
+                );
+                best = found;
+            }
+        }
+        let totals = (best.deviance(), best.outcome.evaluation.extra);
+        Ok(Solution { others, ..self.solution(best.outcome, totals, null_direction, best.on_edge) })
+    }
+
+    fn may_have_rival(&self, point: &[f64]) -> bool {
+        !self.is_convex && self.affordable_starts() > 0 && self.has_lost_row(point)
+    }
+
+    /// The optimum from a neighbour's or from that of some of the rows, if nothing about it is
+    /// doubtful.
+    fn shortcut(
+        mut self,
+        start: &Start,
+        central: f64,
+        barrier: Option<&Barrier>,
+        control: Control,
+    ) -> Option<Solution> {
+        let (point, guess) = match start {
+            Start::Near(guess) => (self.view.centre(guess), None),
+            Start::Cold => {
+                self.subsample_start(central).map(|(point, guess)| (point, Some(guess)))?
+            }
+            Start::Given(_) => return None,
+        };
+        let outcome = minimise(&mut self, point, guess, control)?;
         let totals = (outcome.evaluation.deviance, outcome.evaluation.extra);
-        Ok(self.solution(outcome, totals, null_direction, on_edge))
+        let is_sound = outcome.status == Status::Converged
+            && outcome.information.rank() == self.view.matrix.width()
+            && !barrier.is_some_and(|barrier| barrier.obstructs(&self, &outcome))
+            && (self.is_convex
+                || !control.may_restart()
+                || !(self.may_have_rival(&outcome.point) || self.is_worse_than_null(totals.0)));
+        is_sound.then(|| self.solution(outcome, totals, None, Vec::new()))
+    }
+
+    fn descend(
+        &mut self,
+        start: Vec<f64>,
+        central: f64,
+        barrier: Option<&Barrier>,
+        control: Control,
+    ) -> Option<Descent> {
+        let direct =
+            Descent { outcome: minimise(self, start, None, control)?, on_edge: Vec::new() };
+        let followed =
+            barrier.filter(|own| own.obstructs(self, &direct.outcome)).and_then(|barrier| {
+                let inside = self.feasible_start(central)?;
+                // A perfect fit has no deviance of its own to set the barrier's height by.
+                let constant = self.evaluate(&inside, Curvature::Reuse)?.deviance;
+                let is_perfect = direct.deviance().abs() < 1e-14 * constant;
+                let whole = if is_perfect {
+                    constant
+                } else {
+                    direct.deviance().abs().max(1e-6 * constant)
+                };
+                let scale = whole.max(f64::MIN_POSITIVE) / self.view.matrix.rows as f64;
+                // A high barrier would lead away from this minimum, if there may be others.
+                let (start, scale) = if self.is_convex {
+                    (inside, scale)
+                } else {
+                    (
+                        advance(
+                            &direct.outcome.point,
+                            &advance(&inside, &direct.outcome.point, -1.0),
+                            1e-4,
+                        ),
+                        1e-2 * scale,
+                    )
+                };
+                let (outcome, on_edge) = barrier.follow(self, start, scale, control)?;
+                let is_as_low = outcome.evaluation.deviance
+                    <= direct.deviance() + direct.margin() + 1e-8 * whole;
+                is_as_low.then_some(Descent { outcome, on_edge })
+            });
+        Some(followed.unwrap_or(direct))
+    }
+
+    fn why_no_start(&self, central: f64) -> Error {
+        let ones = Matrix::ones(self.view.matrix.rows);
+        let mut constant = Problem::new(View::new(&ones), self.rows, None);
+        Error::Fit(if constant.evaluate(&[central], Curvature::Expected).is_none() {
+            "the deviance or the variance is not finite even at the mean response; rescale the \
+             response or the weights"
+        } else if self.view.matrix.intercept && self.offset.is_none() {
+            "the weighted squares of the columns overflow; rescale the largest"
+        } else {
+            "no coefficients keep every mean in the family's range with this link and offset; add \
+             an intercept, or try another link"
+        }.into())
     }
 
     pub(super) fn solution<Extra>(
@@ -176,6 +281,7 @@ impl Problem<'_> {
             aliased: self.held,
             null_direction,
             on_edge,
+            others: Vec::new(),
         }
     }
 }

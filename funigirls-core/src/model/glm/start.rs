@@ -21,25 +21,35 @@ pub(super) struct Regression {
     pub gram: Gram,
 }
 
+/// What a regression for a start fits.
+#[derive(Clone, Copy)]
+pub(super) enum Aim<'a> {
+    /// One scoring step from means near the responses, as R takes.
+    Step,
+    /// A constant predictor, with these weights.
+    Constant(&'a [f64]),
+    /// Means near the responses, with these weights.
+    Responses(&'a [f64]),
+}
+
 impl Problem<'_> {
-    /// One scoring step from means near the responses, as R takes. With `emphasis`, a regression
-    /// of the constant `central` with those weights instead.
-    pub(super) fn regression_sums(&self, central: f64, emphasis: Option<&[f64]>) -> Option<Sums> {
+    pub(super) fn regression_sums(&self, central: f64, aim: Aim) -> Option<Sums> {
         self.pass(true, |block, work| {
-            let totals = match emphasis {
-                None => self.rows.evaluate_at_responses(
+            let totals = if let Aim::Constant(_) = aim {
+                work.eta.fill(central);
+                [0.0; 3]
+            } else {
+                self.rows.evaluate_at_responses(
                     self.view.arch,
                     block.rows.clone(),
                     central,
                     work,
-                )?,
-                Some(emphasis) => {
-                    work.eta.fill(central);
-                    work.terms.scores.fill(0.0);
-                    work.terms.information.copy_from_slice(block.of(emphasis));
-                    [0.0; 3]
-                }
+                )?
             };
+            if let Aim::Constant(weights) | Aim::Responses(weights) = aim {
+                work.terms.scores.fill(0.0);
+                work.terms.information.copy_from_slice(block.of(weights));
+            }
             if let Some(offset) = self.offset {
                 work.eta.iter_mut().zip(block.of(offset)).for_each(|(eta, offset)| *eta -= offset);
             }
@@ -52,16 +62,16 @@ impl Problem<'_> {
         })
     }
 
-    fn regress(&mut self, central: f64, emphasis: Option<&[f64]>) -> Option<Regression> {
-        let sums = self.regression_sums(central, emphasis)?;
+    pub(super) fn regress(&mut self, central: f64, aim: Aim) -> Option<Regression> {
+        let sums = self.regression_sums(central, aim)?;
         let (right, steady) = (sums.score(&self.view), sums.steady);
         let gram = sums.gram?;
         let Some(factor) = self.factor(&gram).map(Arc::new) else {
             let was_double =
                 std::mem::replace(&mut self.precision, Precision::Exact) == Precision::Double;
-            return was_double.then(|| self.regress(central, emphasis))?;
+            return was_double.then(|| self.regress(central, aim))?;
         };
-        if emphasis.is_none() {
+        if let Aim::Step = aim {
             self.steady = self
                 .steady
                 .take()
@@ -76,8 +86,20 @@ impl Problem<'_> {
         let (mean, slope) = self.rows.link.inverse(central);
         self.steady =
             Some(Steady { ratio: slope * slope / self.rows.family.variance(mean), factor: None });
-        let regression = self.regress(central, None)?;
+        let mut regression = self.regress(central, Aim::Step);
+        // Weights that span many orders of magnitude can hide a column that is not aliased.
+        let is_doubtful = |own: &Regression| {
+            own.factor.rank() < self.view.matrix.width() && self.steady.is_none()
+        };
+        if regression.as_ref().is_none_or(is_doubtful) {
+            let plain = self.regress(central, Aim::Constant(&vec![1.0; self.view.matrix.rows]))?;
+            regression =
+                regression.filter(|own| own.factor.rank() >= plain.factor.rank()).or(Some(plain));
+            self.steady = None;
+        }
+        let regression = regression?;
         self.held = regression.factor.dropped();
+        self.view.keep_faint_columns();
         self.relax_precision(&regression.factor);
         Some(regression)
     }
@@ -88,7 +110,7 @@ impl Problem<'_> {
     pub(super) fn feasible_start(&mut self, mut central: f64) -> Option<Vec<f64>> {
         let mut emphasis = vec![1.0; self.view.matrix.rows];
         for _ in 0..MOST_REPAIRS {
-            let coefficients = self.regress(central, Some(&emphasis))?.coefficients;
+            let coefficients = self.regress(central, Aim::Constant(&emphasis))?.coefficients;
             if self.evaluate(&coefficients, Curvature::Reuse).is_some() {
                 return Some(coefficients);
             }
@@ -122,8 +144,7 @@ impl Problem<'_> {
         // Going further than a standard error or so would be fitting the subsample's noise.
         let control = Control {
             max_iterations: 10,
-            tolerance: (stride as f64) / matrix.rows as f64,
-            ..Control::default()
+            ..Control::default().loose(stride as f64 / matrix.rows as f64)
         };
         let rough = minimise(&mut some, first.coefficients, None, control)
             .filter(|rough| rough.status == Status::Converged)?;

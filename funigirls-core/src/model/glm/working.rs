@@ -36,6 +36,9 @@ impl<R> Fit<R> {
                 "Firth's estimates maximise no likelihood; use Wald's tests and intervals".into(),
             ));
         }
+        let moved = combinations.iter().flat_map(|own| &own.0).filter(|&&weight| weight != 0.0);
+        let shape = (self.design.n_rows(), moved.count() + self.state.solution.aliased.len());
+        crate::memory::check_room("the constrained fit", shape, 1)?;
         self.refit(self.design.encoded.constrained(combinations, &self.state.solution.aliased)?)
     }
 

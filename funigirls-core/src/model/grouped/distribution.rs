@@ -192,8 +192,10 @@ impl Distribution {
             gradient.copy_from_slice(&[density * z, -density * inner[0].exp()]);
             tails
         };
-        Self::with_tails("weibull", &["shape", "scale"], tails)
-            .moments(|mean, spread| [(mean / spread).powf(1.086), 1.1 * mean])
+        Self::with_tails("weibull", &["shape", "scale"], tails).moments(|mean, spread| {
+            let shape = (mean / spread).powf(1.086).min(PI / 6_f64.sqrt() * mean / spread);
+            [shape, mean / libm::tgamma(1.0 + shape.recip())]
+        })
     }
 
     /// With mean `shape` × `scale`.

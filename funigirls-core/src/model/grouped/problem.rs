@@ -28,6 +28,7 @@ type Entry = (usize, usize, f64);
 
 impl<'a> Problem<'a> {
     pub fn new(mixture: &Mixture, design: &Encoded, predictors: &'a Predictors) -> Result<Self> {
+        predictors.check_room(4)?;
         let rows = predictors
             .list
             .iter()

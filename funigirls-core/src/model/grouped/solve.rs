@@ -120,6 +120,18 @@ impl Mixture {
 }
 
 impl Specification for Mixture {
+    fn groups(&self) -> Option<&Expr> {
+        self.groups.as_ref()
+    }
+
+    /// The deviance of the new cells, given each group's total in them.
+    fn loss(&self, fit: &Joint, held_out: &Encoded) -> Option<Result<f64>> {
+        let loss = |predictors| {
+            Ok(Problem::new(self, held_out, &predictors)?.quadratic(&fit.own_point()).deviance)
+        };
+        Some(fit.predictors.replayed(&held_out.sample.table, &held_out.sample.rows).and_then(loss))
+    }
+
     fn mean_rule(&self) -> MeanRule {
         MeanRule::Cell(self.clone())
     }

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use super::{Joint, Options};
 use crate::Result;
 use crate::design::{Encoded, Recipe};
+use crate::formula::Expr;
+use crate::model::glm::Glm;
 use crate::model::{MeanRule, Optimum};
 
 /// A model without its row type.
@@ -36,7 +38,17 @@ pub(crate) trait Specification: Clone + Debug {
         Ok((self.clone(), design.replay_without(rows)?))
     }
 
-    /// What [`Model::loss`](crate::Model::loss) gives, if rows can be predicted one by one.
+    /// The variable within whose levels the rows depend on each other.
+    fn groups(&self) -> Option<&Expr> {
+        None
+    }
+
+    /// The GLM whose deviance the loss is. Otherwise that is minus twice a log-likelihood.
+    fn loss_family(&self) -> Option<&Glm> {
+        None
+    }
+
+    /// What [`Model::loss`](crate::Model::loss) gives, if some rows can be predicted from the others.
     fn loss(&self, fit: &Joint, held_out: &Encoded) -> Option<Result<f64>> {
         let _ = (fit, held_out);
         None
@@ -98,6 +110,7 @@ macro_rules! joint_model {
                 }
 
                 fn fit_from(&self, design: &Design<R>, near: Option<&Joint>) -> Result<$fit<R>> {
+                    $crate::design::check_dense(design.encoded.matrix.width())?;
                     let joint = self.specification.solve(&self.options, &design.encoded, near)?;
                     let design = Design::from_parts(design.formula().clone(), joint.design.clone());
                     Ok($fit { model: Arc::new(self.clone()), design, joint: Arc::new(joint) })
@@ -120,9 +133,33 @@ macro_rules! joint_model {
                 }
 
                 fn loss(&self, fit: &$fit<R>, held_out: &Design<R>) -> Result<f64> {
-                    self.specification
+                    (fit.model.specification)
                         .loss(&fit.joint, &held_out.encoded)
                         .unwrap_or_else($crate::model::no_loss)
+                }
+
+                fn fit_like(&self, fit: &$fit<R>, design: &Design<R>) -> Result<$fit<R>> {
+                    if Arc::ptr_eq(&fit.design.encoded, &design.encoded) {
+                        return Ok(fit.clone());
+                    }
+                    fit.model.fit(design)
+                }
+
+                fn dependent_groups(&self) -> Option<Term<R>> {
+                    let groups = self.specification.groups()?;
+                    self.variables.iter().find(|variable| variable.expr == *groups).cloned()
+                }
+
+                fn loss_scale(&self, fit: &$fit<R>) -> String {
+                    let family = fit.model.specification.loss_family();
+                    family.map_or(String::new(), |glm| glm.deviance_name())
+                }
+
+                fn log_loss(&self, fit: &$fit<R>, held_out: &Design<R>) -> Result<f64> {
+                    let loss = self.loss(fit, held_out)?;
+                    fit.model.specification.loss_family().map_or(Ok(loss), |glm| {
+                        glm.log_loss_of(&held_out.encoded, loss, fit.dispersion())
+                    })
                 }
             }
 
@@ -183,7 +220,7 @@ macro_rules! joint_model {
                 }
 
                 fn log_likelihood(&self) -> Option<f64> {
-                    *self.joint.statistics.log_likelihood
+                    self.joint.dispersion.and(*self.joint.statistics.log_likelihood)
                 }
 
                 fn misfit(&self) -> Misfit {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use itertools::izip;
 use pulp::Arch;
 
+use super::edge::Barrier;
 use crate::design::Response;
 use crate::family::{Family, Observed, Terms};
 use crate::link::{MeanTerms, Means};
@@ -13,7 +14,18 @@ use crate::model::refit::{RowTerms, packed};
 impl MeanTerms {
     /// The deviances, scores and expected information, unless some mean is out of range.
     pub fn under(
+        self,
+        family: &Family,
+        response: &Response,
+        rows: Range<usize>,
+    ) -> Option<RowTerms> {
+        self.behind(None, family, response, rows)
+    }
+
+    /// The same with a barrier added.
+    pub fn behind(
         mut self,
+        barrier: Option<Barrier>,
         family: &Family,
         response: &Response,
         rows: Range<usize>,
@@ -37,6 +49,7 @@ impl MeanTerms {
             Terms { deviances: &mut out.deviances, scores, information, pearson, sensitivity };
         let [deviance, pearson, _] =
             family.functions.terms(Arch::new(), observed, eta, &means, &mut terms);
+        let deviance = deviance + barrier.map_or(0.0, |barrier| barrier.add(&means, &mut terms));
         for (a, slopes) in self.slopes.iter().enumerate() {
             izip!(&mut out.scores[a], &*terms.scores, slopes)
                 .for_each(|(out, score, slope)| *out = score * slope);

@@ -2,6 +2,7 @@
 //! formulas, several linear predictors, and one kind of result.
 
 mod define;
+mod edge;
 mod means;
 mod options;
 mod predictors;
@@ -9,6 +10,7 @@ mod result;
 pub(crate) mod rowwise;
 
 pub(crate) use define::{Specification, joint_model};
+pub(crate) use edge::{Barrier, Edged};
 pub(crate) use options::{Options, Unknowns, check_enough};
 pub(crate) use predictors::{Predictor, Predictors};
 pub(crate) use result::{Joint, Statistics};

@@ -78,6 +78,7 @@ impl Unknowns {
 
     /// Applies the ranges that were asked for, and gives them all on the inner scale.
     pub fn bounds(&self, options: &Options) -> Result<Vec<Bounds>> {
+        crate::design::check_dense(self.all.len())?;
         let names = || self.all.iter().map(|unknown| &*unknown.name);
         for (name, _) in &options.ranges {
             match names().filter(|own| own == &&**name).count() {

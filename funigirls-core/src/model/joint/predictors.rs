@@ -10,7 +10,7 @@ use super::{Options, Unknowns};
 use crate::Result;
 use crate::data::{Frame, Numbers};
 use crate::design::{Encoded, Matrix, Rows};
-use crate::engine::Quadratic;
+use crate::engine::{FEW_ROWS, Ladder, Quadratic};
 use crate::formula::Expr;
 use crate::linalg::{Basis, Gram, Merge, Precision, Total, View, aliased, product, regress, sum};
 use crate::model::refit::{RowTerms, Working, packed};
@@ -121,12 +121,31 @@ impl Predictors {
         self.list[0].matrix.rows
     }
 
+    /// For a model that writes all its predictors out, `copies` times over.
+    pub(crate) fn check_room(&self, copies: usize) -> Result<()> {
+        crate::memory::check_room("this kind of fit", (self.rows(), self.width()), copies)
+    }
+
     /// The inner coefficients that bring one predictor nearest to `target`.
     pub(crate) fn approach(&self, index: usize, target: impl Fn(usize) -> f64) -> Vec<f64> {
         let Predictor { matrix, offset, .. } = &self.list[index];
         let target = (0..matrix.rows)
             .map(|row| target(row) - offset.as_ref().map_or(0.0, |offset| offset[row]));
         regress(matrix, &target.collect_vec())
+    }
+
+    /// For a small problem, a search of each slope in one predictor, at which that slope moves the
+    /// predictor by these amounts, up or down, across the rows.
+    pub(crate) fn ladders(&self, index: usize, moves: &[f64]) -> Vec<Ladder> {
+        let Predictor { matrix, columns, .. } = &self.list[index];
+        let ladder = |(column, unknown)| {
+            let (low, high) = matrix.column(column).into_iter().minmax().into_option()?;
+            let signed = moves.iter().rev().map(|own| -own).chain(moves.iter().copied());
+            let rungs = signed.map(|own| own / (high - low)).collect();
+            (high > low).then(|| Ladder::new(unknown, rungs, matrix.rows))
+        };
+        let is_small = matrix.rows <= FEW_ROWS && self.width() <= 12;
+        columns.clone().enumerate().filter(|_| is_small).filter_map(ladder).collect()
     }
 
     /// The inner point for coefficients of the designs' own columns, such as a GLM's.
@@ -166,6 +185,11 @@ impl Predictors {
         rows: &Rows,
         point: &[f64],
     ) -> Result<Vec<Vec<f64>>> {
+        Ok(self.replayed(table, rows)?.values(&self.unknowns.basis.outward(point.to_vec())))
+    }
+
+    /// The predictors of such rows, which take the coefficients of the designs' own columns.
+    pub(crate) fn replayed(&self, table: &Frame, rows: &Rows) -> Result<Self> {
         let mut encoded = self.clone();
         for own in &mut encoded.list {
             let new = own
@@ -181,7 +205,7 @@ impl Predictors {
                 new.map_or_else(|| (plain(), None), |new| (new.matrix, new.offset));
             own.columns.end = own.columns.start + own.matrix.width();
         }
-        Ok(encoded.values(&self.unknowns.basis.outward(point.to_vec())))
+        Ok(encoded)
     }
 
     /// Sums what `terms` gives for each block of rows and its predictors.

@@ -102,7 +102,8 @@ impl Joint {
             unknowns.estimates(&maximum.point, &inverse * dispersion.unwrap_or(f64::NAN), df);
         let doubts = unknowns
             .warnings(&maximum, &unidentified)
-            .chain(dispersion.is_none().then_some(Warning::NoDispersion));
+            .chain(dispersion.is_none().then_some(Warning::NoDispersion))
+            .chain(Warning::of_design(design));
         // A model may have said the same of a bound in its own words.
         let is_said =
             statistics.warnings.iter().any(|own| matches!(own, Warning::NoOverdispersion { .. }));
@@ -221,7 +222,9 @@ impl Joint {
     ) -> Result<(Rows, Vec<Vec<f64>>)> {
         let all = variables.iter().fold(formula.term(Expr::Mean), |all, own| all + own.clone());
         let table = data.source().read(&all.fields.read_by(self.predictors.variables())?)?;
-        let rows = Rows::all(table.n_rows()).complete(&table, self.predictors.variables())?;
+        let designs = self.predictors.list.iter().flat_map(|own| &own.design);
+        let learnt = designs.flat_map(|design| design.recipe.learnt());
+        let rows = Rows::all(table.n_rows()).complete_as_learnt(&table, learnt)?;
         let eta = self.predictors.values_in(&table, &rows, &self.maximum.point)?;
         Ok((rows, eta))
     }

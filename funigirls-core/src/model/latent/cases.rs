@@ -118,6 +118,7 @@ impl Mixed {
 
 impl Cases {
     pub fn read(model: &Mixed, design: &Encoded, predictors: &Predictors) -> Result<Self> {
+        predictors.check_room(2)?;
         let (sample, response, rows) = (&design.sample, &design.response, 0..design.matrix.rows);
         let clusters = match &model.groups {
             Some(groups) => sample

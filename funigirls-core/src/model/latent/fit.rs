@@ -5,8 +5,8 @@ use rand::RngExt;
 
 use super::conditional::Conditional;
 use super::integral::{At, Integral, Posterior, normalise};
-use super::quadrature::gauss_hermite;
-use super::solve::Mixed;
+use super::quadrature::{gauss_hermite, panels};
+
 use super::{Integration, LatentFit};
 use crate::data::Data;
 use crate::design::Rows;
@@ -44,10 +44,7 @@ impl<R> LatentFit<R> {
         summary: impl Fn(&Integral, &At, usize, &Posterior) -> T + Sync + Send,
     ) -> Result<Vec<T>> {
         let (integral, at) = self.integral()?;
-        let rule = gauss_hermite(match self.model.specification.integration {
-            Integration::Fixed(nodes) | Integration::Em(nodes) => nodes,
-            Integration::Adaptive => Mixed::settle(&integral, &self.joint.maximum.point, 19),
-        });
+        let rule = self.model.specification.rule_at(&integral, &self.joint.maximum.point);
         let summaries = integral.map_clusters(|cluster| {
             let mut posterior = integral
                 .posterior(&at, &cluster.rows, &rule, integral.centre(&at, &cluster.rows))
@@ -240,12 +237,21 @@ fn row_of(eta: &[Vec<f64>], row: usize) -> Vec<f64> {
 /// A multiplier has mean 1 and enters linearly, so only a term needs integrating.
 pub(crate) fn marginal_means(conditional: &Conditional, eta: &[Vec<f64>]) -> Vec<f64> {
     let rule = gauss_hermite(100);
-    let mean = |at: Vec<f64>| match conditional {
-        Conditional::Added(_) => rule
+    let mean = |at: Vec<f64>| {
+        let Conditional::Added(_) = conditional else { return conditional.mean(&at, 1.0).value() };
+        let given = |z: f64| conditional.mean(&at, at[1] * z).value();
+        let terms = rule.iter().map(|&(z, ln_weight)| (z, ln_weight.exp() * given(z)));
+        if at[1] <= 3.0 || !terms.clone().all(|term| term.1 >= 0.0) {
+            return terms.map(|term| term.1).sum();
+        }
+        // With so large a σ the mean is nearly a step in z.
+        let peak = terms.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0.0, |term| term.0);
+        let ln_height = |z: f64| given(z).ln() - 0.5 * z * z;
+        panels(&ln_height, (peak, 0.5))
+            .0
             .iter()
-            .map(|&(z, ln_weight)| ln_weight.exp() * conditional.mean(&at, at[1] * z).value())
-            .sum(),
-        _ => conditional.mean(&at, 1.0).value(),
+            .map(|&(z, ln_weight)| (ln_weight + ln_height(z)).exp())
+            .sum()
     };
     (0..eta[0].len()).map(|row| mean(row_of(eta, row))).collect()
 }

@@ -8,7 +8,7 @@ use itertools::{Itertools, izip};
 
 use super::cases::{Cases, Cluster};
 use super::conditional::Conditional;
-use super::quadrature::Rule;
+use super::quadrature::{Nodes, Rule, panels};
 use crate::engine::Quadratic;
 use crate::jet::Jet;
 use crate::linalg::Merge;
@@ -94,6 +94,14 @@ impl Integral<'_> {
         let height = |z: f64| (z, self.integrand::<1>(at, rows, Jet::variable(z, 0)));
         let precision = |here: &Jet<1>| (-here.hessian[0][0]).max(0.25);
         let (mut z, mut here) = height(0.0);
+        if !here.value.is_finite() {
+            // The likelihood has underflowed there, so its slope shows no way.
+            let others =
+                (-12..12).flat_map(|k| [-1.0, 1.0].map(|sign| height(sign * 1.5_f64.powi(k))));
+            (z, here) = others.fold((z, here), |best, own| {
+                if own.1.value > best.1.value.max(f64::MIN) { own } else { best }
+            });
+        }
         for _ in 0..100 {
             let step = here.gradient[0] / precision(&here);
             if step * step * precision(&here) < 1e-4 {
@@ -106,11 +114,29 @@ impl Integral<'_> {
         (z, precision(&here).sqrt().recip())
     }
 
-    /// Each node, with the logarithm of what its integrand is multiplied by.
-    fn nodes(rule: &Rule, (mode, spread): (f64, f64)) -> impl Iterator<Item = (f64, f64)> {
+    /// Adds each node, with the logarithm of what its integrand is multiplied by.
+    #[inline]
+    fn add_nodes(
+        &self,
+        at: &At,
+        rows: &[usize],
+        rule: &Rule,
+        (mode, spread): (f64, f64),
+        out: &mut Nodes,
+    ) {
+        let Rule::Hermite(nodes) = rule else {
+            return out.extend(self.panels(at, rows, (mode, spread)).0);
+        };
         let ln_spread = spread.ln();
-        rule.iter()
-            .map(move |(x, ln_weight)| (mode + spread * x, ln_weight + 0.5 * x * x + ln_spread))
+        out.extend(
+            nodes
+                .iter()
+                .map(|(x, ln_weight)| (mode + spread * x, ln_weight + 0.5 * x * x + ln_spread)),
+        );
+    }
+
+    pub fn panels(&self, at: &At, rows: &[usize], centre: (f64, f64)) -> (Nodes, bool) {
+        panels(&|z| self.integrand::<0>(at, rows, Jet::constant(z)).value, centre)
     }
 
     /// A cluster's posterior, and the logarithm of its likelihood.
@@ -121,11 +147,11 @@ impl Integral<'_> {
         rule: &Rule,
         centre: (f64, f64),
     ) -> (Posterior, f64) {
-        let mut nodes = Self::nodes(rule, centre)
-            .map(|(z, ln_weight)| {
-                (z, ln_weight + self.integrand::<0>(at, rows, Jet::constant(z)).value)
-            })
-            .collect_vec();
+        let mut nodes = Vec::new();
+        self.add_nodes(at, rows, rule, centre, &mut nodes);
+        nodes
+            .iter_mut()
+            .for_each(|node| node.1 += self.integrand::<0>(at, rows, Jet::constant(node.0)).value);
         let ln_total = normalise(&mut nodes);
         (nodes, ln_total)
     }
@@ -168,7 +194,7 @@ impl Integral<'_> {
             let Cluster { rows, copies } = &self.cases.clusters[index];
             parts.clear();
             nodes.clear();
-            nodes.extend(Self::nodes(rule, self.centre(at, rows)));
+            self.add_nodes(at, rows, rule, self.centre(at, rows), &mut nodes);
             for (k, &row) in rows.iter().enumerate() {
                 let jets = at.jets(row, true);
                 for (z, ln_height) in &mut nodes {
@@ -191,7 +217,7 @@ impl Integral<'_> {
                 };
             let likely = || nodes.iter().map(|node| node.1).enumerate().filter(|node| node.1 > 0.0);
             mean.fill(0.0);
-            for (&row, parts) in izip!(rows, parts.chunks(nodes.len())) {
+            for (&row, parts) in izip!(rows, parts.chunks(nodes.len().max(1))) {
                 let (x, mut own) = (
                     self.cases.columns.col_as_slice(row),
                     likely()

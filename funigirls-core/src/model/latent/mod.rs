@@ -27,7 +27,7 @@ use crate::link::Link;
 #[non_exhaustive]
 pub enum Integration {
     /// By Gauss-Hermite rules centred on each posterior, with nodes added until the log-likelihood
-    /// is settled to 1e-7.
+    /// is settled to 1e-7. A posterior that is too far from a bell is cut into panels instead.
     #[default]
     Adaptive,
     /// By one rule with so many nodes. A gamma variable takes Wilson and Hilferty's form.

@@ -2,11 +2,13 @@
 
 use itertools::Itertools;
 
+use super::cases::Cluster;
 use super::conditional::Conditional;
 use super::integral::Integral;
 use super::solve::Mixed;
 use crate::Result;
 use crate::design::Encoded;
+use crate::model::glm::Glm;
 
 impl Mixed {
     /// The fit without the latent variable, and σ from the excess of its squared residuals.
@@ -27,33 +29,59 @@ impl Mixed {
                 .chain(std::iter::repeat(0.0))
                 .take(predictors.width() - sigma),
         );
-        let (at, centre) = (
-            integral.at(&point),
-            f64::from(matches!(self.conditional, Conditional::Multiplied(..))),
-        );
+        let centre = self.centre();
         let (mut excess, mut scale, mut information_total) = (0.0, 0.0, 0.0);
-        for (glm, cluster) in self.conditional.glm().into_iter().cartesian_product(&cases.clusters)
-        {
-            let (mut score, mut information) = (0.0, 0.0);
-            for &row in &cluster.rows {
-                let mean = |latent: f64| self.conditional.mean(&at.row(row), latent);
-                let (slope, precision) = (
-                    (mean(centre + 1e-6).value() - mean(centre).value()) / 1e-6,
-                    cases.weights[row] / glm.family.functions.variance(mean(centre)),
-                );
-                score += precision * slope * (cases.responses[row] - mean(centre).value());
-                information += precision * slope * slope;
-            }
-            (excess, scale, information_total) = (
-                excess + score * score - information,
-                scale + information * information,
-                information_total + information,
-            );
+        for (score, information) in self.latent_scores(integral, &point) {
+            excess += score * score - information;
+            scale += information * information;
+            information_total += information;
         }
         let least = 0.1 * cases.clusters.len() as f64 / information_total;
         let moment = Some((excess / scale).max(least).sqrt()).filter(|sigma| sigma.is_finite());
         point[sigma] =
             self.start.or(moment.map(|sigma| sigma.min(2.0 - 1.7 * centre))).unwrap_or(0.5);
         Ok(point)
+    }
+
+    /// Values of σ from the least that the best known cluster would show to well past the most that
+    /// the worst known would.
+    pub fn sigmas(&self, integral: &Integral, point: &[f64]) -> Vec<f64> {
+        let spreads =
+            self.latent_scores(integral, point).into_iter().map(|own| own.1.sqrt().recip());
+        let spreads = spreads.filter(|own| own.is_normal()).sorted_by(f64::total_cmp).collect_vec();
+        let (least, most) =
+            spreads.first().map_or((0.3, 1.0), |&least| (least, spreads[3 * spreads.len() / 4]));
+        let most = if self.centre() == 0.0 { 4.0 * most.min(1e4 * least).max(1.0) } else { 3.0 };
+        let least = least.clamp(1e-4 * most, 0.1 * most);
+        std::iter::successors(Some(least), |sigma| Some(2.5 * sigma))
+            .take_while(|&sigma| sigma <= 1.5 * most)
+            .collect()
+    }
+
+    /// The latent value that changes nothing.
+    fn centre(&self) -> f64 {
+        f64::from(matches!(self.conditional, Conditional::Multiplied(..)))
+    }
+
+    /// Each cluster's score and information in its latent value, there.
+    fn latent_scores(&self, integral: &Integral, point: &[f64]) -> Vec<(f64, f64)> {
+        let (cases, at, centre) = (&integral.cases, integral.at(point), self.centre());
+        let of_cluster = |(glm, cluster): (&Glm, &Cluster)| {
+            cluster.rows.iter().fold((0.0, 0.0), |(score, information), &row| {
+                let mean = |latent: f64| self.conditional.mean(&at.row(row), latent);
+                let slope = (mean(centre + 1e-6).value() - mean(centre).value()) / 1e-6;
+                let pull = slope * cases.weights[row] / glm.family.functions.variance(mean(centre));
+                (
+                    score + pull * (cases.responses[row] - mean(centre).value()),
+                    information + pull * slope,
+                )
+            })
+        };
+        self.conditional
+            .glm()
+            .into_iter()
+            .cartesian_product(&cases.clusters)
+            .map(of_cluster)
+            .collect()
     }
 }

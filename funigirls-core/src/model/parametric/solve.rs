@@ -7,12 +7,14 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use crate::design::Encoded;
-use crate::engine::{Bounds, Control, Maximum, Quadratic, WhenSlow, maximise};
+use crate::engine::{
+    Bounds, Control, Ladder, Maximum, Quadratic, WhenSlow, maximise, maximise_over,
+};
 use crate::linalg::{Factor, congruent, submatrix};
 use crate::link::ParametricLink;
 use crate::model::MeanRule;
 use crate::model::glm::Glm;
-use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
+use crate::model::joint::{Barrier, Edged, Joint, Options, Predictors, Specification, Statistics};
 use crate::model::refit::RowTerms;
 use crate::{Error, Result};
 
@@ -41,7 +43,39 @@ impl Parametric {
         predictors: &Predictors,
         point: &[f64],
     ) -> Option<Quadratic> {
-        predictors.quadratic(point, |rows, eta| self.terms(design, rows, eta))
+        self.behind(None, design, predictors, point)
+    }
+
+    fn behind(
+        &self,
+        barrier: Option<Barrier>,
+        design: &Encoded,
+        predictors: &Predictors,
+        point: &[f64],
+    ) -> Option<Quadratic> {
+        predictors.quadratic(point, |rows, eta| {
+            self.link.terms(eta).behind(barrier, &self.glm.family, &design.response, rows)
+        })
+    }
+
+    /// The coefficients of the GLM whose link has these parameters.
+    fn coefficients(&self, design: &Encoded, alpha: &[f64]) -> Result<Vec<f64>> {
+        let mut glm = self.glm.clone();
+        glm.control = glm.control.loose(1e-20);
+        glm.link(self.link.at(alpha)).estimates(design).map(|fit| fit.0)
+    }
+
+    /// Each parameter's start, within its bounds.
+    fn first_parameters(
+        &self,
+        options: &Options,
+        design: &Encoded,
+    ) -> Result<(Vec<f64>, Vec<Bounds>)> {
+        let bounds =
+            self.link.parameters.iter().map(|own| options.narrowed(own).map(|own| own.bounds()));
+        let bounds: Vec<_> = bounds.try_collect()?;
+        let start = self.link.start(&design.response.values).into_iter().zip(&bounds);
+        Ok((start.map(|(value, bounds)| bounds.clamp(value)).collect(), bounds))
     }
 
     /// The coefficients and constant parameters near the top of the profile.
@@ -51,28 +85,14 @@ impl Parametric {
         design: &Arc<Encoded>,
     ) -> Result<(Vec<f64>, Vec<f64>)> {
         let constants = Predictors::new(design, &self.link.parameters, &Options::default())?;
-        let bounds: Vec<_> = self
-            .link
-            .parameters
-            .iter()
-            .map(|own| options.narrowed(own).map(|own| own.bounds()))
-            .try_collect()?;
-        let start = self
-            .link
-            .start(&design.response.values)
-            .into_iter()
-            .zip(&bounds)
-            .map(|(value, bounds)| bounds.clamp(value))
-            .collect_vec();
-        let coefficients = |alpha: &[f64]| {
-            self.glm.clone().link(self.link.at(alpha)).estimates(design).map(|fit| fit.0)
-        };
+        let (start, bounds) = self.first_parameters(options, design)?;
+        let coefficients = |alpha: &[f64]| self.coefficients(design, alpha);
         if bounds.iter().all(|bounds| bounds.is_fixed()) {
             return Ok((coefficients(&start)?, start));
         }
         let width = design.matrix.width();
         let (own, others) = ((width..constants.width()).collect_vec(), (0..width).collect_vec());
-        let at = |alpha: &[f64]| {
+        let mut at = |alpha: &[f64]| {
             let point = constants.inward([&coefficients(alpha).ok()?, alpha].concat());
             let joint = self.quadratic(design, &constants, &point)?;
             let all = joint.symmetric();
@@ -86,8 +106,14 @@ impl Parametric {
             Some(Quadratic { score: joint.score[width..].to_vec(), information, ..joint })
         };
         let control = Control { tolerance: 1e-7, max_iterations: 50, ..Control::default() };
-        let alpha = maximise(at, &bounds, start.clone(), WhenSlow::CarryOn, control)
-            .map_or(start, |top| top.point);
+        let ladder = |(unknown, start): (usize, &f64)| {
+            let rungs = [-2.0, -1.0, -0.4, 0.4, 1.0, 2.0].map(|distance| start + distance);
+            Ladder::new(unknown, rungs.into(), design.matrix.rows)
+        };
+        let ladders = start.iter().enumerate().map(ladder).collect();
+        let alpha =
+            maximise_over(&mut at, &bounds, start.clone(), WhenSlow::CarryOn, control, ladders)
+                .map_or(start, |top| top.point);
         Ok((coefficients(&alpha)?, alpha))
     }
 
@@ -145,13 +171,38 @@ impl Specification for Parametric {
         near: Option<&Joint>,
     ) -> Result<Joint> {
         let (predictors, bounds, maximum) = self.maximise(options, design, near)?;
-        let statistics = Statistics::of_means(
+        let edged = Edged {
+            family: &self.glm.family,
+            observations: design,
+            bounds: &bounds,
+            quadratic: &|point, barrier| self.behind(barrier, design, &predictors, point),
+            means: &|point| self.link.terms(&predictors.values(point)).means(),
+        };
+        let plain_start = || {
+            let alpha = self.first_parameters(options, design).ok()?.0;
+            Some(
+                predictors
+                    .start(predictors.inward(self.coefficients(design, &alpha).ok()?), &alpha),
+            )
+        };
+        let jammed = maximum.point.clone();
+        let (maximum, on_edge) = edged.settle(
+            maximum,
+            || plain_start().into_iter().chain([jammed]).collect(),
+            options.control,
+        );
+        let mut statistics = Statistics::of_means(
             format!("{}, {} link", self.glm.family, self.link),
             &self.glm,
             design,
             maximum.quadratic.deviance,
         );
+        statistics.warnings.extend(on_edge);
         Ok(Joint::new(design, predictors, bounds, maximum, statistics))
+    }
+
+    fn loss_family(&self) -> Option<&Glm> {
+        Some(&self.glm)
     }
 
     fn loss(&self, fit: &Joint, held_out: &Encoded) -> Option<Result<f64>> {

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use faer::Mat;
 use itertools::{Itertools, izip};
 
-use super::distribution::dependence;
+use super::distribution::{MultivariateLogistic, dependence};
 use crate::data::Categories;
-use crate::design::{Dense, Encoded, Matrix, Recipe};
+use crate::design::{Dense, Encoded, Matrix, Recipe, check_dense};
 use crate::engine::{Quadratic, WhenSlow, maximise};
 use crate::formula::Expr;
-use crate::linalg::{Merge, advance, dot};
+use crate::linalg::{Merge, View, advance, dot};
+use crate::memory::check_room;
 use crate::model::MeanRule;
 use crate::model::joint::{Joint, Options, Predictors, Specification, Statistics};
 use crate::parameter::Parameter;
@@ -133,6 +134,22 @@ impl Repeated {
         predictors
     }
 
+    /// Minus twice the log-likelihood of other subjects.
+    fn deviance_of(&self, fit: &Joint, other: &Encoded) -> Result<f64> {
+        let (sample, y) = (&other.sample, &other.response.values);
+        let values = |(recipe, coefficients, _): (Recipe, Vec<f64>, _)| {
+            let new = recipe.encode(&sample.table, sample.rows.clone())?.0;
+            Ok(View::uncentred(&new.matrix).product(&coefficients, new.offset.as_deref()))
+        };
+        let eta = self.recipes(fit).into_iter().map(values).collect::<Result<Vec<_>>>()?;
+        let deviance = |(_, rows): (String, Vec<usize>)| {
+            let own = |values: &[f64]| rows.iter().map(|&row| values[row]).collect_vec();
+            let law = MultivariateLogistic::new(&own(&eta[1]), &own(&eta[0]), eta[2][0].recip())?;
+            Ok(-2.0 * law.ln_density(&own(y))?)
+        };
+        sample.groups(Some(&self.subject))?.into_iter().map(deviance).sum()
+    }
+
     fn readings(
         &self,
         design: &Encoded,
@@ -183,6 +200,10 @@ impl Specification for Repeated {
         design.sample.check_unweighted("a model of repeated measures")?;
         let occasions = design.sample.column(&self.occasion)?.to_factor();
         let occasions = occasions.keep_levels(&occasions.used_levels());
+        let sets = |is_separate| if is_separate { occasions.levels.len() } else { 1 };
+        let width =
+            design.matrix.width() * sets(self.separate_coefficients) + sets(self.separate_scales);
+        check_dense(width).and(check_room("this kind of fit", (design.matrix.rows, width), 3))?;
         let predictors = self.predictors(options, design, &occasions);
         let (bounds, readings) =
             (predictors.unknowns.bounds(options)?, self.readings(design, &occasions, &predictors)?);
@@ -224,6 +245,14 @@ impl Specification for Repeated {
             design.sample.n_obs,
         );
         Ok(Joint::new(design, predictors, bounds, maximum, statistics))
+    }
+
+    fn groups(&self) -> Option<&Expr> {
+        Some(&self.subject)
+    }
+
+    fn loss(&self, fit: &Joint, held_out: &Encoded) -> Option<Result<f64>> {
+        Some(self.deviance_of(fit, held_out))
     }
 
     fn mean_rule(&self) -> MeanRule {

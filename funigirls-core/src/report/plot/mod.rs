@@ -154,6 +154,11 @@ impl Plot {
     }
 }
 
+/// How far `value` is along the way between two others. Halving keeps their distance finite.
+fn share(value: f64, from: f64, to: f64) -> f64 {
+    (0.5 * value - 0.5 * from) / (0.5 * to - 0.5 * from)
+}
+
 /// The range on each axis, which is never empty.
 fn extent<'a>(points: impl Iterator<Item = &'a Point> + Clone) -> [(f64, f64); 2] {
     let range = |axis: fn(&Point) -> f64| {
@@ -162,7 +167,7 @@ fn extent<'a>(points: impl Iterator<Item = &'a Point> + Clone) -> [(f64, f64); 2
         if high - low > least {
             (low, high)
         } else {
-            (low - 0.5 - 1e6 * least, high + 0.5 + 1e6 * least)
+            ((low - 0.5 - 1e6 * least).max(f64::MIN), (high + 0.5 + 1e6 * least).min(f64::MAX))
         }
     };
     [range(|point| point.0), range(|point| point.1)]
@@ -175,7 +180,7 @@ fn thin(mut points: Vec<Point>) -> Vec<Point> {
         let [(left, right), (bottom, top)] = extent(points.iter());
         // The greatest value falls in a cell of its own, and so is the least made to.
         let cell = |value: f64, low: f64, high: f64| {
-            if value == low { -1 } else { (CELLS * ((value - low) / (high - low))) as i32 }
+            if value == low { -1 } else { (CELLS * share(value, low, high)) as i32 }
         };
         let mut taken = HashSet::new();
         points.retain(|&(x, y)| taken.insert((cell(x, left, right), cell(y, bottom, top))));

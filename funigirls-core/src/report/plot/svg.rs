@@ -28,6 +28,11 @@ fn tick(value: &f64) -> String {
 }
 
 fn render(plots: &[Plot]) -> Result<String> {
+    let is_drawable = |(low, high): (f64, f64)| (1e-290..1e300).contains(&(high - low));
+    if !plots.iter().flat_map(Plot::ranges).all(is_drawable) {
+        let reason = "the plot cannot be drawn: an axis must span from 1e-290 to 1e300; rescale it";
+        return Err(Error::Argument(reason.into()));
+    }
     let (columns, rows) = (plots.len().clamp(1, 2), plots.len().div_ceil(2).max(1));
     let width = PANEL.0 + plots.iter().map(Plot::names_width).max().unwrap_or(0);
     let height = plots.iter().map(|plot| 90 + 18 * plot.names.len() as u32).fold(PANEL.1, u32::max);
@@ -53,6 +58,11 @@ impl Page {
     /// The page as an SVG document.
     pub fn to_svg(&self) -> Result<String> {
         render(&self.plots)
+    }
+
+    /// Writes that to a file. A failure leaves an existing one whole.
+    pub fn save_svg(&self, path: impl AsRef<std::path::Path>) -> Result<()> {
+        crate::output::replace_file(path.as_ref(), &self.to_svg()?)
     }
 }
 

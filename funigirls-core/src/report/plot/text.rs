@@ -4,11 +4,22 @@ use std::fmt::{self, Display, Formatter};
 
 use itertools::Itertools;
 
-use super::{Layer, Page, Plot};
+use super::{Layer, Page, Plot, share};
+use crate::output::Printable;
 use crate::report::table::significant;
 
 const COLUMNS: usize = 60;
 const LINES: usize = 15;
+
+const LONGEST_LABEL: usize = 120;
+
+fn label(text: &str) -> String {
+    let mut shown = Printable(text).to_string();
+    if let Some((end, _)) = shown.char_indices().nth(LONGEST_LABEL) {
+        shown.replace_range(end.., "…");
+    }
+    shown
+}
 
 /// Points are `*`, or a digit for so many in one place. Lines are dots.
 impl Display for Plot {
@@ -22,14 +33,16 @@ impl Display for Plot {
             ((share * (count - 1) as f64).round() as usize).min(count - 1)
         };
         let place = |&(x, y): &(f64, f64)| {
-            (step((top - y) / (top - bottom), lines), step((x - left) / (right - left), COLUMNS))
+            (step(share(y, top, bottom), lines), step(share(x, left, right), COLUMNS))
         };
         let mut cells = vec![[' '; COLUMNS]; lines];
         for layer in self.layers.iter().filter(|layer| !matches!(layer, Layer::Points(_))) {
             for (a, b) in layer.points().iter().tuple_windows() {
                 for share in (0..=COLUMNS).map(|k| k as f64 / COLUMNS as f64) {
-                    let (line, column) =
-                        place(&(a.0 + share * (b.0 - a.0), a.1 + share * (b.1 - a.1)));
+                    let (line, column) = place(&(
+                        (1.0 - share) * a.0 + share * b.0,
+                        (1.0 - share) * a.1 + share * b.1,
+                    ));
                     cells[line][column] = '.';
                 }
             }
@@ -39,7 +52,7 @@ impl Display for Plot {
                 if count == 1 { '*' } else { char::from_digit(count as u32, 10).unwrap_or('#') };
         }
         let margin = |line: usize| match self.names.get(line) {
-            Some(name) if self.names.len() > 1 => name.clone(),
+            Some(name) if self.names.len() > 1 => label(name),
             _ if line == 0 => significant(top, 3),
             _ if line == lines - 1 => significant(bottom, 3),
             _ => String::new(),
@@ -48,7 +61,11 @@ impl Display for Plot {
         writeln!(
             f,
             "{}",
-            [&self.title, &self.labels[1]].iter().filter(|text| !text.is_empty()).join(": ")
+            [&self.title, &self.labels[1]]
+                .iter()
+                .filter(|text| !text.is_empty())
+                .map(|text| label(text))
+                .join(": ")
         )?;
         for (line, cells) in cells.iter().enumerate() {
             writeln!(f, "{:>width$} |{}", margin(line), String::from_iter(cells).trim_end())?;
@@ -59,7 +76,7 @@ impl Display for Plot {
             "{:width$}  {:<12}{:^36}{:>12}",
             "",
             significant(left, 3),
-            self.labels[0],
+            label(&self.labels[0]),
             significant(right, 3)
         )
     }
