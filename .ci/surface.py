@@ -1,5 +1,6 @@
 #!/usr/bin/env python3
-"""Prints the public surface, one item a line, from the pages that `cargo doc` has written."""
+"""Prints the public surface, one item a line, from the pages that `cargo doc` has written and
+from the re-exports of `src/lib.rs`."""
 import html
 import os
 import re
@@ -33,8 +34,10 @@ def main() -> None:
     for crate in ("funigirls_macros", "funigirls_core"):
         for page in sorted((DOCS / crate).glob("*.*.html")):
             print(page.stem, *lines(page), sep="\n    ")
-    prelude = (DOCS / "funigirls/prelude/index.html").read_text()
-    print("prelude", *sorted(set(re.findall(r'(?:reexport\.|href="\w+\.)(\w+)(?:\.html)?"', prelude))), sep="\n    ")
+    root, *topics = re.sub(r"//.*", "", Path("src/lib.rs").read_text()).split("\npub mod ")
+    for name, text in [("root", root), *(topic.split(" ", 1) for topic in topics)]:
+        trees = re.findall(r"pub use \w+::([^;]+);", text)
+        print(name, *sorted({own for tree in trees for own in re.findall(r"\w+", tree)}), sep="\n    ")
 
 
 if __name__ == "__main__":

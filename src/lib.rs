@@ -9,11 +9,119 @@
 //! # Ok::<(), funigirls::Error>(())
 //! ```
 //!
-//! Start with [`formula!`], [`Glm`] and [`Fitted`]. [`Fitter`] has the lists and searches, and the
-//! implementors of [`Model`] are the other kinds of model.
+//! Start with [`formula!`], [`models::Glm`] and [`model::Fitted`].
+//! [`model::Fitter`] has the lists and searches.
 
-pub use funigirls_core::*;
+#[doc(hidden)]
+pub use funigirls_core::__private;
+pub use funigirls_core::{Error, Result, faer};
 pub use funigirls_macros::{Factor, Row, design, formula, formulas, term};
+
+// The first release had these names at the root. New names go only in the topics.
+#[doc(hidden)]
+pub use funigirls_core::{
+    Advance, Average, BestSubsets, Bootstrap, Case, Cell, Censored, CensoredFit, ChiSquaredSum,
+    Chunked, Chunks, Column, CompositeFit, CompositeGlm, Composition, Contingency, Correlated,
+    CorrelatedFit, Correlation, CorrelationFunctions, Criterion, Data, Deletion, Design,
+    DevianceRow, DevianceTable, Diagnostics, Direction, Distribution, DoubleFit, DoubleGlm,
+    EdgeSearch, Estimate, Estimates, Estimator, Family, FamilyFunctions, Fit, Fits, Fitted, Fitter,
+    Folds, Formula, Frame, FrameBuilder, Germination, Glm, Graph, Grouped, GroupedFit,
+    Heterogeneity, Hypothesis, Inference, Inflation, Influence, Information, Integration, Interval,
+    Kind, Latent, LatentFit, LatentLaw, Law, Link, LinkFunction, LogLinear, LogitCovariance, Mean,
+    Misfit, Model, MultivariateLogistic, Numeric, Observation, Operand, Optimum, Page, Parameter,
+    ParametricFit, ParametricGlm, ParametricLink, PartialSums, Plan, Plot, Predictions, Profile,
+    Progress, Ranked, Ranking, Refit, RepeatedFit, RepeatedLogistic, Residual, Row, RowLikelihood,
+    RowLikelihoodFit, Sandwich, Save, SavedModel, SearchPath, Series, StemAndLeaf, Step, Stepwise,
+    Subsets, Survey, Tail, Term, Test, TestKind, Value, Variance, VarianceEstimate, VarianceTest,
+    Warning,
+};
+#[cfg(feature = "csv")]
+#[doc(hidden)]
+pub use funigirls_core::{Csv, CsvChunks};
+
+/// Columns and frames, from structs, files, Arrow and Polars.
+pub mod data {
+    #[cfg(feature = "csv")]
+    pub use funigirls_core::Csv;
+    pub use funigirls_core::{
+        Cell, Column, Data, Frame, FrameBuilder, Kind, Numeric, Operand, Row, Value,
+    };
+}
+
+/// Formulas and terms, and the designs that they make of data.
+pub mod language {
+    pub use funigirls_core::{Design, Formula, Term};
+}
+
+/// Error distributions and links, with the traits for your own.
+pub mod families {
+    pub use funigirls_core::{
+        Family, FamilyFunctions, Law, Link, LinkFunction, Mean, Observation, ParametricLink, Tail,
+        Variance,
+    };
+}
+
+/// What every model and fit has, and the types that hold one of any kind.
+pub mod model {
+    pub use funigirls_core::{
+        AnyFit, AnyModel, Estimate, Estimates, Fitted, Fitter, Interval, Misfit, Model, Optimum,
+        Refit, RowResults, Warning,
+    };
+}
+
+/// The kinds of model, and their fits.
+pub mod models {
+    pub use funigirls_core::{
+        Censored, CensoredFit, CompositeFit, CompositeGlm, Composition, Correlated, CorrelatedFit,
+        Correlation, CorrelationFunctions, Distribution, DoubleFit, DoubleGlm, Estimator, Fit,
+        Germination, Glm, Grouped, GroupedFit, Information, Integration, Latent, LatentFit,
+        LatentLaw, MultivariateLogistic, ParametricFit, ParametricGlm, Predictions, RepeatedFit,
+        RepeatedLogistic, Series,
+    };
+}
+
+/// A model of your own, from its likelihood.
+pub mod kit {
+    pub use funigirls_core::{
+        Case, Custom, CustomFit, Likelihood, Parameter, RowLikelihood, RowLikelihoodFit, Specified,
+        SpecifiedFit,
+    };
+}
+
+/// Tests, intervals, residuals and influence.
+pub mod inference {
+    pub use funigirls_core::{
+        Bootstrap, ChiSquaredSum, Deletion, Diagnostics, Heterogeneity, Hypothesis, Inference,
+        Inflation, Influence, LogitCovariance, Profile, Residual, Sandwich, Test, VarianceEstimate,
+        VarianceTest,
+    };
+}
+
+/// Lists, rankings, cross-validation and searches.
+pub mod selection {
+    pub use funigirls_core::{
+        Average, BestSubsets, Contingency, Criterion, DevianceRow, DevianceTable, Direction,
+        EdgeSearch, Failure, Fits, Folds, Graph, LogLinear, Progress, Ranked, Ranking, SearchPath,
+        Step, Stepwise, Subsets, TestKind,
+    };
+}
+
+/// Saved models.
+pub mod store {
+    pub use funigirls_core::{Save, SavedModel};
+}
+
+/// Fits to more rows than memory holds.
+pub mod stream {
+    #[cfg(feature = "csv")]
+    pub use funigirls_core::CsvChunks;
+    pub use funigirls_core::{Advance, Chunked, Chunks, PartialSums, Plan, Survey};
+}
+
+/// Plots.
+pub mod report {
+    pub use funigirls_core::{Page, Plot, StemAndLeaf};
+}
 
 /// The names that most programs need: `use funigirls::prelude::*`.
 pub mod prelude {
@@ -42,6 +150,8 @@ mod manual {
     mod correlated {}
     #[doc = include_str!("../docs/latent.md")]
     mod latent {}
+    #[doc = include_str!("../docs/own-model.md")]
+    mod own_model {}
     #[doc = include_str!("../docs/data.md")]
     mod data {}
     #[doc = include_str!("../docs/saved-models.md")]

@@ -1,26 +1,10 @@
-//! The run-time half of `funigirls`. Depend on that crate, which re-exports all of this.
+//! The run-time half of `funigirls`. Depend on that crate, which sorts these names into topics.
 //!
 //! Each module uses only those above it in this list.
 
-mod error;
-mod memory;
-mod output;
+mod runtime;
 
-mod parallel;
-
-mod prefetch;
-mod progress;
-
-mod random;
-
-mod calculus;
-mod differences;
-
-mod jet;
-
-mod distribution;
-
-mod parameter;
+mod numeric;
 
 mod data;
 
@@ -38,11 +22,17 @@ mod engine;
 
 mod model;
 
+mod models;
+
 mod inference;
+
+mod erased;
 
 mod selection;
 
-mod embed;
+mod store;
+
+mod stream;
 
 mod report;
 
@@ -50,41 +40,44 @@ mod report;
 pub use data::csv::Csv;
 pub use data::{Cell, Column, Data, Frame, FrameBuilder, Kind, Numeric, Operand, Row, Value};
 pub use design::Design;
-#[cfg(feature = "csv")]
-pub use embed::CsvChunks;
-pub use embed::{Advance, Chunked, Chunks, PartialSums, Plan, Save, SavedModel, Survey};
 pub use engine::Warning;
-pub use error::{Error, Result};
+pub use erased::{AnyFit, AnyModel};
 pub use faer;
 pub use family::{Family, FamilyFunctions, Law, Observation, Variance};
 pub use formula::{Formula, Term};
 pub use inference::{
     Bootstrap, ChiSquaredSum, Deletion, Diagnostics, Heterogeneity, Hypothesis, Inference,
-    Inflation, Influence, LogitCovariance, Profile, Residual, Sandwich, Test, VarianceEstimate,
-    VarianceTest,
+    Inflation, Influence, LogitCovariance, Profile, Residual, RowResults, Sandwich, Test,
+    VarianceEstimate, VarianceTest,
 };
 pub use link::{Link, LinkFunction, Mean, ParametricLink, Tail};
-pub use model::censored::{Censored, CensoredFit};
-pub use model::composite::{CompositeFit, CompositeGlm, Composition};
-pub use model::correlated::{
+pub use model::glm::{Fit, Glm, Predictions};
+pub use model::kit::{Case, Custom, CustomFit, Likelihood, Specified, SpecifiedFit};
+pub use model::{Estimate, Estimates, Fitted, Fitter, Interval, Misfit, Model, Optimum, Refit};
+pub use models::censored::{Censored, CensoredFit};
+pub use models::composite::{CompositeFit, CompositeGlm, Composition};
+pub use models::correlated::{
     Correlated, CorrelatedFit, Correlation, CorrelationFunctions, Estimator, Germination, Series,
 };
-pub use model::double::{DoubleFit, DoubleGlm};
-pub use model::glm::{Fit, Glm, Predictions};
-pub use model::grouped::{Distribution, Grouped, GroupedFit};
-pub use model::latent::{Integration, Latent, LatentFit, LatentLaw};
-pub use model::likelihood::{Case, RowLikelihood, RowLikelihoodFit};
-pub use model::parametric::{Information, ParametricFit, ParametricGlm};
-pub use model::repeated::{MultivariateLogistic, RepeatedFit, RepeatedLogistic};
-pub use model::{Estimate, Estimates, Fitted, Fitter, Interval, Misfit, Model, Optimum, Refit};
-pub use parameter::Parameter;
-pub use progress::Progress;
+pub use models::double::{DoubleFit, DoubleGlm};
+pub use models::grouped::{Distribution, Grouped, GroupedFit};
+pub use models::latent::{Integration, Latent, LatentFit, LatentLaw};
+pub use models::likelihood::{RowLikelihood, RowLikelihoodFit};
+pub use models::parametric::{Information, ParametricFit, ParametricGlm};
+pub use models::repeated::{MultivariateLogistic, RepeatedFit, RepeatedLogistic};
+pub use numeric::parameter::Parameter;
 pub use report::{Page, Plot, StemAndLeaf};
+pub use runtime::error::{Error, Result};
+pub use runtime::progress::Progress;
 pub use selection::{
     Average, BestSubsets, Contingency, Criterion, DevianceRow, DevianceTable, Direction,
     EdgeSearch, Failure, Fits, Folds, Graph, LogLinear, Ranked, Ranking, SearchPath, Step,
     Stepwise, Subsets, TestKind,
 };
+pub use store::{Save, SavedModel};
+#[cfg(feature = "csv")]
+pub use stream::CsvChunks;
+pub use stream::{Advance, Chunked, Chunks, PartialSums, Plan, Survey};
 
 /// What the macros expand to. It is not part of the interface.
 #[doc(hidden)]

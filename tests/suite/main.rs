@@ -2,6 +2,7 @@
 
 mod support;
 
+mod any_kind;
 mod awkward;
 mod bad_input;
 mod censored;

@@ -59,7 +59,14 @@ impl Case {
         match &self.claim {
             Ok(claim @ Claim { converged: true, .. }) => {
                 // On an edge, rounding can put the point itself out of range.
-                let there = Some((self.objective)(&claim.point)).filter(|own| own.is_finite());
+                let at = |nudge: f64| {
+                    let first = claim.point[0] * (1.0 + nudge * f64::EPSILON);
+                    (self.objective)(&[&[first], &claim.point[1..]].concat())
+                };
+                // Near one, the last digits of the point count.
+                let nearby = [-8.0, -4.0, -2.0, -1.0, 1.0, 2.0, 4.0, 8.0].map(at);
+                let there = Some(at(0.0)).filter(|own| own.is_finite());
+                let there = there.map(|own| nearby.into_iter().fold(own, f64::min));
                 let values = [claim.value, there];
                 let is_right = values.iter().flatten().all(|value| {
                     (value - least).abs() <= slack || (there.is_none() && *value < least)

@@ -223,7 +223,8 @@ impl<T: Value> From<&[T]> for Column {
 
 impl<T: Value> From<Vec<T>> for Column {
     fn from(values: Vec<T>) -> Self {
-        T::into_column(values)
+        T::into_numbers(values)
+            .map_or_else(|values| values[..].into(), |numbers| Numbers::from(numbers).into())
     }
 }
 

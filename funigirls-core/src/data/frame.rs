@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::origin::Origin;
 use super::{Column, Name};
 use crate::{Error, Result};
 
@@ -117,4 +116,14 @@ impl FrameBuilder {
         };
         self.columns.into_iter().try_fold(empty, |frame, (name, column)| frame.with(&name, column))
     }
+}
+
+/// What a frame remembers of the file or library that it came from.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Origin {
+    /// The columns that cannot be trusted, each with the reason.
+    pub faults: Vec<(Name, Error)>,
+    pub notes: Vec<String>,
+    /// Whether a name may be in another letter case, as a file's header may.
+    pub is_file: bool,
 }

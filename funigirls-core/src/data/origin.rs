@@ -5,15 +5,6 @@ use itertools::Itertools;
 use super::{Column, Frame, Name};
 use crate::{Error, Result};
 
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(super) struct Origin {
-    /// The columns that cannot be trusted, each with the reason.
-    faults: Vec<(Name, Error)>,
-    notes: Vec<String>,
-    /// Whether a name may be in another letter case, as a file's header may.
-    is_file: bool,
-}
-
 #[cfg(feature = "csv")]
 fn folded(name: &str) -> String {
     unicode_normalization::UnicodeNormalization::nfc(name).collect::<String>().to_lowercase()

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use itertools::{Either, Itertools, izip};
 
 use super::{Buffer, Column, Frame, Kind, Name, Numbers, Value};
-use crate::{Result, parallel, prefetch};
+use crate::Result;
+use crate::runtime::parallel;
+use crate::runtime::prefetch;
 
 /// A struct that lists its fields, for `.` and for formulas parsed at run time. Derive it.
 #[diagnostic::on_unimplemented(

@@ -4,8 +4,6 @@ use std::borrow::Cow;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::Column;
-
 /// How a type's values enter a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -57,11 +55,11 @@ pub trait Value {
 
     /// Lets a vector of `f64` become a column without a copy.
     #[doc(hidden)]
-    fn into_column(values: Vec<Self>) -> Column
+    fn into_numbers(values: Vec<Self>) -> Result<Vec<f64>, Vec<Self>>
     where
         Self: Sized,
     {
-        Column::from(values.as_slice())
+        Err(values)
     }
 }
 
@@ -109,8 +107,8 @@ impl Value for f64 {
         Cell::Number(*self)
     }
 
-    fn into_column(values: Vec<Self>) -> Column {
-        super::Numbers::from(values).into()
+    fn into_numbers(values: Vec<Self>) -> Result<Vec<f64>, Vec<Self>> {
+        Ok(values)
     }
 }
 #[diagnostic::do_not_recommend]

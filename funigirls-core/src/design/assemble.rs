@@ -6,14 +6,14 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use super::variable::{Form, Learnt, Values, Variable};
+use super::matrix::MOST_DENSE_COLUMNS;
+use super::recipe::{NewRows, total};
+use super::variable::{Form, Learnt};
 use super::{Matrix, Recipe, Response, Rows, Sample};
 use crate::data::{Frame, Name, Numbers};
 use crate::formula::{Contrasts, Expansion, Expr};
 use crate::{Error, Result};
 
-/// The most columns outside the largest factor, whose cross-products are held in full.
-pub(super) const MOST_DENSE_COLUMNS: u128 = 10_000;
 /// The most cross-products between those and all the columns: 2 GiB of them.
 const MOST_CROSS_PRODUCTS: u128 = 1 << 28;
 const MOST_COLUMNS: u128 = 1 << 22;
@@ -34,14 +34,6 @@ pub(crate) struct Encoded {
     pub names: Arc<[Name]>,
     pub terms: Vec<EncodedTerm>,
     pub recipe: Arc<Recipe>,
-}
-
-/// Other rows, encoded as the fitted ones were.
-#[derive(Debug)]
-pub(crate) struct NewRows {
-    pub rows: Rows,
-    pub offset: Option<Numbers>,
-    pub matrix: Matrix,
 }
 
 impl Encoded {
@@ -114,7 +106,7 @@ impl Encoded {
         response_levels: Option<&[Name]>,
     ) -> Result<Self> {
         let response = Arc::new(Response::with_levels(
-            &sample,
+            sample.weighted(),
             expansion.response.as_ref().unwrap_or(&Expr::Nothing),
             response_levels,
         )?);
@@ -148,7 +140,7 @@ impl Encoded {
     pub fn replay(&self, sample: Arc<Sample>) -> Result<Self> {
         let NewRows { offset, matrix, .. } =
             self.encode_rows(&sample.table, sample.rows.clone())?;
-        let response = Arc::new(self.response.replay(&sample)?);
+        let response = Arc::new(self.response.replay(sample.weighted())?);
         Ok(Self { sample, response, offset, matrix, ..self.clone() })
     }
 
@@ -177,14 +169,6 @@ impl Encoded {
             })
         })
     }
-}
-
-pub(super) fn total<'a>(offsets: impl Iterator<Item = &'a Variable>) -> Option<Numbers> {
-    let columns = offsets.filter_map(|offset| match &offset.values {
-        Values::Numbers(columns) => columns.first().cloned(),
-        Values::Codes(_) => None,
-    });
-    columns.reduce(|sum, offset| sum.zip_with(&offset, |a, b| a + b))
 }
 
 impl Recipe {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use super::lesson::Lesson;
 use super::polynomial::Polynomial;
+use super::training::TrainingRows;
 use super::variable::{Form, Values, Variable};
 use super::{Coded, Dense, Matrix, Place};
 use crate::data::{Name, Numbers};
@@ -175,7 +175,7 @@ fn contrast_columns(
             .collect(),
         Some(Contrasts::Polynomial) => {
             let scores = (0..=last).map(|level| level as f64).collect_vec();
-            let columns = Polynomial::learn(&scores, &Lesson::default(), last)
+            let columns = Polynomial::learn(&scores, &TrainingRows::default(), last)
                 .map(|basis| basis.columns(&scores));
             let name = |k: usize| {
                 ["L", "Q", "C"].get(k).map_or_else(|| format!("^{}", k + 1), ToString::to_string)

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::sample::Weighting;
 use super::{Design, Sample};
 use crate::Result;
-use crate::data::{Frame, Source};
+use crate::data::{Data, Frame, Source};
 use crate::formula::{Expansion, Formula, Term};
 
 pub(crate) struct Dataset<'a, R> {
@@ -62,5 +62,12 @@ impl<'a, R: Sync> Dataset<'a, R> {
             deleted: Vec::new(),
         };
         Sample::new(table, weighting, formulas).map(Arc::new)
+    }
+}
+
+impl<R: Sync> Design<R> {
+    /// Applies `formula` to `data`.
+    pub fn new<D: Data<R> + ?Sized>(formula: &Formula<R>, data: &D) -> Result<Self> {
+        Dataset::new(data.source()).design(formula)
     }
 }

@@ -3,8 +3,8 @@
 use itertools::{Itertools, izip};
 
 use super::factors::{cross, cut, even_breaks, with_levels};
-use super::lesson::{Lesson, Memo};
 use super::operators::{Operand, apply, as_dates, as_numbers, code, membership, truth};
+use super::training::{Memo, TrainingRows};
 use crate::data::{Categories, Column, Frame, MISSING, Name, Numbers, Storage};
 use crate::formula::{
     Breaks, CutOptions, Expr, FactorOptions, Infix, Meaning, Prefix, Statistic, level_list,
@@ -14,19 +14,19 @@ use crate::{Error, Result};
 /// Evaluates one expression, learning from the rows or replaying what a fit learnt.
 pub(crate) struct Evaluator<'a> {
     table: &'a Frame,
-    lesson: Option<&'a Lesson>,
+    training: Option<&'a TrainingRows>,
     /// In the order in which evaluation meets them.
     pub memos: Vec<Memo>,
     replayed: usize,
 }
 
 impl<'a> Evaluator<'a> {
-    pub fn learning(table: &'a Frame, lesson: &'a Lesson) -> Self {
-        Self { table, lesson: Some(lesson), memos: Vec::new(), replayed: 0 }
+    pub fn learning(table: &'a Frame, training: &'a TrainingRows) -> Self {
+        Self { table, training: Some(training), memos: Vec::new(), replayed: 0 }
     }
 
     pub fn replaying(table: &'a Frame, memos: &[Memo]) -> Self {
-        Self { table, lesson: None, memos: memos.to_vec(), replayed: 0 }
+        Self { table, training: None, memos: memos.to_vec(), replayed: 0 }
     }
 
     pub fn column(&mut self, expr: &Expr) -> Result<Column> {
@@ -118,15 +118,16 @@ impl<'a> Evaluator<'a> {
             Meaning::Date(x) => as_dates(self.column(x)?, x)?.into(),
             Meaning::Summary(x, statistic) => {
                 let values = self.numbers(x, expr)?;
-                let learn = |lesson: &Lesson| {
-                    Memo::of_numbers(expr, lesson.statistic(&values, statistic), 1.0)
+                let learn = |training: &TrainingRows| {
+                    Memo::of_numbers(expr, training.statistic(&values, statistic), 1.0)
                 };
                 return Ok(Operand::Constant(self.memo(expr, learn)?.centre));
             }
             Meaning::Standardise { x, center, scale } => {
                 let values = self.numbers(x, expr)?;
-                let Memo { centre, spread, .. } = self
-                    .memo(expr, |lesson| Memo::of_scaling(expr, &values, lesson, center, scale))?;
+                let Memo { centre, spread, .. } = self.memo(expr, |training| {
+                    Memo::of_scaling(expr, &values, training, center, scale)
+                })?;
                 values.map(|x| (x - centre) / spread).into()
             }
             Meaning::Factor(x, options) => self.arranged(x, &options, expr)?.into(),
@@ -146,9 +147,13 @@ impl<'a> Evaluator<'a> {
         }))
     }
 
-    fn memo(&mut self, expr: &Expr, learn: impl FnOnce(&Lesson) -> Result<Memo>) -> Result<Memo> {
-        if let Some(lesson) = self.lesson {
-            self.memos.push(learn(lesson)?);
+    fn memo(
+        &mut self,
+        expr: &Expr,
+        learn: impl FnOnce(&TrainingRows) -> Result<Memo>,
+    ) -> Result<Memo> {
+        if let Some(training) = self.training {
+            self.memos.push(learn(training)?);
         }
         self.replayed += 1;
         let unlearnt =
@@ -203,9 +208,9 @@ impl<'a> Evaluator<'a> {
         let breaks = match options.breaks.clone() {
             Breaks::Given(breaks) => breaks,
             Breaks::Even(count) => {
-                let range = self.memo(expr, |lesson| {
+                let range = self.memo(expr, |training| {
                     let [least, most] =
-                        [0.0, 1.0].map(|end| lesson.statistic(&values, Statistic::Quantile(end)));
+                        [0.0, 1.0].map(|end| training.statistic(&values, Statistic::Quantile(end)));
                     Memo::of_numbers(expr, least, most - least)
                 })?;
                 even_breaks(range.centre, range.spread, count)
@@ -236,5 +241,5 @@ fn choose(tests: &[f64], branches: [Column; 2]) -> Column {
 /// The value of `expr` in every row of `table`.
 pub(crate) fn evaluate(table: &Frame, expr: &Expr) -> Result<Column> {
     expr.check_value()?;
-    Evaluator::learning(table, &Lesson::default()).column(expr)
+    Evaluator::learning(table, &TrainingRows::default()).column(expr)
 }

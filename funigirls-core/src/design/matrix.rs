@@ -7,9 +7,11 @@ use faer::Mat;
 use itertools::izip;
 
 use crate::data::Numbers;
-use crate::memory::check_room;
+use crate::runtime::memory::check_room;
 use crate::{Error, Result};
 
+/// The most columns outside the largest factor, whose cross-products are held in full.
+pub(super) const MOST_DENSE_COLUMNS: u128 = 10_000;
 /// The multiplications of one factorisation, which take a few seconds.
 const MOST_WORK: f64 = 6e10;
 /// More columns than rows must be factorised in twice the precision, which is far slower.

@@ -3,8 +3,8 @@
 use itertools::Itertools;
 
 use super::evaluate::Evaluator;
-use super::lesson::{Lesson, Memo};
 use super::rows::Rows;
+use super::training::{Memo, TrainingRows};
 use crate::Result;
 use crate::data::{Frame, Name};
 use crate::formula::{Censoring, Expr, Infix, Meaning, Prefix};
@@ -14,12 +14,12 @@ impl Rows {
     pub fn complete<'a>(
         &self,
         table: &Frame,
-        lesson: &Lesson,
+        training: &TrainingRows,
         exprs: impl IntoIterator<Item = &'a Expr>,
     ) -> Result<Self> {
         let mut variables = Vec::new();
         exprs.into_iter().for_each(|expr| take_apart(expr, &mut variables));
-        let learning = |expr| (expr, Evaluator::learning(table, lesson));
+        let learning = |expr| (expr, Evaluator::learning(table, training));
         self.with_values(table, &mut variables.into_iter().map(learning))
     }
 

@@ -2,7 +2,7 @@
 
 use itertools::{Itertools, izip};
 
-use super::lesson::Lesson;
+use super::training::TrainingRows;
 use crate::data::Numbers;
 
 /// One step of the recurrence: `next = ((x - shift) * current - lag * previous) / norm`.
@@ -41,8 +41,8 @@ impl Polynomial {
         }
     }
 
-    pub fn learn(values: &[f64], lesson: &Lesson, degree: usize) -> Result<Self, String> {
-        let distinct = lesson
+    pub fn learn(values: &[f64], training: &TrainingRows, degree: usize) -> Result<Self, String> {
+        let distinct = training
             .values(values)
             .map(|(x, _)| (x + 0.0).to_bits())
             .unique()
@@ -53,10 +53,10 @@ impl Polynomial {
                 "needs more distinct values than its degree, but there are {distinct}"
             ));
         }
-        let total = lesson.sum(values, |_| 1.0);
-        let centre = lesson.sum(values, |x| x) / total;
+        let total = training.sum(values, |_| 1.0);
+        let centre = training.sum(values, |x| x) / total;
         let (x, counts): (Vec<f64>, Vec<f64>) =
-            lesson.values(values).map(|(x, count)| (x - centre, count)).unzip();
+            training.values(values).map(|(x, count)| (x - centre, count)).unzip();
         let constant = total.sqrt().recip();
         let (mut previous, mut current) = (vec![0.0; x.len()], vec![constant; x.len()]);
         let mut steps: Vec<Step> = Vec::new();

@@ -2,11 +2,11 @@
 
 use itertools::Itertools;
 
-use super::assemble::{NewRows, total};
 use super::coding::{TermKey, TermMatrix};
-use super::lesson::Memo;
-use super::variable::Learnt;
+use super::training::Memo;
+use super::variable::{Learnt, Values, Variable};
 use super::{Matrix, Rows};
+use crate::data::Numbers;
 use crate::data::{Frame, Name};
 use crate::formula::Expr;
 use crate::{Error, Result};
@@ -114,4 +114,20 @@ impl Recipe {
         }
         Err(Error::File("the recipe for the columns is inconsistent".into()))
     }
+}
+
+/// Other rows, encoded as the fitted ones were.
+#[derive(Debug)]
+pub(crate) struct NewRows {
+    pub rows: Rows,
+    pub offset: Option<Numbers>,
+    pub matrix: Matrix,
+}
+
+pub(super) fn total<'a>(offsets: impl Iterator<Item = &'a Variable>) -> Option<Numbers> {
+    let columns = offsets.filter_map(|offset| match &offset.values {
+        Values::Numbers(columns) => columns.first().cloned(),
+        Values::Codes(_) => None,
+    });
+    columns.reduce(|sum, offset| sum.zip_with(&offset, |a, b| a + b))
 }

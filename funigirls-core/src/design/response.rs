@@ -4,9 +4,9 @@ use std::sync::OnceLock;
 
 use itertools::Itertools;
 
+use super::Rows;
 use super::evaluate::Evaluator;
-use super::lesson::{Lesson, Memo};
-use super::{Rows, Sample};
+use super::training::{Memo, TrainingRows};
 use crate::data::{Categories, Frame, Name, Numbers, Storage};
 use crate::formula::{Expr, Meaning};
 use crate::{Error, Result};
@@ -45,14 +45,24 @@ pub(crate) struct Summary {
     pub constant: bool,
 }
 
+/// What a response is read from.
+#[derive(Clone, Copy)]
+pub(super) struct WeightedRows<'a> {
+    pub table: &'a Frame,
+    pub rows: &'a Rows,
+    pub training: &'a TrainingRows,
+    pub prior: &'a Option<Numbers>,
+    pub frequency: &'a Option<Numbers>,
+}
+
 impl Response {
-    pub(super) fn learn(sample: &Sample, expr: &Expr) -> Result<Self> {
-        Self::read(sample, expr, Evaluator::learning(&sample.table, &sample.lesson), None)
+    pub(super) fn learn(sample: WeightedRows, expr: &Expr) -> Result<Self> {
+        Self::read(sample, expr, Evaluator::learning(sample.table, sample.training), None)
     }
 
     /// A response that, if it is a factor, has these levels in all the data.
     pub(super) fn with_levels(
-        sample: &Sample,
+        sample: WeightedRows,
         expr: &Expr,
         levels: Option<&[Name]>,
     ) -> Result<Self> {
@@ -68,29 +78,29 @@ impl Response {
             })
         };
         let known = levels.map(pair).transpose()?.map(ResponseForm::Factor);
-        Self::read(sample, expr, Evaluator::learning(&sample.table, &sample.lesson), known.as_ref())
+        Self::read(sample, expr, Evaluator::learning(sample.table, sample.training), known.as_ref())
     }
 
     /// The same response in other rows.
-    pub(super) fn replay(&self, sample: &Sample) -> Result<Self> {
+    pub(super) fn replay(&self, sample: WeightedRows) -> Result<Self> {
         Self::read(
             sample,
             &self.expr,
-            Evaluator::replaying(&sample.table, &self.memos),
+            Evaluator::replaying(sample.table, &self.memos),
             Some(&self.form),
         )
     }
 
     fn read(
-        sample: &Sample,
+        sample: WeightedRows,
         expr: &Expr,
         mut evaluator: Evaluator,
         known: Option<&ResponseForm>,
     ) -> Result<Self> {
-        let rows = &sample.rows;
+        let rows = sample.rows;
         let censored = super::censoring::intervals(&mut evaluator, rows, expr)?;
         if censored.is_none() {
-            rows.check_inputs(&sample.table, expr)?;
+            rows.check_inputs(sample.table, expr)?;
         }
         let (values, form) = match (counts(&mut evaluator, expr)?, censored) {
             (_, Some((typical, ends))) => (typical, ResponseForm::Censored(ends)),
@@ -107,7 +117,7 @@ impl Response {
             },
         };
         let trials = if let ResponseForm::Counts(trials) = &form { Some(trials) } else { None };
-        let factors = sample.prior.iter().chain(&sample.frequency).chain(trials).cloned();
+        let factors = sample.prior.iter().chain(sample.frequency).chain(trials).cloned();
         let weights = factors.reduce(|product, factor| product.zip_with(&factor, |a, b| a * b));
         Ok(Self {
             expr: expr.clone(),
@@ -121,7 +131,7 @@ impl Response {
 
     /// Rows of no successes in no trials, which carry no information. A faulty response has none.
     pub(super) fn rows_without_trials(table: &Frame, expr: &Expr) -> Vec<usize> {
-        let counts = counts(&mut Evaluator::learning(table, &Lesson::default()), expr);
+        let counts = counts(&mut Evaluator::learning(table, &TrainingRows::default()), expr);
         let Ok(Some((successes, trials))) = counts else { return Vec::new() };
         successes.iter().zip(trials.iter()).positions(|counts| counts == (&0.0, &0.0)).collect()
     }

@@ -9,8 +9,8 @@ use itertools::Itertools;
 use super::Rows;
 use super::coding::{TermKey, TermMatrix};
 use super::evaluate::Evaluator;
-use super::lesson::Lesson;
-use super::response::Response;
+use super::response::{Response, WeightedRows};
+use super::training::TrainingRows;
 use super::variable::Variable;
 use crate::data::{Column, Frame, Numbers};
 use crate::formula::{Expansion, Expr};
@@ -55,7 +55,7 @@ pub(crate) struct Sample {
     pub table: Frame,
     pub weighting: Weighting,
     pub rows: Rows,
-    pub lesson: Lesson,
+    pub training: TrainingRows,
     pub prior: Option<Numbers>,
     pub frequency: Option<Numbers>,
     /// The rows, each counted as often as its frequency.
@@ -91,8 +91,8 @@ impl Sample {
             deleted.iter().for_each(|&row| counts[row] = 0.0);
             counts
         });
-        let lesson = Lesson::of(counts);
-        let rows = present.complete(&table, &lesson, needed.clone())?;
+        let training = TrainingRows::of(counts);
+        let rows = present.complete(&table, &training, needed.clone())?;
         if rows.len() == 0 {
             return Err(Error::NoRows { reason: why_no_rows(&table, &present, needed) });
         }
@@ -116,7 +116,7 @@ impl Sample {
                 .as_ref()
                 .map_or(rows.len(), |counts| counts.iter().sum::<f64>() as usize),
             n_missing: present.len() - rows.len(),
-            lesson,
+            training,
             responses: Cache::new(),
             variables: Cache::new(),
             terms: Cache::new(),
@@ -158,11 +158,16 @@ impl Sample {
     }
 
     pub(super) fn response(&self, expr: &Expr) -> Result<Arc<Response>> {
-        self.responses.get(expr, || Response::learn(self, expr))
+        self.responses.get(expr, || Response::learn(self.weighted(), expr))
+    }
+
+    pub(super) fn weighted(&self) -> WeightedRows<'_> {
+        let Self { table, rows, training, prior, frequency, .. } = self;
+        WeightedRows { table, rows, training, prior, frequency }
     }
 
     pub(super) fn variable(&self, expr: &Expr) -> Result<Arc<Variable>> {
-        self.variables.get(expr, || Variable::learn(self, expr))
+        self.variables.get(expr, || Variable::learn(&self.table, &self.rows, &self.training, expr))
     }
 
     pub(super) fn term(&self, key: &TermKey, variables: &[&Variable]) -> Result<Arc<TermMatrix>> {
@@ -172,7 +177,7 @@ impl Sample {
     /// The value of `expr` in the kept rows.
     pub fn column(&self, expr: &Expr) -> Result<Column> {
         expr.check_value()?;
-        let column = self.rows.take(Evaluator::learning(&self.table, &self.lesson).column(expr)?);
+        let column = self.rows.take(Evaluator::learning(&self.table, &self.training).column(expr)?);
         match column.missing_rows().first() {
             Some(&index) => Err(Error::value(
                 expr.label(),
@@ -236,7 +241,7 @@ fn why_no_rows<'a>(
     mut needed: impl Iterator<Item = &'a Expr>,
 ) -> String {
     let is_absent = |expr: &&Expr| {
-        present.complete(table, &Lesson::default(), [*expr]).is_ok_and(|rows| rows.len() == 0)
+        present.complete(table, &TrainingRows::default(), [*expr]).is_ok_and(|rows| rows.len() == 0)
     };
     match (table.n_rows(), present.len(), needed.find(is_absent)) {
         (0, ..) => "the data are empty".into(),
@@ -251,7 +256,7 @@ const MOST_REPEATS: f64 = 1e15;
 
 fn weights(table: &Frame, expr: &Expr, whole: bool) -> Result<Numbers> {
     expr.check_value()?;
-    let weights = Evaluator::learning(table, &Lesson::default()).numbers(expr, &"weights")?;
+    let weights = Evaluator::learning(table, &TrainingRows::default()).numbers(expr, &"weights")?;
     for (row, &weight) in weights.iter().enumerate() {
         if weight < 0.0 {
             return Err(Error::value(expr.label(), row, weight, "a weight cannot be negative"));

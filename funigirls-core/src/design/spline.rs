@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::lesson::{Lesson, quantile};
+use super::training::{TrainingRows, quantile};
 use crate::data::Numbers;
 use crate::formula::SplineOptions;
 
@@ -20,8 +20,12 @@ pub(crate) struct Spline {
 }
 
 impl Spline {
-    pub fn learn(values: &[f64], lesson: &Lesson, options: &SplineOptions) -> Result<Self, String> {
-        let mut sorted = lesson.sorted(values);
+    pub fn learn(
+        values: &[f64],
+        training: &TrainingRows,
+        options: &SplineOptions,
+    ) -> Result<Self, String> {
+        let mut sorted = training.sorted(values);
         let range = sorted.first().zip(sorted.last()).map(|(low, high)| [low.0, high.0]);
         let Some([low, high]) = options.boundary.or(range).filter(|[low, high]| low < high) else {
             return Err("needs a variable that is not constant".into());

@@ -7,10 +7,10 @@ use faer::{Mat, MatRef};
 use itertools::Itertools;
 
 use super::sample::Weighting;
-use super::{Dataset, Encoded, NewRows, Sample};
+use super::{Encoded, NewRows, Sample};
 use crate::data::{Column, Data, Frame, FrameBuilder};
 use crate::formula::{Expr, Formula, Term};
-use crate::memory::check_room;
+use crate::runtime::memory::check_room;
 use crate::{Error, Result};
 
 /// A formula applied to data: the response, weights, offset and matrix of the usable rows, and the
@@ -35,11 +35,6 @@ pub struct Design<R = Frame> {
 }
 
 impl<R: Sync> Design<R> {
-    /// Applies `formula` to `data`.
-    pub fn new<D: Data<R> + ?Sized>(formula: &Formula<R>, data: &D) -> Result<Self> {
-        Dataset::new(data.source()).design(formula)
-    }
-
     /// The matrix of other rows, with the levels, centres and knots of this design. A row with a
     /// missing predictor is all NaN.
     pub fn matrix_for<D: Data<R> + ?Sized>(&self, data: &D) -> Result<Mat<f64>> {

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::evaluate::Evaluator;
 use super::factors::{interval_names, with_levels};
-use super::lesson::Memo;
 use super::operators::as_numbers;
 use super::polynomial::Polynomial;
 use super::spline::Spline;
-use super::{Lesson, Rows, Sample};
+use super::training::Memo;
+use super::{Rows, TrainingRows};
 use crate::data::{Categories, Column, Frame, MISSING, Name, Numbers, Storage};
 use crate::formula::{Breaks, Contrasts, CutOptions, Expr, FactorOptions, Meaning};
 use crate::{Error, Result};
@@ -71,10 +71,14 @@ fn argument(expr: &Expr) -> Result<&Expr> {
 }
 
 impl Variable {
-    pub(super) fn learn(sample: &Sample, expr: &Expr) -> Result<Self> {
-        let Sample { table, rows, lesson, .. } = sample;
+    pub(super) fn learn(
+        table: &Frame,
+        rows: &Rows,
+        training: &TrainingRows,
+        expr: &Expr,
+    ) -> Result<Self> {
         rows.check_inputs(table, expr)?;
-        let mut evaluator = Evaluator::learning(table, lesson);
+        let mut evaluator = Evaluator::learning(table, training);
         let x = argument(expr)?;
         let column = evaluator.column(x)?;
         let numbers = || {
@@ -82,7 +86,7 @@ impl Variable {
             rows.take_finite(&numbers, x).map(|_| numbers)
         };
         let form = match &column.0 {
-            _ if x != expr => Form::basis(expr, &numbers()?, lesson)?,
+            _ if x != expr => Form::basis(expr, &numbers()?, training)?,
             Storage::Numbers(_) => Form::Number,
             Storage::Factor(_) => {
                 let factor = rows.take(column.clone()).to_factor();
@@ -109,11 +113,11 @@ impl Learnt {
         expr: &Expr,
         mut levels: Vec<Name>,
         values: &[f64],
-        lesson: &Lesson,
+        training: &TrainingRows,
     ) -> Result<Self> {
         let (meaning, mut memos) = (expr.meaning()?, Vec::new());
         if let Some(Meaning::Standardise { center, scale, .. }) = meaning {
-            memos.push(Memo::of_scaling(expr, values, lesson, center, scale)?);
+            memos.push(Memo::of_scaling(expr, values, training, center, scale)?);
         }
         let number = |level: &Name| level.parse::<f64>().ok();
         if matches!(meaning, Some(Meaning::Factor(..)))
@@ -134,7 +138,7 @@ impl Learnt {
             _ => {}
         }
         let form = if levels.is_empty() {
-            Form::basis(expr, values, lesson)?
+            Form::basis(expr, values, training)?
         } else {
             Form::factor(expr, levels)?
         };
@@ -154,16 +158,16 @@ impl Learnt {
 }
 
 impl Form {
-    fn basis(expr: &Expr, values: &[f64], lesson: &Lesson) -> Result<Self> {
+    fn basis(expr: &Expr, values: &[f64], training: &TrainingRows) -> Result<Self> {
         let form = match expr.meaning()? {
             Some(Meaning::Polynomial { degree, raw: true, .. }) => {
                 Ok(Self::Polynomial(Polynomial::raw(degree)))
             }
             Some(Meaning::Polynomial { degree, .. }) => {
-                Polynomial::learn(values, lesson, degree).map(Self::Polynomial)
+                Polynomial::learn(values, training, degree).map(Self::Polynomial)
             }
             Some(Meaning::Spline(_, options)) => {
-                Spline::learn(values, lesson, &options).map(Self::Spline)
+                Spline::learn(values, training, &options).map(Self::Spline)
             }
             _ => Ok(Self::Number),
         };
@@ -214,7 +218,7 @@ impl Form {
             Self::Factor { levels, contrasts } => {
                 let most = match contrasts {
                     Contrasts::Polynomial => MOST_POLYNOMIAL_LEVELS,
-                    Contrasts::Helmert => super::assemble::MOST_DENSE_COLUMNS as usize,
+                    Contrasts::Helmert => super::matrix::MOST_DENSE_COLUMNS as usize,
                     _ => usize::MAX,
                 };
                 (2..=most).contains(&levels.len())

@@ -10,7 +10,7 @@ use super::objective::{Curvature, Evaluation, Objective};
 use super::quadratic::Quadratic;
 use super::scoring::{Status, minimise};
 use crate::linalg::{Factor, advance, times};
-use crate::parameter::Bounds;
+use crate::numeric::parameter::Bounds;
 
 /// What to do when steps with the model's own information converge slowly.
 #[derive(Clone, Copy, Debug, PartialEq)]

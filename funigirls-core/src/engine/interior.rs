@@ -5,7 +5,7 @@ use itertools::Itertools;
 use super::bounded::{Maximum, Surface, WhenSlow, ascend};
 use super::control::Control;
 use super::quadratic::Quadratic;
-use crate::parameter::Bounds;
+use crate::numeric::parameter::Bounds;
 
 /// With so few rows, a likelihood often has several maxima, and a search for them costs little.
 pub(crate) const FEW_ROWS: usize = 300;

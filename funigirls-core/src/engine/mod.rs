@@ -21,4 +21,4 @@ pub(crate) use quadratic::assert_derivatives;
 pub(crate) use scoring::{Outcome, Status, minimise};
 pub use warning::Warning;
 
-pub(crate) use crate::parameter::Bounds;
+pub(crate) use crate::numeric::parameter::Bounds;

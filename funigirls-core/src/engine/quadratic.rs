@@ -2,8 +2,8 @@
 
 use faer::Mat;
 
-use crate::differences::Derivatives;
 use crate::linalg::Merge;
+use crate::numeric::differences::Derivatives;
 
 /// A deviance near a point. Only the lower triangle of the information is read.
 #[derive(Clone, Debug)]
@@ -69,7 +69,7 @@ impl Merge for Quadratic {
 #[cfg(test)]
 pub(crate) fn assert_derivatives(point: &[f64], at: impl Fn(&[f64]) -> Quadratic) {
     let steps = vec![1e-3; point.len()];
-    let (_, score, hessian) = crate::differences::fine_differences(
+    let (_, score, hessian) = crate::numeric::differences::fine_differences(
         |point| Some(-0.5 * at(point).deviance),
         point,
         &steps,

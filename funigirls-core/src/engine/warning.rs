@@ -1,7 +1,7 @@
 //! Doubts about a fit.
 
 use crate::design::Encoded;
-use crate::output::Printable;
+use crate::runtime::output::Printable;
 
 use std::fmt;
 

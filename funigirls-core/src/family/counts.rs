@@ -5,9 +5,9 @@ use std::f64::consts::TAU;
 use libm::lgamma;
 
 use super::{FamilyFunctions, Law, Observation};
-use crate::calculus::{log_shortfall, stirling_error, stirling_slopes};
 use crate::linalg::elementary::{ln, x_ln_y};
 use crate::link::{Link, Mean};
+use crate::numeric::calculus::{log_shortfall, stirling_error, stirling_slopes};
 
 /// R's tolerance, which lets a proportion be rounded in a file.
 #[inline(always)]
@@ -258,7 +258,7 @@ impl FamilyFunctions for NegativeBinomial {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::differences::slope;
+    use crate::numeric::differences::slope;
 
     #[test]
     fn derivatives_in_the_shape_agree_with_differences() {

@@ -3,11 +3,11 @@
 use rand::RngExt;
 use rand_distr::{Binomial, Gamma, InverseGaussian, Poisson, StandardNormal};
 
-use crate::distribution::{
+use crate::link::Mean;
+use crate::numeric::distribution::{
     beta_probability, gamma_probability, gamma_tail, ln_normal_tail, normal_tail,
 };
-use crate::link::Mean;
-use crate::random::Random;
+use crate::runtime::random::Random;
 
 /// The distribution of one response, which for binomial counts is a proportion.
 #[derive(Clone, Copy, Debug, PartialEq)]

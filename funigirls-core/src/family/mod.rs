@@ -139,7 +139,7 @@ impl FromStr for Family {
             Self::quasi_binomial(),
             Self::quasi_poisson(),
         ];
-        crate::error::find_by_name(
+        crate::runtime::error::find_by_name(
             "family",
             if name == "gaussian" { "normal" } else { name },
             families,

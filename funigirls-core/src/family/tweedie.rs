@@ -5,7 +5,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use crate::calculus::{log_shortfall, stirling_error};
+use crate::numeric::calculus::{log_shortfall, stirling_error};
 
 /// Terms this far below the largest, in logarithms, add nothing.
 const NEGLIGIBLE: f64 = 38.0;

@@ -2,7 +2,7 @@
 
 use faer::c64;
 
-use crate::calculus::root;
+use crate::numeric::calculus::root;
 use crate::{Error, Result};
 
 /// The distribution of Σ wₖ χ²(dfₖ), for independent terms with positive weights.

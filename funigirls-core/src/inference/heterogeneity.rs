@@ -11,9 +11,9 @@ use itertools::{Itertools, izip};
 use super::{ChiSquaredSum, Diagnostics, Influence, Residual, Test};
 use crate::linalg::{Factor, advance, congruent, dot, eigenvalues, product, times};
 use crate::model::glm::Fit;
-use crate::model::latent::{Latent, LatentFit};
-use crate::model::refit::HasMeans;
+use crate::model::glm::HasMeans;
 use crate::model::{Estimates, Fitted, Model, Refit};
+use crate::models::latent::{Latent, LatentFit};
 use crate::{Error, Result};
 
 /// Up to this many groups, the eigenvalues are exact.
@@ -84,7 +84,7 @@ impl<R> Fit<R> {
             ));
         }
         let shape = (self.design().n_rows() + self.coefficients().len(), self.coefficients().len());
-        crate::memory::check_room("the analysis of heterogeneity", shape, 4)?;
+        crate::runtime::memory::check_room("the analysis of heterogeneity", shape, 4)?;
         self.goodness_of_fit()?;
         let (rows, kept) = (self.row_means(), |all: Vec<f64>| {
             self.design().rows().into_iter().map(|row| all[row]).collect_vec()

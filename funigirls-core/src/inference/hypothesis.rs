@@ -1,7 +1,7 @@
 //! Linear hypotheses, and the results of tests.
 
-use crate::distribution::{chi_squared_tail, f_tail, normal_tail};
 use crate::model::{Comparison, Estimates, Fitted};
+use crate::numeric::distribution::{chi_squared_tail, f_tail, normal_tail};
 use crate::{Error, Result};
 
 /// Linear combinations of estimates, each with the value that it is supposed to have.
@@ -34,7 +34,11 @@ impl Hypothesis {
         if self.rows.is_empty() || self.rows.iter().any(|row| !row.1.is_finite()) {
             return Err(Error::Argument("a hypothesis needs one or more finite values".into()));
         }
-        crate::memory::check_room("the hypothesis", (self.rows.len(), estimates.len()), 5)?;
+        crate::runtime::memory::check_room(
+            "the hypothesis",
+            (self.rows.len(), estimates.len()),
+            5,
+        )?;
         self.rows
             .iter()
             .map(|(weights, value)| Ok((estimates.combination(weights)?, *value)))

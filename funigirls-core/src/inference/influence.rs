@@ -8,10 +8,12 @@ use itertools::Itertools;
 
 use crate::data::{Column, MISSING, Name};
 use crate::linalg::{Factor, dot, product, submatrix, times};
-use crate::memory::check_room;
-use crate::model::refit::{Scored, Working, packed};
+use crate::model::refit::Scored;
+use crate::model::working::{Working, packed};
 use crate::model::{Estimates, Fitted};
-use crate::{Error, Result, parallel};
+use crate::runtime::memory::check_room;
+use crate::runtime::parallel;
+use crate::{Error, Result};
 
 const BLOCK_ROWS: usize = 2048;
 /// A leverage this near to 1 is 1: the row has an estimate to itself.

@@ -8,6 +8,7 @@ mod influence;
 mod profile;
 mod resample;
 mod residuals;
+mod rows;
 mod wald;
 
 pub use chi_squared_sum::ChiSquaredSum;
@@ -18,3 +19,4 @@ pub use profile::{Inference, Inflation, Profile};
 pub use resample::Bootstrap;
 pub(crate) use residuals::dispersion;
 pub use residuals::{Diagnostics, Residual};
+pub use rows::RowResults;

@@ -3,10 +3,10 @@
 use itertools::Itertools;
 
 use super::{Deletion, Test};
-use crate::calculus::root;
-use crate::distribution::critical_value;
 use crate::linalg::{Factor, submatrix};
 use crate::model::{Comparison, Fitted, Interval, Refit};
+use crate::numeric::calculus::root;
+use crate::numeric::distribution::critical_value;
 use crate::{Error, Result};
 
 /// The profile likelihood of one estimate.

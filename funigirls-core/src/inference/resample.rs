@@ -7,10 +7,12 @@ use itertools::Itertools;
 use rand::RngExt;
 
 use crate::design::Design;
-use crate::distribution::{critical_value, quantile};
 use crate::formula::Formula;
 use crate::model::{Fitter, Interval, Model};
-use crate::{Error, Result, parallel, random};
+use crate::numeric::distribution::{critical_value, quantile};
+use crate::runtime::parallel;
+use crate::runtime::random;
+use crate::{Error, Result};
 
 impl<R> Design<R> {
     /// The resample of this number from a seed: as many rows, drawn with replacement and held as

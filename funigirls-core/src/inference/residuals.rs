@@ -8,11 +8,13 @@ use rand::RngExt;
 use super::influence::FULL_LEVERAGE;
 use super::{Influence, Test};
 use crate::data::Frame;
-use crate::distribution::normal_score;
 use crate::family::{Law, Observation};
 use crate::link::Mean;
-use crate::model::refit::{HasMeans, RowMeans};
-use crate::{Error, Result, parallel, random};
+use crate::model::glm::{HasMeans, RowMeans};
+use crate::numeric::distribution::normal_score;
+use crate::runtime::parallel;
+use crate::runtime::random;
+use crate::{Error, Result};
 
 /// A kind of residual.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,22 +55,11 @@ pub trait Diagnostics: HasMeans {
     fn residuals(&self, kind: Residual) -> Result<Vec<f64>> {
         let rows = self.row_means();
         Ok(match kind {
-            Residual::Response => rows.per_row(|row| rows.raw(row)),
-            Residual::Working => {
-                let none = || {
-                    Error::Fit(
-                        "working residuals need one linear predictor for each response".into(),
-                    )
-                };
-                let slopes = rows.slopes.as_ref().ok_or_else(none)?;
-                rows.per_row(|row| rows.raw(row) / slopes[row])
-            }
-            Residual::Pearson => rows.per_row(|row| rows.pearson(row)),
-            Residual::Deviance => rows.per_row(|row| rows.deviance(row)),
-            Residual::Anscombe => {
-                let rule = tanh_sinh();
-                rows.per_row(|row| rows.anscombe(row, &rule))
-            }
+            Residual::Response
+            | Residual::Working
+            | Residual::Pearson
+            | Residual::Deviance
+            | Residual::Anscombe => rows.residuals(kind)?,
             Residual::Quantile(seed) => {
                 let (laws, mut random) = (rows.laws(dispersion(self)?)?, random::stream(seed, 0));
                 let shares =
@@ -195,6 +186,33 @@ fn tanh_sinh() -> Vec<[f64; 3]> {
 }
 
 impl RowMeans {
+    /// The kinds that need nothing but the means.
+    pub(super) fn residuals(&self, kind: Residual) -> Result<Vec<f64>> {
+        Ok(match kind {
+            Residual::Response => self.per_row(|row| self.raw(row)),
+            Residual::Working => {
+                let none = || {
+                    Error::Fit(
+                        "working residuals need one linear predictor for each response".into(),
+                    )
+                };
+                let slopes = self.slopes.as_ref().ok_or_else(none)?;
+                self.per_row(|row| self.raw(row) / slopes[row])
+            }
+            Residual::Pearson => self.per_row(|row| self.pearson(row)),
+            Residual::Deviance => self.per_row(|row| self.deviance(row)),
+            Residual::Anscombe => {
+                let rule = tanh_sinh();
+                self.per_row(|row| self.anscombe(row, &rule))
+            }
+            _ => {
+                return Err(Error::Fit(format!(
+                    "{kind:?} residuals need rows that are independent"
+                )));
+            }
+        })
+    }
+
     fn per_row(&self, value: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
         const GRAIN: usize = 1 << 14;
         let starts = (0..self.means.len()).step_by(GRAIN).collect();

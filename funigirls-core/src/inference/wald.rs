@@ -4,9 +4,9 @@ use faer::Mat;
 use itertools::Itertools;
 
 use super::{Hypothesis, Test};
-use crate::differences::slope;
 use crate::linalg::{Factor, dot};
 use crate::model::{Estimate, Estimates, Interval};
+use crate::numeric::differences::slope;
 use crate::{Error, Result};
 
 impl Estimates {

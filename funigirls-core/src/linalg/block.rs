@@ -1,23 +1,14 @@
 //! One block of rows, and the three products that a model asks of it: Xb, X'v and X'WX.
 
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
 
 use itertools::izip;
 use qd::Quad;
 
 use super::kernels::{self, ExactDot, LANES, PANEL, Packed, Transposed, exact_product};
-use super::view::BLOCK_ROWS;
+use super::scratch::{BLOCK_ROWS, Scratch};
 use super::{View, vectorised};
 use crate::design::Coded;
-
-/// The memory that one task reuses for all its blocks. Nothing is read before it is written.
-#[derive(Default)]
-pub(super) struct Scratch {
-    values: Vec<f64>,
-    stride: usize,
-    by_rows: Vec<f64>,
-}
 
 pub(crate) struct Block<'a> {
     pub view: &'a View<'a>,
@@ -28,35 +19,6 @@ pub(crate) struct Block<'a> {
     pub(super) padded: &'a mut [f64],
     pub(super) panel: &'a mut [f64],
     pub(super) by_rows: &'a mut Vec<f64>,
-}
-
-/// The scratch of finished tasks, which spares later ones the cost of clearing their own.
-#[derive(Default)]
-pub(super) struct Spares(Mutex<Vec<Scratch>>);
-
-impl Clone for Spares {
-    fn clone(&self) -> Self {
-        Self::default()
-    }
-}
-
-impl Spares {
-    pub fn take(&self, view: &View, work_columns: usize) -> Scratch {
-        let spare = self.0.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        let mut scratch = spare.unwrap_or_default();
-        // The extra vector keeps columns from falling into the same cache sets.
-        scratch.stride = view.matrix.rows.min(BLOCK_ROWS).next_multiple_of(LANES) + LANES;
-        let columns = 2 * view.matrix.dense.len() + 1 + PANEL + work_columns;
-        let length = columns * scratch.stride + LANES;
-        if scratch.values.len() < length {
-            scratch.values = vec![0.0; length];
-        }
-        scratch
-    }
-
-    pub fn put_back(&self, scratch: Scratch) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).push(scratch);
-    }
 }
 
 impl Scratch {

@@ -10,12 +10,9 @@ use faer::{Accum, Mat, MatMut, Par};
 use itertools::Itertools;
 
 use super::gram::Real;
-use super::{Gram, View, exact};
+use super::{Gram, View};
 use crate::design::Place;
 
-/// A column is aliased when the earlier ones leave less than this share of its squared length.
-/// It is the square of the tolerance of R's `glm`.
-pub(super) const ALIASED: f64 = 1e-22;
 /// A factor with fewer columns than this is not worth eliminating.
 const LEAST_ELIMINATED: usize = 32;
 
@@ -87,20 +84,7 @@ fn eliminated_block(view: &View) -> Option<usize> {
 }
 
 impl Factor {
-    /// Factorises the cross-products of the columns other than `skipped`.
-    ///
-    /// In exact precision, aliased columns are dropped. In double precision they cannot be told
-    /// from ill-conditioned ones, and give `None`, as a matrix that is not positive does in both.
-    pub fn new(view: &View, gram: &Gram, skipped: &[usize]) -> Option<Self> {
-        match gram {
-            Gram::Double(gram) => {
-                Self::from_blocks(view.matrix.width(), Blocks::new(view, gram, skipped))
-            }
-            Gram::Exact(gram) => exact::factor(view, gram, skipped),
-        }
-    }
-
-    fn from_blocks(
+    pub(super) fn from_blocks(
         size: usize,
         Blocks { eliminated, diagonal, dense, rows, floors }: Blocks<f64>,
     ) -> Option<Self> {

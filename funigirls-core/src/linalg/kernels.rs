@@ -4,7 +4,7 @@ use pulp::{Arch, Simd, WithSimd};
 use qd::Quad;
 
 use super::vectorised;
-use crate::prefetch;
+use crate::runtime::prefetch;
 
 /// The widest vector. Packed columns are padded with zeros to a multiple of it.
 pub(super) const LANES: usize = 8;

@@ -7,8 +7,11 @@ mod covariance;
 mod dense;
 pub(crate) mod elementary;
 mod exact;
+mod factorise;
 mod gram;
 mod kernels;
+mod pass;
+mod scratch;
 mod view;
 
 pub(crate) use basis::Basis;
@@ -20,7 +23,9 @@ pub(crate) use dense::{
 };
 pub(crate) use gram::{Gram, Precision};
 pub(crate) use kernels::{combine, least, sum, sum_of_squares};
-pub(crate) use view::{BLOCK_ROWS, Merge, Total, View};
+pub(crate) use pass::{Merge, Total};
+pub(crate) use scratch::BLOCK_ROWS;
+pub(crate) use view::View;
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()

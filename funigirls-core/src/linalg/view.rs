@@ -4,68 +4,12 @@ use std::sync::Arc;
 
 use pulp::Arch;
 
-use super::block::{Block, Spares};
-use super::cholesky::ALIASED;
+use super::scratch::{BLOCK_ROWS, ScratchPool};
 use crate::design::{Dense, Matrix, Place};
-use crate::parallel;
 
-/// Rows in a block: enough to hide the cost of a dispatch, few enough to stay in cache.
-pub(crate) const BLOCK_ROWS: usize = 512;
-/// Fewer blocks than this are not worth handing to another thread.
-const LEAST_BLOCKS_A_TASK: usize = 24;
-const MOST_TASKS: usize = 64;
-
-/// A partial sum over some rows, which takes in that of the rows after them.
-pub(crate) trait Merge: Send {
-    fn merge(&mut self, later: Self);
-
-    fn merged(mut self, later: Self) -> Self
-    where
-        Self: Sized,
-    {
-        self.merge(later);
-        self
-    }
-}
-
-impl Merge for f64 {
-    fn merge(&mut self, later: Self) {
-        *self += later;
-    }
-}
-
-/// One value for each row.
-impl<T: Send> Merge for Vec<T> {
-    fn merge(&mut self, mut later: Self) {
-        self.append(&mut later);
-    }
-}
-
-/// Sums that add place by place.
-pub(crate) struct Total(pub Vec<f64>);
-
-impl Merge for Total {
-    fn merge(&mut self, later: Self) {
-        self.0.iter_mut().zip(later.0).for_each(|(sum, later)| *sum += later);
-    }
-}
-
-impl<A: Merge, B: Merge> Merge for (A, B) {
-    fn merge(&mut self, later: Self) {
-        self.0.merge(later.0);
-        self.1.merge(later.1);
-    }
-}
-
-/// A failure in any rows is a failure of all.
-impl<T: Merge> Merge for Option<T> {
-    fn merge(&mut self, later: Self) {
-        match (&mut *self, later) {
-            (Some(sums), Some(later)) => sums.merge(later),
-            _ => *self = None,
-        }
-    }
-}
+/// A column is aliased when the earlier ones leave less than this share of its squared length.
+/// It is the square of the tolerance of R's `glm`.
+const ALIASED: f64 = 1e-22;
 
 /// A matrix with its columns centred, as the solver sees it.
 ///
@@ -86,7 +30,7 @@ pub(crate) struct View<'a> {
     pub(super) dense_shifts: Vec<f64>,
     /// The dense columns that can be read where they lie in the data.
     pub(super) plain: Vec<Option<&'a [f64]>>,
-    spares: Spares,
+    pub(super) scratch_pool: ScratchPool,
 }
 
 impl<'a> View<'a> {
@@ -137,7 +81,7 @@ impl<'a> View<'a> {
             starts,
             plain: plain.collect(),
             dense_shifts,
-            spares: Spares::default(),
+            scratch_pool: ScratchPool::default(),
         }
     }
 
@@ -191,51 +135,6 @@ impl<'a> View<'a> {
     pub fn visited_rows(&self) -> usize {
         let rows = self.matrix.rows;
         (0..rows).step_by(self.stride * BLOCK_ROWS).map(|start| BLOCK_ROWS.min(rows - start)).sum()
-    }
-
-    /// Adds up every visited block. `add` is lent `N` work columns as long as the block.
-    pub fn fold<S: Merge, const N: usize>(
-        &self,
-        empty: impl Fn() -> S + Sync,
-        add: impl Fn(&mut S, &mut Block, [&mut [f64]; N]) + Sync,
-    ) -> S {
-        let blocks = self.matrix.rows.div_ceil(BLOCK_ROWS).div_ceil(self.stride);
-        // A task must also repay making and merging its own sums, which large factors make large.
-        let repays = self.gram_size() / (4 * BLOCK_ROWS);
-        let grain = blocks.div_ceil(MOST_TASKS).max(LEAST_BLOCKS_A_TASK).max(repays);
-        let task = |range: std::ops::Range<usize>| {
-            let (mut sums, mut scratch) = (empty(), self.spares.take(self, N));
-            for start in range.map(|block| block * self.stride * BLOCK_ROWS) {
-                let (mut block, work) =
-                    scratch.load(self, start..self.matrix.rows.min(start + BLOCK_ROWS));
-                add(&mut sums, &mut block, work);
-            }
-            self.spares.put_back(scratch);
-            sums
-        };
-        parallel::reduce(0..blocks, grain, &task, &S::merged)
-    }
-
-    /// `offset + Xb` for every row.
-    pub fn product(&self, coefficients: &[f64], offset: Option<&[f64]>) -> Vec<f64> {
-        let stored = self.spread(coefficients);
-        self.fold(Vec::new, |all, block, [product]| {
-            block.product(&stored, offset, product);
-            all.extend_from_slice(product);
-        })
-    }
-
-    /// How much the predictor can change for a unit change in one column's coefficient.
-    pub fn reach(&self, column: usize) -> f64 {
-        let largest = |values: &[f64], shift: f64| {
-            values.iter().fold(0.0, |most: f64, x| most.max((x - shift).abs()))
-        };
-        match &self.matrix.columns[column] {
-            Place::Dense(_) => largest(&self.matrix.column(column), self.shifts[column]),
-            Place::Cells(block, _) => {
-                self.matrix.coded[*block].multiplier.as_ref().map_or(1.0, |m| largest(m, 0.0))
-            }
-        }
     }
 }
 

@@ -3,8 +3,10 @@
 use std::f64::consts::{PI, TAU};
 
 use super::{LinkFunction, Mean, Tail};
-use crate::distribution::{far_normal_hazard, ln_normal_tail, normal_quantile, normal_tail};
 use crate::linalg::elementary::{exp, ln};
+use crate::numeric::distribution::{
+    far_normal_hazard, ln_normal_tail, normal_quantile, normal_tail,
+};
 
 /// The mean of a symmetric distribution function, from its smaller and larger tails.
 #[inline(always)]

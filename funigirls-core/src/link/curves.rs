@@ -1,9 +1,9 @@
 //! The built-in links with parameters.
 
 use super::{Link, LinkFunction, Mean, ParametricLink};
-use crate::calculus::log_ratio;
 use crate::linalg::elementary::{exp, ln_1p};
-use crate::parameter::Parameter;
+use crate::numeric::calculus::log_ratio;
+use crate::numeric::parameter::Parameter;
 
 impl ParametricLink {
     /// η = (μ^`exponent` − 1) / `exponent`, which at 0 is the log link.
@@ -122,7 +122,7 @@ fn logistic(eta: f64) -> (Mean, f64) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::differences::slope;
+    use crate::numeric::differences::slope;
 
     #[test]
     fn every_built_in_derivative_agrees_with_differences() {

@@ -117,7 +117,7 @@ impl FromStr for Link {
             Self::inverse(),
             Self::inverse_square(),
         ];
-        crate::error::find_by_name("link", name, links)
+        crate::runtime::error::find_by_name("link", name, links)
     }
 }
 

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use pulp::Arch;
 
 use super::{Link, LinkFunction, Mean, Means};
-use crate::differences::{FINE_STEP, slope};
 use crate::linalg::vectorised;
-use crate::parameter::Parameter;
+use crate::numeric::differences::{FINE_STEP, slope};
+use crate::numeric::parameter::Parameter;
 
 /// Some rows' means, with their derivatives in each predictor.
 #[derive(Clone, Debug)]

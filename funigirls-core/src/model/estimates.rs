@@ -6,9 +6,9 @@ use std::sync::Arc;
 use faer::Mat;
 
 use crate::data::Name;
-use crate::distribution::{critical_value, two_sided};
 use crate::linalg::Inverse;
-use crate::memory::check_room;
+use crate::numeric::distribution::{critical_value, two_sided};
+use crate::runtime::memory::check_room;
 use crate::{Error, Result};
 
 /// A confidence or prediction interval. An end that does not exist is infinite.

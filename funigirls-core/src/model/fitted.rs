@@ -148,7 +148,7 @@ pub trait Fitted: Clone + Send + Sync {
 
     /// All the linear predictors, if the design's is not the only one.
     #[doc(hidden)]
-    fn other_predictors(&self) -> Option<&super::joint::Predictors> {
+    fn other_predictors(&self) -> Option<&super::Predictors> {
         None
     }
 

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::summary::digits;
 use super::table::{Table, fixed, number, p_value};
 use crate::model::Fitted;
-use crate::output::Printable;
+use crate::runtime::output::Printable;
 use crate::selection::{DevianceTable, Ranking, SearchPath, TestKind};
 
 impl<F: Fitted> Display for Ranking<F> {

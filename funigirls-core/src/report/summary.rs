@@ -3,9 +3,11 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::table::{Table, fixed, number, p_value};
+use crate::erased::AnyFit;
 use crate::model::glm::Fit;
+use crate::model::kit::{Specification, SpecifiedFit};
 use crate::model::{Estimate, Estimates, Fitted, Interval};
-use crate::output::Printable;
+use crate::runtime::output::Printable;
 
 /// The precision asked for, as in `{fit:.8}`, is the number of significant digits.
 pub(super) fn digits(f: &Formatter<'_>) -> usize {
@@ -111,28 +113,24 @@ fn summarise(fit: &impl Fitted, f: &mut Formatter<'_>) -> fmt::Result {
     fit.warnings().iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
 }
 
-macro_rules! summaries {
-    ($($fit:ident),*) => {$(
-        /// A summary to five significant digits, or as many as `{fit:.8}` asks for.
-        impl<R> Display for crate::$fit<R> {
-            fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-                summarise(self, f)
-            }
-        }
-    )*};
+/// A summary to five significant digits, or as many as `{fit:.8}` asks for.
+impl<R> Display for Fit<R> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        summarise(self, f)
+    }
 }
-summaries!(
-    Fit,
-    DoubleFit,
-    ParametricFit,
-    CompositeFit,
-    GroupedFit,
-    CorrelatedFit,
-    CensoredFit,
-    RowLikelihoodFit,
-    RepeatedFit,
-    LatentFit
-);
+
+impl<S: Specification, R> Display for SpecifiedFit<S, R> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        summarise(self, f)
+    }
+}
+
+impl<R> Display for AnyFit<R> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        summarise(self, f)
+    }
+}
 
 impl<R> Display for crate::SavedModel<R> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {

@@ -1,6 +1,6 @@
 //! Aligned columns of text and numbers.
 
-use crate::output::Printable;
+use crate::runtime::output::Printable;
 
 use std::fmt;
 

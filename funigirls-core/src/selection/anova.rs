@@ -8,9 +8,9 @@ use itertools::Itertools;
 use super::Criterion;
 use super::comparable::check_nested;
 use super::space::{Space, with, without};
-use crate::distribution::{chi_squared_tail, f_tail};
 use crate::formula::Formula;
 use crate::model::{Comparison, Fitted, Fitter, Misfit, Model};
+use crate::numeric::distribution::{chi_squared_tail, f_tail};
 use crate::{Error, Result};
 
 /// The distribution that a change in deviance is referred to.

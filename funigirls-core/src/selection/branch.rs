@@ -9,7 +9,7 @@ use itertools::Itertools;
 
 use super::leaders::Leaders;
 use crate::Result;
-use crate::progress::Watcher;
+use crate::runtime::progress::Watcher;
 
 /// Terms as bits.
 pub(super) type Set = u128;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use crate::data::Name;
-use crate::model::correlated::CorrelatedFit;
 use crate::model::{Fitted, Misfit};
+use crate::models::correlated::CorrelatedFit;
 use crate::{Error, Result};
 
 /// A charge for parameters, added to minus twice the log-likelihood.

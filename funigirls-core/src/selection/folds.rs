@@ -11,7 +11,8 @@ use crate::data::Frame;
 use crate::design::{Dataset, Design};
 use crate::formula::Term;
 use crate::model::{Fitted, Fitter, Model};
-use crate::{Error, Result, parallel};
+use crate::runtime::parallel;
+use crate::{Error, Result};
 
 /// How rows are dealt into folds. The same seed and data give the same folds.
 ///
@@ -76,7 +77,7 @@ impl<R: Sync> Folds<R> {
                 units.len()
             )));
         }
-        units.shuffle(&mut crate::random::stream(self.seed, 0));
+        units.shuffle(&mut crate::runtime::random::stream(self.seed, 0));
         units.sort_by_key(|rows| strata.as_ref().map(|codes| codes[rows[0]]));
         let mut folds = vec![0; table.n_rows()];
         for (turn, rows) in units.iter().enumerate() {

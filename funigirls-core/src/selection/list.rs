@@ -12,7 +12,8 @@ use super::{Criterion, Failure, Ranking};
 use crate::design::{Design, Encoded, Sample};
 use crate::formula::{Formula, Term};
 use crate::model::{Fitted, Fitter, Model};
-use crate::{Error, Result, parallel};
+use crate::runtime::parallel;
+use crate::{Error, Result};
 
 /// The results of a list, in its order. It dereferences to a slice of them.
 #[derive(Clone, Debug)]
@@ -109,7 +110,7 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
             let Ok(formula) = entry else { continue };
             match weighted
                 .rows
-                .complete(&table, &weighted.lesson, formula.expansion()?.mentioned())
+                .complete(&table, &weighted.training, formula.expansion()?.mentioned())
                 .map(|rows| rows.len())
             {
                 Ok(0) => {

@@ -10,7 +10,8 @@ use super::comparable::{check_same_data, refusal};
 use super::criterion::Penalty;
 use crate::data::Name;
 use crate::model::Fitted;
-use crate::{Error, Result, parallel};
+use crate::runtime::parallel;
+use crate::{Error, Result};
 
 /// One row of a [`Ranking`].
 #[derive(Clone, Debug)]

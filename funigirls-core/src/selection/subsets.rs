@@ -13,8 +13,9 @@ use super::trees::{Refits, Sweeps};
 use super::{Criterion, Failure, Ranking, Subsets};
 use crate::formula::{Formula, Term};
 use crate::model::{Fitted, Fitter, Model, Optimum};
-use crate::progress::{Progress, Watcher};
-use crate::{Error, Result, parallel};
+use crate::runtime::parallel;
+use crate::runtime::progress::{Progress, Watcher};
+use crate::{Error, Result};
 
 /// The most candidates, by default: when each is fitted, when fits give bounds, and when one
 /// cross-product matrix does.
@@ -221,12 +222,12 @@ impl<M: Model<R>, R> Search<'_, '_, M, R> {
                 let scored = pool
                     .fit(formula.clone(), None)
                     .and_then(|fit| Ok((criterion.score(&fit)?, fit)));
-                scored.map_err(|error| Failure::new(formula.to_string(), error))
+                scored.map_err(|error| Box::new(Failure::new(formula.to_string(), error)))
             }) {
                 match result {
                     Ok((score, fit)) => leaders.offer(score, fit.design().encoded.terms.len(), fit),
                     Err(failure) => {
-                        failures.extend((n_failed < MOST_NAMED).then_some(failure));
+                        failures.extend((n_failed < MOST_NAMED).then_some(*failure));
                         n_failed += 1;
                     }
                 }

@@ -11,7 +11,7 @@ use super::list::Pool;
 use super::space::Space;
 use crate::linalg::Factor;
 use crate::model::{Fitted, Model};
-use crate::parallel;
+use crate::runtime::parallel;
 
 /// Fits every node, from its parent's estimates.
 pub(super) struct Refits<'a, M: Model<R>, R> {

@@ -12,8 +12,9 @@ use super::{Criterion, DevianceRow};
 use crate::data::Name;
 use crate::formula::Formula;
 use crate::model::{Fitted, Model};
-use crate::progress::Watcher;
-use crate::{Error, Result, parallel};
+use crate::runtime::parallel;
+use crate::runtime::progress::Watcher;
+use crate::{Error, Result};
 
 /// Which moves a search may make.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -126,7 +127,7 @@ macro_rules! walk_options {
             mut self,
             report: impl FnMut($crate::Progress) -> std::ops::ControlFlow<()> + $lifetime,
         ) -> Self {
-            self.walk.watcher = $crate::progress::Watcher::new(report);
+            self.walk.watcher = $crate::runtime::progress::Watcher::new(report);
             self
         }
     };

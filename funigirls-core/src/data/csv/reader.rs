@@ -12,8 +12,9 @@ use super::numeral::clean;
 use super::records::{Batch, Records};
 use super::totals::Totals;
 use crate::data::{Frame, Storage};
-use crate::output::Printable;
-use crate::{Error, Result, parallel};
+use crate::runtime::output::Printable;
+use crate::runtime::parallel;
+use crate::{Error, Result};
 
 /// What earlier rows showed a column to be.
 #[derive(Clone, Copy, PartialEq)]

@@ -5,67 +5,21 @@
 
 use itertools::{Itertools, izip};
 
+use super::barrier::Barrier;
 use super::objective::Problem;
-use super::rows::{RowModel, Work};
 use crate::engine::{Control, Outcome, Status, minimise};
 
 /// The barrier's height falls a hundredfold this many times.
 const LOWERINGS: i32 = 6;
-/// A finite value of η beyond which means are out of range.
-#[derive(Clone, Copy, Debug)]
-struct Edge {
-    eta: f64,
-    /// From the edge to a central value. Distances are measured in this.
-    inward: f64,
-}
-
-impl Edge {
-    fn distance(self, eta: f64) -> f64 {
-        (eta - self.eta) / self.inward
-    }
-}
-
-#[derive(Clone, Debug)]
-pub(super) struct Barrier {
-    edges: Vec<Edge>,
-    height: f64,
-}
 
 impl Barrier {
-    /// `None` if every η is allowed.
-    pub fn new(rows: &RowModel, central: f64) -> Option<Self> {
-        let edges = [0.0, 1.0, f64::INFINITY]
-            .map(|mean| rows.link.link(mean))
-            .map(|eta| Edge { eta, inward: central - eta });
-        let is_edge = |edge: &Edge| {
-            edge.eta.is_finite()
-                && edge.inward != 0.0
-                && !rows.admits(edge.eta - 1e-6 * edge.inward)
-        };
-        let edges = edges.into_iter().filter(is_edge).collect_vec();
-        (!edges.is_empty()).then_some(Self { edges, height: 0.0 })
-    }
-
-    /// Adds `t − 1 − ln t` for each distance `t` below 1, and gives what the deviance gains.
-    pub fn add(&self, work: &mut Work) -> f64 {
-        let mut total = 0.0;
-        for edge in &self.edges {
-            for (&eta, score, information) in
-                izip!(&*work.eta, &mut *work.terms.scores, &mut *work.terms.information)
-            {
-                let t = edge.distance(eta).min(1.0);
-                total += 2.0 * self.height * (t - 1.0 - t.ln());
-                *score += self.height * (1.0 / t - 1.0) / edge.inward;
-                *information += if t < 1.0 { self.height / (t * edge.inward).powi(2) } else { 0.0 };
-            }
-        }
-        total
-    }
-
     fn distances(&self, problem: &Problem, point: &[f64]) -> Vec<f64> {
-        let nearest =
-            |eta| self.edges.iter().map(|edge| edge.distance(eta)).fold(f64::INFINITY, f64::min);
-        problem.view.product(point, problem.offset).into_iter().map(nearest).collect()
+        problem
+            .view
+            .product(point, problem.offset)
+            .into_iter()
+            .map(|eta| self.distance(eta))
+            .collect()
     }
 
     /// Whether iteration ended so near an edge that it may have jammed.
@@ -86,8 +40,7 @@ impl Barrier {
         let (mut point, mut previous, mut iterations, mut status) =
             (start, Vec::new(), 0, Status::Converged);
         for lowering in 0..LOWERINGS {
-            problem.barrier =
-                Some(Self { height: scale * 100_f64.powi(-lowering), ..self.clone() });
+            problem.barrier = Some(self.at_height(scale * 100_f64.powi(-lowering)));
             // So near an edge, the distance from it has few digits.
             let tolerance = control.tolerance.max(1e-16);
             let outcome = minimise(problem, point.clone(), None, Control { tolerance, ..control });

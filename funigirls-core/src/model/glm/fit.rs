@@ -18,7 +18,7 @@ use crate::family::Family;
 use crate::linalg::View;
 use crate::link::Link;
 use crate::model::{Estimate, Estimates, Fitted, Misfit, debug_fit};
-use crate::parallel::remembered;
+use crate::runtime::parallel::remembered;
 
 /// A fitted generalised linear model. It is immutable and cheap to clone.
 ///

@@ -6,8 +6,9 @@ use pulp::Arch;
 use super::objective::Problem;
 use super::options::Dispersion;
 use super::rows::RowModel;
-use crate::differences::differences;
-use crate::{Error, Result, parallel};
+use crate::numeric::differences::differences;
+use crate::runtime::parallel;
+use crate::{Error, Result};
 
 use super::solve::Start;
 use super::{Fit, Glm};

@@ -1,9 +1,12 @@
 //! Generalised linear models.
 
+mod barrier;
 mod boundary;
 mod firth;
 mod fit;
 mod likelihood;
+mod means;
+mod model;
 mod objective;
 mod options;
 mod predict;
@@ -16,6 +19,7 @@ mod start;
 mod working;
 
 pub use fit::Fit;
+pub(crate) use means::{HasMeans, RowMeans};
 pub(crate) use options::Dispersion;
 pub use options::Glm;
 pub use predict::Predictions;

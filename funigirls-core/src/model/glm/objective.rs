@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 use qd::Quad;
 
-use super::boundary::Barrier;
+use super::barrier::Barrier;
 use super::rows::{RowModel, WORK, Work};
 use crate::engine::{Curvature, Evaluation, Objective};
 use crate::linalg::{Block, Factor, Gram, Merge, Precision, View, least, vectorised};
@@ -274,7 +274,30 @@ impl Objective for Problem<'_> {
         self.rows.mean_weight
     }
 
+    /// Whether a step that hardly changes the deviance still moves rows whose responses no finite
+    /// predictor reaches, and moves no others. Such a step is itself a separating direction.
     fn escapes(&self, _: &[f64], point: &[f64], step: &[f64], decrement: f64) -> bool {
-        super::separation::escapes(self, point, step, decrement)
+        const LEAST_MOVE: f64 = 1e-3;
+        // The decrement is the sum of each row's information times its move squared, so most fits
+        // are cleared without a pass. The hundredfold margin allows for reused information.
+        let cannot_move = self.least_information * LEAST_MOVE.powi(2) > 100.0 * decrement;
+        if cannot_move || self.view.stride > 1 {
+            return false;
+        }
+        let mut targets = self.rows.responses.to_vec();
+        self.rows.link.link_all(self.view.arch, &mut targets);
+        if crate::data::Numbers::all_finite(&targets) {
+            return false;
+        }
+        let (eta, moves) = (self.view.product(point, self.offset), self.view.product(step, None));
+        let (mut outward, mut elsewhere) = (0.0_f64, 0.0_f64);
+        for (eta, moved, target) in izip!(eta, moves, targets) {
+            if target.is_finite() {
+                elsewhere = elsewhere.max(moved.abs());
+            } else if moved.abs() > LEAST_MOVE * eta.abs().max(1.0) {
+                outward = outward.max(moved.abs());
+            }
+        }
+        outward > 1e4 * elsewhere
     }
 }

@@ -10,9 +10,9 @@ use super::Fit;
 use super::fit::State;
 use crate::data::Data;
 use crate::design::NewRows;
-use crate::distribution::critical_value;
 use crate::linalg::View;
 use crate::model::{Fitted, Interval};
+use crate::numeric::distribution::critical_value;
 use crate::{Error, Result};
 
 /// Predictions for new rows, one for each. It dereferences to a slice of them.

@@ -9,7 +9,7 @@ use crate::engine::{Curvature, Objective};
 use crate::linalg::advance;
 use crate::link::Mean;
 
-/// Responses of like size seldom give a second minimum, and then a broad one.
+/// Many responses of like size seldom give a second minimum, and then a broad one.
 const STARTS_IF_TAME: usize = 6;
 const MOST_STARTS: usize = 36;
 /// The starts together may cost as much as one fit of a matrix with so many cells.
@@ -45,10 +45,11 @@ impl Problem<'_> {
         let by_response =
             |a: &usize, b: &usize| self.rows.responses[*a].total_cmp(&self.rows.responses[*b]);
         let extremes = [(0..rows).min_by(by_response), (0..rows).max_by(by_response)];
-        let (mut starts, mut random) = (vec![constant.clone()], crate::random::stream(0, 0));
+        let (mut starts, mut random) =
+            (vec![constant.clone()], crate::runtime::random::stream(0, 0));
         let precision = self.precision;
         let [least, most] = extremes.map(|row| row.map_or(0.0, |row| self.rows.responses[row]));
-        let count = if most < 100.0 * least { STARTS_IF_TAME } else { MOST_STARTS };
+        let count = if rows > 60 && most < 100.0 * least { STARTS_IF_TAME } else { MOST_STARTS };
         for turn in 0..count.min(self.affordable_starts()) {
             let (mut weights, emphasis) =
                 (vec![1.0; rows], if turn % 2 == 0 { 100.0 * rows as f64 } else { 1e9 });

@@ -5,10 +5,9 @@
 
 use itertools::izip;
 
-use super::options::{Dispersion, Glm};
+use super::options::{Dispersion, Glm, Shape};
 use super::solve::{Solution, Start};
 use crate::design::Encoded;
-use crate::differences::differences;
 use crate::engine::{
     Bounds, Control, Ladder, Maximum, Quadratic, Warning, WhenSlow, maximise_over,
 };
@@ -16,13 +15,8 @@ use crate::family::{Family, shape_slopes};
 use crate::linalg::View;
 use crate::link::Mean;
 use crate::model::Estimate;
+use crate::numeric::differences::differences;
 use crate::{Error, Result};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Shape {
-    NegativeBinomial,
-    Tweedie,
-}
 
 /// A shape this many times the largest count cannot be told from the Poisson limit.
 const LARGEST_SHAPE: f64 = 1e8;
@@ -39,14 +33,6 @@ pub(crate) struct Shaped {
 }
 
 impl Shape {
-    pub fn family_name(self) -> &'static str {
-        if self == Self::Tweedie { "tweedie" } else { "negative-binomial" }
-    }
-
-    pub fn name(self) -> &'static str {
-        if self == Self::Tweedie { "power" } else { "shape" }
-    }
-
     /// The GLM at the estimate, or at `fixed`, and its optimum.
     pub fn solve(
         self,
@@ -78,6 +64,9 @@ struct Held {
     solution: Solution,
     means: Vec<f64>,
 }
+
+/// The likelihood at a point, with the means of a fit.
+type AtMeans<'a, P> = dyn Fn(&P, &Held, &[f64]) -> Option<Quadratic> + 'a;
 
 impl Profile<'_> {
     fn glm(&self, value: f64) -> Glm {
@@ -111,12 +100,12 @@ impl Profile<'_> {
         ))
     }
 
-    /// The parameter is the first unknown, and `at` gives the likelihood at the means of a fit.
+    /// The parameter is the first unknown.
     fn climb(
         &mut self,
         (start, bounds, rungs): (Vec<f64>, &[Bounds], Vec<f64>),
         outward: fn(f64) -> f64,
-        at: &dyn Fn(&Self, &Held, &[f64]) -> Option<Quadratic>,
+        at: &AtMeans<Self>,
     ) -> Result<Maximum> {
         let ladder = Ladder::new(0, rungs, self.design.matrix.rows);
         let control = Control { tolerance: 1e-16, ..self.model.control };

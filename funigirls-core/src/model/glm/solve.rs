@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::boundary::Barrier;
+use super::barrier::Barrier;
 use super::objective::Problem;
 use super::options::Method;
 use super::rows::RowModel;
@@ -296,7 +296,7 @@ mod tests {
 
     #[test]
     fn every_instruction_set_agrees_with_the_portable_one() {
-        let mut random = crate::random::stream(1, 0);
+        let mut random = crate::runtime::random::stream(1, 0);
         let mut column = |top: u32| Vec::from_iter((0..1500).map(|_| random.random_range(0..top)));
         let frame = ["a", "b", "x", "z"].into_iter().zip([7, 40, 999, 999]);
         let frame =

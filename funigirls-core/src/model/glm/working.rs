@@ -9,13 +9,15 @@ use super::objective::Problem;
 use super::options::Method;
 use super::rows::{RowModel, WORK, Work};
 use super::solve::Start;
+use super::{HasMeans, RowMeans};
 use crate::design::{Design, Encoded};
 use crate::engine::{Curvature, Objective};
 use crate::linalg::{View, dot};
-use crate::model::refit::{
-    HasMeans, Prediction, Predicts, Refit, RowMeans, RowTerms, Scored, Working,
-};
-use crate::model::{Fitted, MeanRule};
+use crate::model::prediction::{Linear, Prediction, Predicts};
+use crate::model::refit::{Refit, Scored};
+use crate::model::working::{RowTerms, Working};
+
+use crate::model::Fitted;
 use crate::{Error, Result};
 
 impl<R> Fit<R> {
@@ -38,7 +40,7 @@ impl<R> Fit<R> {
         }
         let moved = combinations.iter().flat_map(|own| &own.0).filter(|&&weight| weight != 0.0);
         let shape = (self.design.n_rows(), moved.count() + self.state.solution.aliased.len());
-        crate::memory::check_room("the constrained fit", shape, 1)?;
+        crate::runtime::memory::check_room("the constrained fit", shape, 1)?;
         self.refit(self.design.encoded.constrained(combinations, &self.state.solution.aliased)?)
     }
 
@@ -136,12 +138,12 @@ impl<R> Predicts for Fit<R> {
     fn prediction(&self) -> Prediction<R> {
         let solution = &self.state.solution;
         Prediction {
-            predictors: vec![(
-                (*self.design.encoded.recipe).clone(),
-                solution.point.clone(),
-                solution.inverse.shifts.to_vec(),
-            )],
-            rule: MeanRule::Link(self.link().clone().into()),
+            predictors: vec![Linear {
+                recipe: (*self.design.encoded.recipe).clone(),
+                coefficients: solution.point.clone(),
+                shifts: solution.inverse.shifts.to_vec(),
+            }],
+            rule: self.link().rule(),
             reader: self.formula().clone().into(),
         }
     }

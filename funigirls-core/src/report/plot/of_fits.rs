@@ -4,13 +4,14 @@ use itertools::{Itertools, izip};
 
 use super::{Page, Plot};
 use crate::data::{Column, Frame, Name, Storage};
-use crate::distribution::normal_quantile;
 use crate::formula::Expr;
 use crate::inference::{Diagnostics, Influence, Residual, dispersion};
 use crate::model::Fitted;
 use crate::model::glm::Fit;
-use crate::model::refit::HasMeans;
-use crate::{Error, Result, parallel};
+use crate::model::glm::HasMeans;
+use crate::numeric::distribution::normal_quantile;
+use crate::runtime::parallel;
+use crate::{Error, Result};
 
 /// With 19, a point of a true model falls outside the envelope one time in ten.
 const SIMULATIONS: usize = 19;

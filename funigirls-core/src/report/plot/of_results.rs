@@ -5,9 +5,9 @@ use itertools::Itertools;
 use super::{Layer, Plot};
 use crate::Result;
 use crate::inference::Profile;
-use crate::model::correlated::CorrelatedFit;
-use crate::model::grouped::GroupedFit;
 use crate::model::{Estimate, Fitted};
+use crate::models::correlated::CorrelatedFit;
+use crate::models::grouped::GroupedFit;
 use crate::selection::{Ranking, SearchPath};
 
 /// A longer list is cut to this many.

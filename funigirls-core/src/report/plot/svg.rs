@@ -62,7 +62,7 @@ impl Page {
 
     /// Writes that to a file. A failure leaves an existing one whole.
     pub fn save_svg(&self, path: impl AsRef<std::path::Path>) -> Result<()> {
-        crate::output::replace_file(path.as_ref(), &self.to_svg()?)
+        crate::runtime::files::replace_file(path.as_ref(), &self.to_svg()?)
     }
 }
 

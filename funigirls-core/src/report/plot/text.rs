@@ -5,8 +5,8 @@ use std::fmt::{self, Display, Formatter};
 use itertools::Itertools;
 
 use super::{Layer, Page, Plot, share};
-use crate::output::Printable;
 use crate::report::table::significant;
+use crate::runtime::output::Printable;
 
 const COLUMNS: usize = 60;
 const LINES: usize = 15;

@@ -1,0 +1,5 @@
+//! The `funigirls` command.
+
+fn main() -> std::process::ExitCode {
+    funigirls_cli::main()
+}

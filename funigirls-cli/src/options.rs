@@ -1,0 +1,115 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Parser, ValueEnum};
+use funigirls::{Csv, Error, Result};
+
+/// Fits models to the columns of a CSV file.
+#[derive(Parser)]
+#[command(name = "fit")]
+pub struct Options {
+    /// The table, with the names of its columns in the first row
+    pub data: PathBuf,
+    /// One or more formulas, such as 'y ~ age + site'. Several share their rows, and are ranked
+    #[arg(required = true)]
+    pub formulas: Vec<String>,
+    /// normal, binomial, poisson, gamma, inverse-gaussian, quasi-binomial, quasi-poisson,
+    /// negative-binomial or tweedie
+    #[arg(long, default_value = "normal")]
+    pub family: String,
+    /// identity, log, logit, probit, cloglog, cauchit, sqrt, inverse, inverse-square or box-cox
+    #[arg(long)]
+    pub link: Option<String>,
+    /// The column of prior weights
+    #[arg(long, value_name = "COLUMN")]
+    pub weights: Option<String>,
+    /// Choose among the terms of each formula
+    #[arg(long)]
+    pub select: Option<Search>,
+    /// What to choose and rank by
+    #[arg(long, default_value = "aic")]
+    pub criterion: Score,
+    /// The variance power of the tweedie family, which is otherwise estimated
+    #[arg(long, value_name = "P")]
+    pub power: Option<f64>,
+    /// Reduce bias by Firth's adjustment
+    #[arg(long)]
+    pub firth: bool,
+    /// Add a latent term of this distribution to each row's predictor
+    #[arg(long, value_parser = ["normal"])]
+    pub latent: Option<String>,
+    /// Write the diagnostic plots of the one formula's fit
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
+    /// Save the one formula's fit, for the predict command
+    #[arg(long, value_name = "FILE")]
+    pub save: Option<PathBuf>,
+    /// Print one JSON object for each formula
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten, next_help_heading = "Overriding the reader's guesses")]
+    pub reading: Reading,
+}
+
+#[derive(clap::Args)]
+pub struct Reading {
+    /// Such as utf-16le or windows-1250
+    #[arg(long)]
+    encoding: Option<String>,
+    /// The character between cells
+    #[arg(long)]
+    delimiter: Option<char>,
+    /// The decimal mark: . or ,
+    #[arg(long)]
+    decimal: Option<char>,
+    /// The file's row that names the columns
+    #[arg(long, value_name = "ROW")]
+    header: Option<usize>,
+    /// Text that stands for a missing value, in place of NA and the like
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    missing: Vec<String>,
+    /// A column to read as a factor
+    #[arg(long, value_name = "COLUMN")]
+    factor: Vec<String>,
+    /// A row to leave out, counted after the header
+    #[arg(long, value_name = "ROW")]
+    skip_row: Vec<usize>,
+    /// Take the last row for data even if it looks like totals
+    #[arg(long)]
+    keep_totals: bool,
+    /// Take a quoted cell of several lines for one even if they look like rows
+    #[arg(long)]
+    keep_line_breaks: bool,
+}
+
+impl Reading {
+    pub fn csv(&self) -> Result<Csv> {
+        let delimiter = self
+            .delimiter
+            .map(u8::try_from)
+            .transpose()
+            .map_err(|_| Error::Argument("a delimiter is one ASCII character".into()))?;
+        let mut csv = delimiter.into_iter().fold(Csv::new(), Csv::delimiter);
+        csv = self.encoding.as_deref().into_iter().fold(csv, Csv::encoding);
+        csv = self.decimal.into_iter().fold(csv, Csv::decimal);
+        csv = self.header.into_iter().fold(csv, Csv::header);
+        csv = self.factor.iter().map(String::as_str).fold(csv, Csv::factor);
+        csv = self.skip_row.iter().copied().fold(csv, Csv::skip_row);
+        csv = if self.missing.is_empty() { csv } else { csv.missing(&self.missing) };
+        csv = if self.keep_line_breaks { csv.keep_line_breaks() } else { csv };
+        Ok(if self.keep_totals { csv.keep_totals() } else { csv })
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Search {
+    Step,
+    Subsets,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Score {
+    Aic,
+    Bic,
+}

@@ -1,0 +1,24 @@
+//! Standard output and standard error.
+
+use std::fmt::Display;
+use std::io::{ErrorKind, Write, stderr, stdout};
+
+use crate::json;
+
+/// A reader that has gone, as `head` does, is no failure, and files are still to be written.
+pub fn say(text: impl Display) {
+    if let Err(error) = writeln!(stdout(), "{text}")
+        && error.kind() != ErrorKind::BrokenPipe
+    {
+        warn(format_args!("error: cannot write the output: {error}"));
+        std::process::exit(1);
+    }
+}
+
+pub fn warn(text: impl Display) {
+    _ = writeln!(stderr(), "{text}");
+}
+
+pub fn complain(error: &impl Display, json: bool) {
+    if json { say(json::error(error)) } else { warn(format_args!("error: {error}")) }
+}

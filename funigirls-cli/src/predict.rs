@@ -1,0 +1,29 @@
+//! The `predict` command.
+
+use std::path::PathBuf;
+
+use funigirls::Result;
+use funigirls::data::Frame;
+use funigirls::store::SavedModel;
+
+use crate::options::Reading;
+use crate::output::{say, warn};
+
+/// Prints a saved model's predictions for the rows of a CSV file.
+#[derive(clap::Args)]
+pub struct Options {
+    /// A model that `fit --save` wrote
+    model: PathBuf,
+    /// The new rows
+    data: PathBuf,
+    #[command(flatten, next_help_heading = "Overriding the reader's guesses")]
+    reading: Reading,
+}
+
+pub fn run(options: &Options) -> Result<bool> {
+    let (model, rows) =
+        (SavedModel::load(&options.model)?, options.reading.csv()?.read(&options.data)?);
+    rows.notes().iter().for_each(|note| warn(format_args!("note: {note}")));
+    say(Frame::builder().column("prediction", model.predict(&rows)?).build()?.to_csv().trim_end());
+    Ok(true)
+}

@@ -1,0 +1,66 @@
+//! The installed command, as a user runs it.
+
+use std::process::{Command, Output};
+
+use serde_json::Value;
+
+const CLAIMS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/data/claims.csv");
+const QUINE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/data/quine.csv");
+
+fn funigirls(arguments: &[&str]) -> Output {
+    Command::new(env!("CARGO_BIN_EXE_funigirls")).args(arguments).output().unwrap()
+}
+
+fn json(output: &Output) -> Value {
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+#[test]
+fn a_saved_fit_predicts_the_mean() {
+    let text = std::fs::read_to_string(CLAIMS).unwrap();
+    let costs = funigirls::data::Frame::from_csv(&text).unwrap();
+    let costs = costs.column("cost").unwrap().numbers().unwrap();
+    let mean = costs.iter().sum::<f64>() / costs.len() as f64;
+
+    let folder = tempfile::tempdir().unwrap();
+    let model = folder.path().join("model.json");
+    let model = model.to_str().unwrap();
+    let fit = funigirls(&[
+        "fit", CLAIMS, "cost ~ 1", "--family", "gamma", "--link", "log", "--json", "--save", model,
+    ]);
+    let estimate = json(&fit)["coefficients"][0]["estimate"].as_f64().unwrap();
+    assert!(fit.status.success() && (estimate - mean.ln()).abs() < 1e-9);
+
+    let predicted = String::from_utf8(funigirls(&["predict", model, CLAIMS]).stdout).unwrap();
+    let ratios =
+        Vec::from_iter(predicted.lines().skip(1).map(|line| line.parse::<f64>().unwrap() / mean));
+    assert!(ratios.len() == costs.len() && ratios.iter().all(|ratio| (ratio - 1.0).abs() < 1e-9));
+}
+
+#[test]
+fn every_kind_of_model_is_searched_and_plotted() {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, kind) in [
+        ("plain", ["--link", "log"]),
+        ("power", ["--link", "box-cox"]),
+        ("latent", ["--latent", "normal"]),
+    ] {
+        let plot = folder.path().join(name);
+        let common =
+            ["fit", QUINE, "Days ~ Eth + Age", "--family", "poisson", "--select", "step", "--json"];
+        let output = funigirls(&[&common[..], &kind, &["--plot", plot.to_str().unwrap()]].concat());
+        assert!(json(&output)["formula"].as_str().unwrap().contains("Eth"), "{output:?}");
+        assert!(std::fs::read_to_string(plot).unwrap().contains("<svg"));
+    }
+}
+
+#[test]
+fn a_failure_is_json_and_a_status() {
+    for arguments in [&["fit", CLAIMS, "cots ~ 1", "--json"][..], &["fit", "--json"]] {
+        let output = funigirls(arguments);
+        assert!(
+            output.status.code() == Some(1) && json(&output)["error"].is_string(),
+            "{output:?}"
+        );
+    }
+}

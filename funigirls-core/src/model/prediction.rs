@@ -1,0 +1,189 @@
+//! How a fit turns its linear predictors into predictions for new rows.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use super::Fitted;
+use crate::data::{Data, Frame};
+use crate::design::{Recipe, Rows};
+use crate::formula::{Expr, Term};
+use crate::linalg::View;
+use crate::link::{Link, ParametricLink};
+use crate::{Error, Result};
+
+/// A fit that can say how it predicts.
+pub trait Predicts: Fitted {
+    fn prediction(&self) -> Prediction<Self::Row>;
+}
+
+pub struct Prediction<R> {
+    pub(crate) predictors: Vec<Linear>,
+    pub(crate) rule: Arc<dyn MeanRule>,
+    /// What reads their variables from rows of `R`.
+    pub(crate) reader: Term<R>,
+}
+
+impl<R> Prediction<R> {
+    pub(crate) fn none() -> Self {
+        Self { predictors: Vec::new(), rule: Arc::new(NoPrediction), reader: Term::mean() }
+    }
+}
+
+impl<R: Sync> Prediction<R> {
+    pub(crate) fn predict<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Vec<f64>> {
+        self.rule.predict(&self.predictors, &self.reader, rows)
+    }
+}
+
+/// The sum over the recipe's columns of coefficient × (column − shift), plus its offsets.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Linear {
+    pub recipe: Recipe,
+    pub coefficients: Vec<f64>,
+    pub shifts: Vec<f64>,
+}
+
+/// A function of the first few linear predictors.
+pub(crate) trait MeanRule: Send + Sync {
+    fn n_predictors(&self) -> usize;
+
+    /// `eta` are the predictors in these rows of `table`.
+    fn apply(&self, eta: &[Vec<f64>], table: &Frame, rows: &Rows) -> Result<Vec<f64>>;
+
+    fn signature(&self) -> Signature;
+
+    /// What it reads from a row besides the predictors' variables.
+    fn variables(&self) -> &[Expr] {
+        &[]
+    }
+}
+
+impl dyn MeanRule {
+    /// The predictions for new rows, with NaN for one that lacks a variable.
+    pub fn predict<R: Sync, D: Data<R> + ?Sized>(
+        &self,
+        predictors: &[Linear],
+        reader: &Term<R>,
+        data: &D,
+    ) -> Result<Vec<f64>> {
+        let predictors = predictors
+            .get(..self.n_predictors())
+            .ok_or_else(|| Error::Fit("this model has no linear predictor".into()))?;
+        let exprs = predictors.iter().flat_map(|own| own.recipe.exprs()).chain(self.variables());
+        self.predict_in(predictors, &data.source().read(&reader.fields.read_by(exprs)?)?)
+    }
+
+    fn predict_in(&self, predictors: &[Linear], table: &Frame) -> Result<Vec<f64>> {
+        let learnt = predictors.iter().flat_map(|own| own.recipe.learnt());
+        let rows = Rows::all(table.n_rows()).complete_as_learnt(table, learnt)?;
+        let rows = rows.complete(table, &Default::default(), self.variables())?;
+        let eta = |own: &Linear| {
+            let new = own.recipe.encode(table, rows.clone())?.0;
+            let view = View::with_shifts(&new.matrix, own.shifts[..].into());
+            Ok(view.product(&own.coefficients, new.offset.as_deref()))
+        };
+        let eta = predictors.iter().map(eta).collect::<Result<Vec<_>>>()?;
+        Ok(rows.spread(self.apply(&eta, table, &rows)?, f64::NAN))
+    }
+}
+
+/// What a saved model keeps of a rule, by which that is known again.
+pub(crate) struct Signature {
+    pub kind: RuleKind,
+    /// Of the link, the lifetime or the mixture.
+    pub name: String,
+    /// The values of the link, or of each component, at a few points.
+    pub probes: Vec<f64>,
+    pub cells: Option<CellRule>,
+}
+
+impl Signature {
+    pub fn new(kind: RuleKind, name: &str) -> Self {
+        Self { kind, name: name.into(), probes: Vec::new(), cells: None }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
+pub(crate) enum RuleKind {
+    Nothing,
+    Linear,
+    Link,
+    Median,
+    LatentTerm,
+    LatentMultiplier,
+    Reading,
+    Cell,
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct CellRule {
+    pub bounds: [Expr; 2],
+    pub components: Vec<String>,
+    /// The parameters that the components have in common.
+    pub shared: Vec<String>,
+}
+
+pub(crate) struct NoPrediction;
+
+impl MeanRule for NoPrediction {
+    fn n_predictors(&self) -> usize {
+        0
+    }
+
+    fn apply(&self, _: &[Vec<f64>], _: &Frame, _: &Rows) -> Result<Vec<f64>> {
+        Err(Error::Fit("this model gives the response no mean, and so makes no predictions".into()))
+    }
+
+    fn signature(&self) -> Signature {
+        Signature::new(RuleKind::Nothing, "")
+    }
+}
+
+pub(crate) struct FirstPredictor;
+
+impl MeanRule for FirstPredictor {
+    fn n_predictors(&self) -> usize {
+        1
+    }
+
+    fn apply(&self, eta: &[Vec<f64>], _: &Frame, _: &Rows) -> Result<Vec<f64>> {
+        Ok(eta[0].clone())
+    }
+
+    fn signature(&self) -> Signature {
+        Signature::new(RuleKind::Linear, "")
+    }
+}
+
+impl MeanRule for ParametricLink {
+    fn n_predictors(&self) -> usize {
+        1 + self.parameters.len()
+    }
+
+    fn apply(&self, eta: &[Vec<f64>], _: &Frame, _: &Rows) -> Result<Vec<f64>> {
+        Ok(self.terms(eta).values)
+    }
+
+    fn signature(&self) -> Signature {
+        let alpha = self.parameters.iter().map(|_| vec![0.125; 4]);
+        let eta = [vec![-1.5, 0.25, 0.75, 3.0]].into_iter().chain(alpha).collect_vec();
+        Signature {
+            probes: self.terms(&eta).values,
+            ..Signature::new(RuleKind::Link, &self.to_string())
+        }
+    }
+}
+
+impl Link {
+    pub(crate) fn rule(&self) -> Arc<dyn MeanRule> {
+        Arc::new(ParametricLink::from(self.clone()))
+    }
+}

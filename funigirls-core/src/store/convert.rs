@@ -1,0 +1,175 @@
+//! Results, links and distributions into a document, and back out of it.
+
+use std::sync::Arc;
+
+use faer::Mat;
+use itertools::izip;
+
+use super::document::{self, Document, Number, Prediction, Row};
+use crate::link::{Link, ParametricLink};
+use crate::model::glm::Glm;
+use crate::model::prediction::{CellRule, Linear, MeanRule, RuleKind, Signature};
+use crate::model::working::packed;
+use crate::model::{Estimate, Estimates};
+use crate::models::grouped::{Distribution, Mixture};
+use crate::models::latent::{Conditional, LatentLaw};
+use crate::{Error, Result};
+
+const MOST_COVARIANCE_ROWS: usize = 1000;
+
+impl Prediction {
+    fn recognises(&self, Signature { name, probes, .. }: Signature) -> bool {
+        let agrees = |(&a, &Number(b)): (&f64, &Number)| {
+            a == b || (a.is_nan() && b.is_nan()) || (a - b).abs() <= 1e-12 * b.abs()
+        };
+        name == self.name
+            && probes.len() == self.probes.len()
+            && izip!(&probes, &self.probes).all(agrees)
+    }
+}
+
+impl Document {
+    pub fn new(
+        formula: String,
+        description: String,
+        estimates: &Estimates,
+        statistics: document::Statistics,
+        predictors: Vec<Linear>,
+        rule: &dyn MeanRule,
+    ) -> Self {
+        let Signature { kind, name, probes, cells } = rule.signature();
+        let prediction = Prediction {
+            rule: kind,
+            name,
+            probes: probes.into_iter().map(Number).collect(),
+            cells,
+        };
+        let row = |own: &Estimate| Row {
+            name: own.name().into(),
+            estimate: own.value().map(Number),
+            std_error: own.std_error().map(Number),
+            df: own.df(),
+        };
+        let covariance =
+            (estimates.len() <= MOST_COVARIANCE_ROWS).then(|| estimates.raw_covariance());
+        Self {
+            format: document::FORMAT.into(),
+            version: document::VERSION,
+            formula,
+            description,
+            estimates: estimates.iter().map(row).collect(),
+            n_coefficients: estimates.len(),
+            covariance: covariance.map(|matrix| {
+                (0..matrix.nrows())
+                    .flat_map(|i| (0..=i).map(move |j| (i, j)))
+                    .map(|place| Number(matrix[place]))
+                    .collect()
+            }),
+            statistics,
+            warnings: Vec::new(),
+            predictors,
+            prediction,
+        }
+    }
+
+    pub fn to_estimates(&self) -> Estimates {
+        let row = |own: &Row| Estimate {
+            name: own.name.as_str().into(),
+            value: own.estimate.map(|own| own.0),
+            std_error: own.std_error.map(|own| own.0),
+            df: own.df,
+        };
+        let size = self.estimates.len();
+        Estimates::from_rows(
+            self.estimates.iter().map(row).collect(),
+            self.covariance
+                .as_ref()
+                .map(|lower| Mat::from_fn(size, size, |i, j| lower[packed(i, j)].0)),
+        )
+    }
+
+    /// The rule with this link, if that is the one that was saved.
+    pub fn rule_with(&self, link: ParametricLink) -> Result<Arc<dyn MeanRule>> {
+        let Prediction { rule, name, .. } = &self.prediction;
+        if !self.prediction.recognises(link.signature()) {
+            return Err(Error::Argument(format!(
+                "the model was saved with the link `{name}`, whose name or values differ from \
+                 this one's"
+            )));
+        }
+        let glm = || Glm::poisson().link(link.at(&vec![0.0; link.parameters.len()]));
+        match rule {
+            RuleKind::LatentTerm => self.checked(Conditional::Added(glm())),
+            RuleKind::LatentMultiplier => {
+                self.checked(Conditional::Multiplied(glm(), LatentLaw::normal()))
+            }
+            _ => self.checked(link),
+        }
+    }
+
+    /// The rule with these distributions, if they are the ones that were saved.
+    pub fn rule_with_components(&self, components: Vec<Distribution>) -> Result<Arc<dyn MeanRule>> {
+        let ungrouped = || Error::Argument("only a fit to grouped data has components".into());
+        let CellRule { bounds, shared, .. } =
+            self.prediction.cells.as_ref().ok_or_else(ungrouped)?;
+        let mixture = Mixture {
+            shared: shared.iter().map(|name| name.as_str().into()).collect(),
+            ..Mixture::new(components, bounds.clone())
+        };
+        if !self.prediction.recognises(mixture.signature()) {
+            return Err(Error::Argument(format!(
+                "the model was saved with the components `{}`, whose names or values differ from \
+                 these",
+                self.prediction.name
+            )));
+        }
+        self.checked(mixture)
+    }
+
+    /// `None` if some component is the user's own.
+    pub fn rule_with_built_in_components(&self) -> Result<Option<Arc<dyn MeanRule>>> {
+        let names = self.prediction.cells.as_ref().map_or(&[][..], |cells| &cells.components);
+        if !(1..=self.predictors.len()).contains(&names.len()) {
+            return Err(inconsistent("its components do not match its predictors"));
+        }
+        let components =
+            names.iter().map(|name| Distribution::built_in(name)).collect::<Option<_>>();
+        Ok(components.and_then(|components| self.rule_with_components(components).ok()))
+    }
+
+    pub fn checked(&self, rule: impl MeanRule + 'static) -> Result<Arc<dyn MeanRule>> {
+        if rule.n_predictors() <= self.predictors.len() {
+            Ok(Arc::new(rule))
+        } else {
+            Err(inconsistent("it has too few predictors"))
+        }
+    }
+}
+
+pub(super) fn inconsistent(reason: &str) -> Error {
+    Error::File(format!("the saved model is inconsistent: {reason}"))
+}
+
+pub(super) fn built_in(name: &str) -> Option<ParametricLink> {
+    let plain = |name: &str| {
+        name.parse().ok().or_else(|| {
+            Some(Link::power(name.strip_prefix("power(")?.strip_suffix(')')?.parse().ok()?))
+        })
+    };
+    let unlogged = |name: &str| {
+        let parametric = [
+            ParametricLink::box_cox(),
+            ParametricLink::logistic(),
+            ParametricLink::generalised_logistic(),
+            ParametricLink::stukel(),
+        ];
+        let misclassified =
+            || plain(name.strip_prefix("misclassified ")?).map(ParametricLink::misclassification);
+        parametric
+            .into_iter()
+            .find(|link| link.to_string() == name)
+            .or_else(misclassified)
+            .or_else(|| plain(name).map(Link::into))
+    };
+    unlogged(name).or_else(|| unlogged(name.strip_prefix("log ")?).map(ParametricLink::logged))
+}

@@ -1,0 +1,17 @@
+//! Fits to more rows than memory holds, whose passes may run anywhere.
+
+mod chunked;
+mod chunks;
+mod condense;
+mod plan;
+mod statement;
+mod sums;
+mod survey;
+
+pub use chunked::Chunked;
+pub use chunks::Chunks;
+#[cfg(feature = "csv")]
+pub use chunks::CsvChunks;
+pub use plan::{Advance, Plan};
+pub use sums::PartialSums;
+pub use survey::Survey;
