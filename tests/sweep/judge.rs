@@ -63,10 +63,10 @@ impl Case {
                     let first = claim.point[0] * (1.0 + nudge * f64::EPSILON);
                     (self.objective)(&[&[first], &claim.point[1..]].concat())
                 };
-                // Near one, the last digits of the point count.
-                let nearby = [-8.0, -4.0, -2.0, -1.0, 1.0, 2.0, 4.0, 8.0].map(at);
+                // Near one, even what the change of units does to its thirteenth digit counts.
+                let nearby = (0..13).flat_map(|k| [-1.0, 1.0].map(|sign| at(sign * 2_f64.powi(k))));
                 let there = Some(at(0.0)).filter(|own| own.is_finite());
-                let there = there.map(|own| nearby.into_iter().fold(own, f64::min));
+                let there = there.map(|own| nearby.fold(own, f64::min));
                 let values = [claim.value, there];
                 let is_right = values.iter().flatten().all(|value| {
                     (value - least).abs() <= slack || (there.is_none() && *value < least)
