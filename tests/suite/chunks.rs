@@ -110,3 +110,43 @@ fn the_steps_can_be_driven_from_outside() {
     };
     same(&model, &glm.on(&breaks).fit(&formula).unwrap());
 }
+
+#[test]
+fn shapes_are_estimated_as_in_memory() {
+    let (quine, formula) = (data("quine"), formula!(Days ~ Eth + Age + offset(log(2))));
+    for glm in [Glm::negative_binomial(), Glm::tweedie(), Glm::new(Family::tweedie(1.4))] {
+        let fit = glm.on(&quine).fit(&formula).unwrap();
+        let chunked = glm.on_chunks(&pieces(&quine, 40)).fit(&formula).unwrap();
+        near(
+            (
+                values(chunked.estimates()),
+                chunked.deviance(),
+                chunked.null_deviance(),
+                chunked.aic(),
+            ),
+            (values(fit.estimates()), fit.deviance(), fit.null_deviance(), fit.aic()),
+            1e-7,
+        );
+        near(std_errors(chunked.estimates()), std_errors(fit.estimates()), 1e-5);
+        assert_eq!(chunked.description(), fit.description());
+    }
+    let even = [frame!(y = [3, 4, 3, 4]), frame!(y = [4, 3, 4, 3])];
+    let limit = Glm::negative_binomial().on_chunks(&even[..]).fit(&formula!(y ~ 1)).unwrap();
+    assert_eq!(limit.estimates()[1].value(), Some(f64::INFINITY));
+    assert!(limit.warnings()[0].contains("no overdispersion"));
+}
+
+#[test]
+fn doubts_are_raised_as_in_memory() {
+    let chunks =
+        [frame!(y = [0.0, 0.0, 0.0], x = [1, 2, 3]), frame!(y = [1.0, 1.0, 1.0], x = [4, 5, 6])];
+    let separated = Glm::binomial().on_chunks(&chunks[..]).fit(&formula!(y ~ x)).unwrap();
+    assert!(separated.warnings().iter().any(|own| own.starts_with("separation")), "{separated}");
+    let halved = Glm::poisson().on_chunks(&chunks[..]).fit(&formula!(I(x + y / 2) ~ 1)).unwrap();
+    assert!(halved.warnings()[0].contains("row 4"), "{halved}");
+    // The usual start overshoots onto a plateau.
+    let costs = [1e-3, 2.0, 5.0, 40.0, 300.0, 7e3, 9e4, 2.4e6];
+    let gamma = Glm::gamma().link(Link::log());
+    let claims = gamma.on_chunks(&pieces(&frame!(y = costs), 3)).fit(&formula!(y ~ 1)).unwrap();
+    near(claims.estimates()[0].value(), Some((costs.iter().sum::<f64>() / 8.0).ln()), 1e-10);
+}

@@ -6,6 +6,7 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 
 use super::{Cell, Kind, Name, Numbers, Value};
+use crate::runtime::order::Order;
 
 /// The code of a missing level.
 pub(crate) const MISSING: u32 = u32::MAX;
@@ -35,7 +36,7 @@ impl Categories {
             seen.get_index_of(text).unwrap_or_else(|| seen.insert_full(text.into()).0) as u32
         };
         let codes = texts.map(|text| text.map_or(MISSING, |text| code(text.as_ref()))).collect();
-        let order = (0..seen.len()).sorted_by_key(|&level| &seen[level]).collect_vec();
+        let order = (0..seen.len()).ordered_by_key(|&level| &seen[level]);
         Self::new(codes, seen).keep_levels(&order)
     }
 

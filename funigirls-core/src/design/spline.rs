@@ -1,10 +1,9 @@
 //! B-spline and natural cubic spline bases, with the knots and columns that R chooses.
 
-use itertools::Itertools;
-
 use super::training::{TrainingRows, quantile};
 use crate::data::Numbers;
 use crate::formula::SplineOptions;
+use crate::runtime::order::Order;
 
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -42,7 +41,7 @@ impl Spline {
             return Err("has a knot at its upper boundary; lower df, or give the knots".into());
         }
         let ends = [low, high].repeat(options.degree + 1);
-        let knots = ends.into_iter().chain(inner).sorted_by(f64::total_cmp).collect();
+        let knots = ends.into_iter().chain(inner).rising(|&knot| knot);
         let mut spline = Self {
             knots,
             degree: options.degree,

@@ -11,6 +11,7 @@ use super::training::Memo;
 use super::{Rows, TrainingRows};
 use crate::data::{Categories, Column, Frame, MISSING, Name, Numbers, Storage};
 use crate::formula::{Breaks, Contrasts, CutOptions, Expr, FactorOptions, Meaning};
+use crate::runtime::order::Order;
 use crate::{Error, Result};
 
 /// Past this the polynomial contrasts of a factor lose their accuracy.
@@ -123,17 +124,15 @@ impl Learnt {
         if matches!(meaning, Some(Meaning::Factor(..)))
             && levels.iter().all(|level| number(level).is_some())
         {
-            levels.sort_by(|a, b| {
-                number(a).unwrap_or_default().total_cmp(&number(b).unwrap_or_default())
-            });
+            levels = levels.rising(|level| number(level).unwrap_or_default());
         }
         match &meaning {
             Some(Meaning::Cut(_, options @ CutOptions { breaks: Breaks::Given(breaks), .. })) => {
                 let names = interval_names(breaks, options);
-                levels.sort_by_key(|level| names.iter().position(|name| name == level));
+                levels = levels.ordered_by_key(|level| names.iter().position(|name| name == level));
             }
             Some(Meaning::Crossing(_, joint)) => {
-                levels.sort_by(|a, b| a.rsplit(&**joint).cmp(b.rsplit(&**joint)));
+                levels = levels.ordered_by(|a, b| a.rsplit(&**joint).cmp(b.rsplit(&**joint)));
             }
             _ => {}
         }
@@ -269,7 +268,7 @@ pub(super) fn arrange(
                 format!("does not list the level `{stray}`, which the data have"),
             ));
         }
-        levels.sort_by_key(|level| order.iter().position(|listed| listed == level));
+        levels = levels.ordered_by_key(|level| order.iter().position(|listed| listed == level));
     }
     if let Some(reference) = &options.reference {
         let unknown = || Error::unknown("level", reference, levels.iter().map(|level| &**level));

@@ -1,11 +1,10 @@
 //! The search of a parameter's range, without which no maximum on a bound is believed.
 
-use itertools::Itertools;
-
 use super::bounded::{Maximum, Surface, WhenSlow, ascend};
 use super::control::Control;
 use super::quadratic::Quadratic;
 use crate::numeric::parameter::Bounds;
+use crate::runtime::order::Order;
 
 /// With so few rows, a likelihood often has several maxima, and a search for them costs little.
 pub(crate) const FEW_ROWS: usize = 300;
@@ -39,7 +38,7 @@ impl Ladder {
         } else {
             [0.1, 0.3, 1.0, 3.0, 10.0, 50.0].map(|multiple| value + multiple * unit)
         };
-        Self::new(unknown, rungs.into_iter().sorted_by(f64::total_cmp).collect(), usize::MAX)
+        Self::new(unknown, rungs.rising(|&rung| rung), usize::MAX)
     }
 }
 

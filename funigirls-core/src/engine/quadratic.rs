@@ -70,7 +70,7 @@ impl Merge for Quadratic {
 pub(crate) fn assert_derivatives(point: &[f64], at: impl Fn(&[f64]) -> Quadratic) {
     let steps = vec![1e-3; point.len()];
     let (_, score, hessian) = crate::numeric::differences::fine_differences(
-        |point| Some(-0.5 * at(point).deviance),
+        &|point| Some(-0.5 * at(point).deviance),
         point,
         &steps,
     )

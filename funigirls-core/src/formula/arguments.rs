@@ -6,6 +6,7 @@ use itertools::Itertools;
 use super::expr::{Call, Expr};
 use super::options::{Breaks, Censoring, Contrasts, CutOptions, FactorOptions, SplineOptions};
 use crate::data::{Categories, Name};
+use crate::runtime::order::Order;
 use crate::{Error, Result};
 
 /// More columns than this from one polynomial or spline is surely a slip.
@@ -32,7 +33,8 @@ impl<'a> Arguments<'a> {
 
     /// In the order of the parameters. There is at least one.
     pub fn variables(&self) -> Vec<&'a Expr> {
-        let bound = self.slots.iter().zip(&self.call.arguments).sorted_by_key(|entry| entry.0);
+        let bound =
+            self.slots.iter().zip(&self.call.arguments).ordered_by_key(|entry| entry.0).into_iter();
         let variables = bound.filter(|entry| self.function.parameters[*entry.0].1 != Role::Setting);
         variables.map(|(_, argument)| &argument.1).collect()
     }
@@ -119,7 +121,7 @@ impl<'a> Arguments<'a> {
             &[count] => (count.fract() == 0.0 && (2.0..=MOST_COLUMNS as f64).contains(&count))
                 .then_some(Breaks::Even(count as usize)),
             given => {
-                let sorted = given.iter().copied().sorted_by(f64::total_cmp).collect_vec();
+                let sorted = given.iter().copied().rising(|&end| end);
                 (sorted.len() > 1 && sorted.is_sorted_by(|a, b| a < b))
                     .then_some(Breaks::Given(sorted))
             }

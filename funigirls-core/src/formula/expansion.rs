@@ -5,6 +5,7 @@ use itertools::Itertools;
 
 use super::{Expr, Infix, Meaning, Prefix};
 use crate::data::Name;
+use crate::runtime::order::Order;
 use crate::{Error, Result};
 
 /// The most terms that a formula may expand to.
@@ -68,8 +69,7 @@ impl Expansion {
         let terms = expanded
             .into_iter()
             .filter(|term| !term.0.iter().any(is_offset) && !is_response(term))
-            .sorted_by_key(|term| term.0.len())
-            .collect();
+            .ordered_by_key(|term| term.0.len());
         Ok(Self {
             response: response.cloned(),
             intercept: expander.intercept,
@@ -107,7 +107,7 @@ impl Expansion {
     fn translate(&self, other: &Self, term: &Interaction) -> Option<Interaction> {
         let find = |variable| self.variables.iter().position(|own| own == variable);
         let positions = other.variables_of(term).map(find).collect::<Option<Vec<_>>>()?;
-        Some(Interaction(positions.into_iter().sorted().collect()))
+        Some(Interaction(positions.into_iter().sorted_unstable().collect()))
     }
 
     /// The right-hand side that has just these terms, with the intercept and offsets.

@@ -14,6 +14,7 @@ use crate::model::glm::Fit;
 use crate::model::glm::HasMeans;
 use crate::model::{Estimates, Fitted, Model, Refit};
 use crate::models::latent::{Latent, LatentFit};
+use crate::runtime::order::Order;
 use crate::{Error, Result};
 
 /// Up to this many groups, the eigenvalues are exact.
@@ -105,7 +106,7 @@ impl<R> Fit<R> {
         } else {
             let bins = izip!(&weights, kept(self.leverage()))
                 .into_group_map_by(|(weight, _)| (100.0 * weight.ln()) as i64);
-            let merged = bins.into_iter().sorted_by_key(|bin| bin.0).map(|(_, bin)| {
+            let merged = bins.ordered_by_key(|bin| bin.0).into_iter().map(|(_, bin)| {
                 let [count, total] = [0, 1].map(|power| {
                     bin.iter()
                         .map(|(weight, leverage)| (1.0 - leverage) * weight.powi(power))

@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use faer::Mat;
-use faer::linalg::solvers::Solve;
+
 use itertools::Itertools;
 
 use crate::data::{Column, MISSING, Name};
-use crate::linalg::{Factor, dot, product, submatrix, times};
+use crate::linalg::{Factor, advance, dot, product, submatrix, times};
 use crate::model::refit::Scored;
 use crate::model::working::{Working, packed};
 use crate::model::{Estimates, Fitted};
@@ -308,11 +308,26 @@ impl Working {
                 score[0] / (1.0 - leverage)
             }];
         }
-        let rest = Mat::from_fn(count, count, |a, b| f64::from(a == b) - self.hat(row, a, b));
-        if rest.determinant().abs() < 1.0 - FULL_LEVERAGE {
-            return vec![f64::NAN; count];
+        // Few predictors make this too small for a library's solver.
+        let mut rows = (0..count)
+            .map(|a| {
+                (0..count)
+                    .map(|b| f64::from(a == b) - self.hat(row, a, b))
+                    .chain([score[a]])
+                    .collect_vec()
+            })
+            .collect_vec();
+        let mut determinant = 1.0;
+        for a in 0..count {
+            let largest = (a..count).max_by(|&i, &j| rows[i][a].abs().total_cmp(&rows[j][a].abs()));
+            rows.swap(a, largest.unwrap_or(a));
+            determinant *= rows[a][a];
+            let pivot = rows[a].iter().map(|entry| entry / rows[a][a]).collect_vec();
+            rows.iter_mut().for_each(|own| *own = advance(own, &pivot, -own[a]));
+            rows[a] = pivot;
         }
-        rest.partial_piv_lu().solve(faer::ColRef::from_slice(&score)).iter().copied().collect()
+        let is_defined = determinant.abs() >= 1.0 - FULL_LEVERAGE;
+        rows.iter().map(|own| if is_defined { own[count] } else { f64::NAN }).collect()
     }
 
     fn spread(&self, row: usize, left: &[f64], right: &[f64]) -> f64 {

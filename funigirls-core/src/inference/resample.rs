@@ -10,6 +10,7 @@ use crate::design::Design;
 use crate::formula::Formula;
 use crate::model::{Fitter, Interval, Model};
 use crate::numeric::distribution::{critical_value, quantile};
+use crate::runtime::order::Order;
 use crate::runtime::parallel;
 use crate::runtime::random;
 use crate::{Error, Result};
@@ -107,7 +108,7 @@ impl Bootstrap {
     /// The percentile interval at a level such as 0.95.
     pub fn interval(&self, level: f64) -> Result<Interval> {
         critical_value(level, None)?;
-        let sorted = self.iter().copied().sorted_by(f64::total_cmp).collect_vec();
+        let sorted = self.iter().copied().rising(|&value| value);
         Ok(Interval {
             lower: quantile(&sorted, (1.0 - level) / 2.0),
             upper: quantile(&sorted, (1.0 + level) / 2.0),

@@ -51,6 +51,10 @@ impl Factor {
         held: impl Fn(usize) -> bool,
         tolerance: f64,
     ) -> (Self, bool) {
+        Self::of_columns(matrix, &held, tolerance)
+    }
+
+    fn of_columns(matrix: &Mat<f64>, held: &dyn Fn(usize) -> bool, tolerance: f64) -> (Self, bool) {
         let (mut dense, mut rows): (Vec<usize>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
         let (mut least_pivot, mut is_indefinite) = (1.0_f64, false);
         for column in (0..matrix.ncols()).filter(|&column| !held(column)) {

@@ -24,7 +24,7 @@ pub(super) fn factor(view: &View, gram: &[Quad], skipped: &[usize]) -> Option<Fa
         .into_iter()
         .chain(sure)
         .chain(skipped.iter().copied());
-    decompose(view, Blocks::new(view, gram, &skipped.sorted().collect_vec()))
+    decompose(view, Blocks::new(view, gram, &skipped.sorted_unstable().collect_vec()))
         .map(|(factor, _)| factor)
 }
 

@@ -16,6 +16,9 @@ use crate::linalg::{Basis, Gram, Merge, Precision, Total, View, aliased, product
 use crate::model::working::{RowTerms, Working, packed};
 use crate::numeric::parameter::Parameter;
 
+/// The terms of some rows, given their predictors. `None` if they are out of range.
+pub(crate) type BlockTerms<'a> = dyn Fn(Range<usize>, &[Vec<f64>]) -> Option<RowTerms> + Sync + 'a;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Predictor {
     /// In the unknowns' basis, so it takes inner coefficients.
@@ -209,11 +212,7 @@ impl Predictors {
     }
 
     /// Sums what `terms` gives for each block of rows and its predictors.
-    pub(crate) fn quadratic(
-        &self,
-        point: &[f64],
-        terms: impl Fn(Range<usize>, &[Vec<f64>]) -> Option<RowTerms> + Sync,
-    ) -> Option<Quadratic> {
+    pub(crate) fn quadratic(&self, point: &[f64], terms: &BlockTerms) -> Option<Quadratic> {
         let (main, others) = self.list.split_first()?;
         let (view, width) = (View::uncentred(&main.matrix), main.columns.end);
         let (stored, extra) = (view.spread(&point[..width]), self.width() - width);

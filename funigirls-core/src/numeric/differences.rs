@@ -10,23 +10,23 @@ pub(crate) const FINE_STEP: f64 = 1e-3;
 
 /// Central differences at these very steps, whose error is of the order of their squares.
 pub(crate) fn differences(
-    f: impl Fn(&[f64]) -> Option<f64>,
+    f: &dyn Fn(&[f64]) -> Option<f64>,
     point: &[f64],
     steps: &[f64],
 ) -> Option<Derivatives> {
     let value = f(point)?;
     let mut changes = Vec::new();
     for (axis, &step) in steps.iter().enumerate() {
-        changes.push(Change::across(|sign| f(&moved(point, &[(axis, sign * step)])), value)?);
+        changes.push(Change::across(&|sign| f(&moved(point, &[(axis, sign * step)])), value)?);
     }
     let gradient = changes.iter().zip(steps).map(|(own, step)| own.odd / step).collect();
-    Some((value, gradient, hessian(&f, point, value, steps, &changes)?))
+    Some((value, gradient, hessian(f, point, value, steps, &changes)?))
 }
 
 /// Differences at two step lengths, extrapolated to about nine digits. `steps` are first guesses,
 /// which grow or shrink to suit the function's own scale and domain.
 pub(crate) fn fine_differences(
-    f: impl Fn(&[f64]) -> Option<f64>,
+    f: &dyn Fn(&[f64]) -> Option<f64>,
     point: &[f64],
     steps: &[f64],
 ) -> Option<Derivatives> {
@@ -34,12 +34,12 @@ pub(crate) fn fine_differences(
     let mut stencils = Vec::new();
     for (axis, &step) in steps.iter().enumerate() {
         let along = |change: f64| f(&moved(point, &[(axis, change)]));
-        stencils.push(Stencil::best(along, point[axis], value, step, Order::Second)?);
+        stencils.push(Stencil::best(&along, point[axis], value, step, Order::Second)?);
     }
     let at = |reach: usize| {
         let (steps, changes): (Vec<_>, Vec<_>) =
             stencils.iter().map(|own| (reach as f64 * own.step, own.changes[reach - 1])).unzip();
-        hessian(&f, point, value, &steps, &changes)
+        hessian(f, point, value, &steps, &changes)
     };
     let gradient = stencils.iter().map(Stencil::slope).collect();
     Some((value, gradient, (at(1)? * 4.0 - at(2)?) * (1.0 / 3.0)))
@@ -47,7 +47,7 @@ pub(crate) fn fine_differences(
 
 /// One derivative in the same way, or NaN if there is none.
 pub(crate) fn slope(f: impl Fn(f64) -> f64, x: f64, step: f64) -> f64 {
-    Stencil::best(|change| Some(f(x + change)), x, f(x), step, Order::First)
+    Stencil::best(&|change| Some(f(x + change)), x, f(x), step, Order::First)
         .map_or(f64::NAN, |stencil| stencil.slope())
 }
 
@@ -59,7 +59,7 @@ fn moved(point: &[f64], changes: &[(usize, f64)]) -> Vec<f64> {
 
 /// Adds the mixed differences to the `changes` along each axis.
 fn hessian(
-    f: impl Fn(&[f64]) -> Option<f64>,
+    f: &dyn Fn(&[f64]) -> Option<f64>,
     point: &[f64],
     value: f64,
     steps: &[f64],
@@ -70,7 +70,7 @@ fn hessian(
         hessian[(i, i)] = changes[i].even / (step * step);
         for j in 0..i {
             let along = |sign| f(&moved(point, &[(i, sign * step), (j, sign * steps[j])]));
-            let mixed = Change::across(along, value)?.even - changes[i].even - changes[j].even;
+            let mixed = Change::across(&along, value)?.even - changes[i].even - changes[j].even;
             hessian[(i, j)] = mixed / (2.0 * step * steps[j]);
             hessian[(j, i)] = hessian[(i, j)];
         }
@@ -87,7 +87,7 @@ struct Change {
 
 impl Change {
     /// `f` takes the sign of the step.
-    fn across(f: impl Fn(f64) -> Option<f64>, value: f64) -> Option<Self> {
+    fn across(f: &dyn Fn(f64) -> Option<f64>, value: f64) -> Option<Self> {
         let (up, down) = (f(1.0)? - value, f(-1.0)? - value);
         (up + down).is_finite().then_some(Self { odd: 0.5 * (up - down), even: up + down })
     }
@@ -115,7 +115,7 @@ struct Stencil {
 impl Stencil {
     /// `f` takes the change in `x`. `None` if that leaves its domain.
     fn new(
-        f: impl Fn(f64) -> Option<f64>,
+        f: &dyn Fn(f64) -> Option<f64>,
         x: f64,
         value: f64,
         step: f64,
@@ -123,8 +123,8 @@ impl Stencil {
     ) -> Option<Self> {
         // A step that `x` can take without rounding.
         let step = Some((x + step) - x).filter(|&step| step > 0.0)?;
-        let near = Change::across(|sign| f(sign * step), value)?;
-        let far = Change::across(|sign| f(sign * 2.0 * step), value)?;
+        let near = Change::across(&|sign| f(sign * step), value)?;
+        let far = Change::across(&|sign| f(sign * 2.0 * step), value)?;
         let size = near.odd.abs() + near.even.abs();
         let rest = (far.odd - 2.0 * near.odd).abs() + (far.even - 4.0 * near.even).abs();
         let share = |part: f64, whole: f64| if part == 0.0 { 0.0 } else { part / whole };
@@ -143,7 +143,7 @@ impl Stencil {
 
     /// Scales the step until it is good enough, or the other kind of error takes over.
     fn best(
-        f: impl Fn(f64) -> Option<f64>,
+        f: &dyn Fn(f64) -> Option<f64>,
         x: f64,
         value: f64,
         mut step: f64,
@@ -155,14 +155,14 @@ impl Stencil {
             Order::Second => 1e-8,
         };
         let is_too_long = |stencil: Option<Self>| stencil.is_none_or(|own| own.is_too_long);
-        let mut best = Self::new(&f, x, value, step, order);
+        let mut best = Self::new(f, x, value, step, order);
         let shrinks = is_too_long(best);
         for _ in 0..MOST_TRIES {
             if best.is_some_and(|best| best.error <= good) || !value.is_finite() {
                 break;
             }
             step *= if shrinks { 0.125 } else { 8.0 };
-            let next = Self::new(&f, x, value, step, order);
+            let next = Self::new(f, x, value, step, order);
             // In a flat tail, a longer step finds a signal only by reaching where it does not belong.
             let is_better = |next: Self, best: Self| {
                 next.error < best.error && (shrinks || !next.is_too_long || next.doubt < best.doubt)
@@ -197,7 +197,7 @@ mod tests {
             let (first, second) = (0.75_f64.tanh() / width, (0.75_f64.cosh() * width).powi(-2));
             assert!((slope(f, x, step) / first - 1.0).abs() < 1e-9, "{width}");
             let finite = |at: &[f64]| Some(f(at[0]) * at[1].exp()).filter(|own| own.is_finite());
-            let (_, gradient, hessian) = fine_differences(finite, &[x, 0.0], &[step; 2]).unwrap();
+            let (_, gradient, hessian) = fine_differences(&finite, &[x, 0.0], &[step; 2]).unwrap();
             let found = [gradient[0] / first, hessian[(0, 0)] / second, hessian[(0, 1)] / first];
             assert!(found.iter().all(|ratio| (ratio - 1.0).abs() < 1e-7), "{width}: {found:?}");
         }

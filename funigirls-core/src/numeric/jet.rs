@@ -79,7 +79,7 @@ impl<const N: usize> Jet<N> {
         let steps = Vec::from_iter(
             arguments.iter().map(|(own, least)| FINE_STEP * own.value.abs().max(*least)),
         );
-        let Some((_, first, second)) = fine_differences(|at| Some(function(at)), &point, &steps)
+        let Some((_, first, second)) = fine_differences(&|at| Some(function(at)), &point, &steps)
         else {
             return Self::constant(f64::NAN);
         };

@@ -4,6 +4,7 @@ pub(crate) mod error;
 #[cfg(any(feature = "serde", feature = "plots"))]
 pub(crate) mod files;
 pub(crate) mod memory;
+pub(crate) mod order;
 pub(crate) mod output;
 pub(crate) mod parallel;
 pub(crate) mod prefetch;

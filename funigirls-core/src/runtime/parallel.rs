@@ -1,25 +1,49 @@
 //! Threads, used so that no result depends on how many there are.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
-#[cfg(feature = "threads")]
-pub(crate) use rayon::join;
-#[cfg(feature = "threads")]
-use rayon::prelude::*;
+// rayon's code is large, so it is compiled once, for these two kinds of trait object.
+type Job<'a> = dyn FnMut() + Send + 'a;
+type Indexed<'a> = dyn Fn(usize) + Sync + 'a;
 
-#[cfg(not(feature = "threads"))]
-pub(crate) fn join<A, B>(a: impl FnOnce() -> A, b: impl FnOnce() -> B) -> (A, B) {
-    (a(), b())
+fn run_both(a: &mut Job, b: &mut Job) {
+    #[cfg(feature = "threads")]
+    rayon::join(a, b);
+    #[cfg(not(feature = "threads"))]
+    {
+        a();
+        b();
+    }
+}
+
+fn run_each(range: Range<usize>, job: &Indexed) {
+    let middle = range.start + range.len() / 2;
+    match range.len() {
+        0 | 1 => range.for_each(job),
+        _ => run_both(&mut || run_each(range.start..middle, job), &mut || {
+            run_each(middle..range.end, job)
+        }),
+    }
 }
 
 /// Maps `items` in order.
-pub(crate) fn map<T: Send, U: Send>(items: Vec<T>, f: impl Fn(T) -> U + Sync + Send) -> Vec<U> {
-    #[cfg(feature = "threads")]
-    if items.len() > 1 {
-        return items.into_par_iter().with_max_len(1).map(f).collect();
+pub(crate) fn map<T: Send, U: Send>(items: Vec<T>, f: impl Fn(T) -> U + Sync) -> Vec<U> {
+    let mut slots = Vec::with_capacity(items.len());
+    for item in items {
+        slots.push(Mutex::new((Some(item), None)));
     }
-    items.into_iter().map(f).collect()
+    run_each(0..slots.len(), &|index| {
+        let slot = || slots[index].lock().unwrap_or_else(PoisonError::into_inner);
+        let item = slot().0.take();
+        let result = item.map(&f);
+        slot().1 = result;
+    });
+    let mut results = Vec::with_capacity(slots.len());
+    for slot in slots {
+        results.extend(slot.into_inner().unwrap_or_else(PoisonError::into_inner).1);
+    }
+    results
 }
 
 /// Halves `range` down to pieces of at most `grain`, and merges their results pairwise. The tree
@@ -27,17 +51,18 @@ pub(crate) fn map<T: Send, U: Send>(items: Vec<T>, f: impl Fn(T) -> U + Sync + S
 pub(crate) fn reduce<T: Send>(
     range: Range<usize>,
     grain: usize,
-    leaf: &(impl Fn(Range<usize>) -> T + Sync),
-    merge: &(impl Fn(T, T) -> T + Sync),
+    leaf: &(dyn Fn(Range<usize>) -> T + Sync),
+    merge: &(dyn Fn(T, T) -> T + Sync),
 ) -> T {
     if range.len() <= grain.max(1) {
         return leaf(range);
     }
     let middle = range.start + range.len() / 2;
-    let (left, right) = join(
-        || reduce(range.start..middle, grain, leaf, merge),
-        || reduce(middle..range.end, grain, leaf, merge),
-    );
+    let (mut left, mut right) = (None, None);
+    run_both(&mut || left = Some(reduce(range.start..middle, grain, leaf, merge)), &mut || {
+        right = Some(reduce(middle..range.end, grain, leaf, merge))
+    });
+    let (left, right) = left.zip(right).expect("both halves have run");
     merge(left, right)
 }
 

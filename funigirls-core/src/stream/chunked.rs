@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::ControlFlow;
 
-use super::{Advance, Chunks, PartialSums, Survey};
+use super::{Chunks, PartialSums, Survey};
 use crate::data::Frame;
 use crate::formula::{Formula, Term};
 use crate::model::glm::Glm;
@@ -89,18 +89,15 @@ impl<'a, C: Chunks + ?Sized> Chunked<'a, C> {
             survey = survey.merge(&survey.of_chunk(chunk)?)?;
             Ok(())
         })?;
-        let (mut plan, glm) = (survey.plan()?, self.glm.clone());
-        loop {
+        let (layout, glm) = (survey.layout()?, self.glm.clone());
+        layout.fit(&glm, &mut |request| {
             let mut sums = PartialSums::default();
             self.pass(Some(rows), |chunk| {
-                sums = sums.merge(&plan.sum(&glm, chunk)?)?;
+                sums = sums.merge(&layout.sum(&glm, request, chunk)?)?;
                 Ok(())
             })?;
-            match plan.step(&glm, &sums)? {
-                Advance::Again(next) => plan = next,
-                Advance::Done(model) => return Ok(model),
-            }
-        }
+            Ok(sums)
+        })
     }
 }
 

@@ -6,6 +6,7 @@ use itertools::Itertools;
 use crate::design::{Polynomial, TrainingRows};
 use crate::formula::{Breaks, Expr, Meaning};
 use crate::linalg::eigenvalues;
+use crate::runtime::order::Order;
 use crate::{Error, Result};
 
 /// Quantiles cannot be merged, so for them each distinct value is kept, up to this many.
@@ -43,7 +44,7 @@ impl Need {
 }
 
 fn distinct(values: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
-    let by_value = values.into_iter().sorted_by(|a, b| a.0.total_cmp(&b.0));
+    let by_value = values.rising(|value| value.0).into_iter();
     by_value.coalesce(|a, b| if a.0 == b.0 { Ok((a.0, a.1 + b.1)) } else { Err((a, b)) }).collect()
 }
 

@@ -3,6 +3,8 @@
 mod chunked;
 mod chunks;
 mod condense;
+mod drive;
+mod pass;
 mod plan;
 mod statement;
 mod sums;

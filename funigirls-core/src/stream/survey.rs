@@ -6,6 +6,7 @@ use itertools::{Itertools, izip};
 
 use super::Plan;
 use super::condense::learning_needs;
+use super::pass::Layout;
 use super::statement::Statement;
 use crate::data::{Frame, Source, Storage};
 use crate::design::{Form, Learnt, Recipe, TrainingRows, evaluate};
@@ -39,32 +40,30 @@ pub struct Survey {
 impl Survey {
     /// The survey of no rows.
     pub fn new(formula: &Formula) -> Self {
-        Self {
-            statement: Statement { formula: formula.to_string(), prior: None, frequency: None },
-            sketches: Vec::new(),
-        }
+        Self { statement: Statement::new(formula.to_string(), [None, None]), sketches: Vec::new() }
     }
 
     /// Prior weights, from the chunks' columns.
     pub fn weights(mut self, weights: impl Into<Term>) -> Self {
-        self.statement.prior = Some(weights.into().expr);
+        self.statement.weights[0] = Some(weights.into().expr);
         self
     }
 
     /// Frequency weights, from the chunks' columns.
     pub fn frequencies(mut self, counts: impl Into<Term>) -> Self {
-        self.statement.frequency = Some(counts.into().expr);
+        self.statement.weights[1] = Some(counts.into().expr);
         self
     }
 
     /// The survey of one chunk alone, for the same formula and weights.
     pub fn of_chunk(&self, chunk: &Frame) -> Result<Self> {
-        let formula = <Formula>::from_printed(&self.statement.formula)?
-            .bind(&Source::Columns(chunk.clone()))?;
-        let statement = Statement { formula: formula.written_out(), ..self.statement.clone() };
-        let formula: Formula = Formula::from_printed(&statement.formula)?;
-        let expansion = formula.expansion()?;
-        let sample = statement.sample(chunk, expansion)?;
+        let formula = self.statement.parsed()?.bind(&Source::Columns(chunk.clone()))?.written_out();
+        let statement = if formula == self.statement.formula {
+            self.statement.clone()
+        } else {
+            Statement::new(formula, self.statement.weights.clone())
+        };
+        let sample = statement.sample(chunk)?;
         let sketch = |(place, expr): (usize, &Expr)| {
             if let Some((x, need)) = learning_needs(expr, place == 0)? {
                 let values = crate::design::as_numbers(evaluate(chunk, x)?, x, expr)?;
@@ -95,10 +94,8 @@ impl Survey {
                 Err(error) => return Err(error),
             })
         };
-        Ok(Self {
-            sketches: surveyed(expansion)?.enumerate().map(sketch).collect::<Result<_>>()?,
-            statement,
-        })
+        let sketches = surveyed(statement.expansion()?)?.enumerate().map(sketch).try_collect()?;
+        Ok(Self { sketches, statement })
     }
 
     /// The survey of the rows of both.
@@ -106,12 +103,15 @@ impl Survey {
         if self.sketches.is_empty() || other.sketches.is_empty() {
             return Ok(if self.sketches.is_empty() { other } else { self }.clone());
         }
-        if self.statement != other.statement || self.sketches.len() != other.sketches.len() {
+        let (own, theirs) = (&self.statement, &other.statement);
+        if (&own.formula, &own.weights, self.sketches.len())
+            != (&theirs.formula, &theirs.weights, other.sketches.len())
+        {
             return Err(Error::Argument(
                 "the surveys are of different formulas, weights or columns".into(),
             ));
         }
-        let formula: Formula = Formula::from_printed(&self.statement.formula)?;
+
         let merge = |(place, (expr, a, b)): (usize, (&Expr, &Sketch, &Sketch))| {
             let values = [&a.values[..], &b.values].concat();
             let values = learning_needs(expr, place == 0)?
@@ -122,20 +122,25 @@ impl Survey {
                 values,
             })
         };
-        let sketches = izip!(surveyed(formula.expansion()?)?, &self.sketches, &other.sketches)
-            .enumerate()
-            .map(merge)
-            .collect::<Result<_>>()?;
+        let sketches =
+            izip!(surveyed(self.statement.expansion()?)?, &self.sketches, &other.sketches)
+                .enumerate()
+                .map(merge)
+                .collect::<Result<_>>()?;
         Ok(Self { statement: self.statement.clone(), sketches })
     }
 
     /// The plan for the first pass of sums, once every chunk has been merged in.
     pub fn plan(&self) -> Result<Plan> {
+        self.layout().map(Plan::new)
+    }
+
+    pub(super) fn layout(&self) -> Result<Layout> {
         if self.sketches.is_empty() {
             return Err(Error::NoRows { reason: "there are no chunks".into() });
         }
-        let formula: Formula = Formula::from_printed(&self.statement.formula)?;
-        let expansion = formula.expansion()?;
+
+        let expansion = self.statement.expansion()?;
         let learn = |(place, (expr, sketch)): (usize, (&Expr, &Sketch))| {
             if sketch.has_numbers && !sketch.levels.is_empty() {
                 return Err(Error::term(expr, "is numeric in some chunks and a factor in others"));
@@ -158,7 +163,7 @@ impl Survey {
         });
         let recipe = Recipe::plan(expansion, variables)?;
         crate::design::check_dense(recipe.checked_width()?)?;
-        Ok(Plan::new(self.statement.clone(), recipe, levels))
+        Ok(Layout { statement: self.statement.clone(), recipe, response_levels: levels })
     }
 }
 

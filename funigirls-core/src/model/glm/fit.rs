@@ -257,13 +257,7 @@ impl<R> Fitted for Fit<R> {
     }
 
     fn description(&self) -> String {
-        match self.state.model.method {
-            Method::Plain => format!("{}, {} link", self.family(), self.link()),
-            Method::Firth => {
-                format!("{}, {} link, Firth's bias reduction", self.family(), self.link())
-            }
-            Method::Shape(shape, _) => format!("{}, {} link", shape.family_name(), self.link()),
-        }
+        self.state.model.description()
     }
 }
 

@@ -34,20 +34,6 @@ impl Glm {
         Some(Warning::FractionalCounts { row: sample.rows.original(index) + 1 })
     }
 
-    /// The dispersion that R's AIC takes: the deviance over the rows, or over their total weight.
-    pub(crate) fn likelihood_dispersion(
-        &self,
-        deviance: f64,
-        n_obs: usize,
-        total_weight: f64,
-    ) -> f64 {
-        match (self.family.fixed_dispersion(), self.dispersion) {
-            (Some(fixed), _) | (None, Dispersion::Fixed(fixed)) => fixed,
-            _ if self.family.functions.is_gaussian() => deviance / n_obs as f64,
-            _ => deviance / total_weight,
-        }
-    }
-
     pub(crate) fn saturated_log_likelihood(
         &self,
         design: &Encoded,
@@ -58,24 +44,35 @@ impl Glm {
 
     /// The log-likelihood of any means with this deviance. That is right even where they underflow.
     pub(crate) fn log_likelihood(&self, design: &Encoded, deviance: f64) -> Option<f64> {
-        let dispersion = self.likelihood_dispersion(
-            deviance,
-            design.sample.n_obs,
-            design.response.summary().total_weight,
-        );
+        let rows = (design.sample.n_obs, design.response.summary().total_weight);
+        self.log_likelihood_from(deviance, rows, &|dispersion| {
+            self.saturated_log_likelihood(design, dispersion)
+        })
+    }
+
+    /// The same for so many rows of such a total weight, given the saturated likelihood at any
+    /// dispersion. R's AIC takes the deviance over one of those for the dispersion.
+    pub(crate) fn log_likelihood_from(
+        &self,
+        deviance: f64,
+        (n_obs, total_weight): (usize, f64),
+        saturated: &dyn Fn(f64) -> Option<f64>,
+    ) -> Option<f64> {
         let at = |dispersion: f64| {
-            let saturated = self.saturated_log_likelihood(design, dispersion)?;
-            Some(saturated - deviance / (2.0 * dispersion)).filter(|value| value.is_finite())
+            Some(saturated(dispersion)? - deviance / (2.0 * dispersion))
+                .filter(|value| value.is_finite())
         };
-        if self.dispersion != Dispersion::Estimated || !self.family.functions.maximises_dispersion()
-        {
-            return at(dispersion);
+        match (self.family.fixed_dispersion(), self.dispersion) {
+            (Some(fixed), _) | (None, Dispersion::Fixed(fixed)) => return at(fixed),
+            _ if self.family.functions.maximises_dispersion() => {}
+            _ if self.family.functions.is_gaussian() => return at(deviance / n_obs as f64),
+            _ => return at(deviance / total_weight),
         }
         let in_logarithm = |point: &[f64]| {
             let twice = |point: &[f64]| Some(-2.0 * at(point[0].exp())?);
-            differences(twice, point, &[1e-4]).map(Quadratic::of_derivatives)
+            differences(&twice, point, &[1e-4]).map(Quadratic::of_derivatives)
         };
-        let start = vec![(deviance / design.sample.n_obs as f64).ln()];
+        let start = vec![(deviance / n_obs as f64).ln()];
         let control = Control { tolerance: 1e-14, ..Control::default() };
         let top = maximise(in_logarithm, &[Bounds::NONE], start, WhenSlow::CarryOn, control)?;
         top.converged.then_some(-0.5 * top.quadratic.deviance)

@@ -20,6 +20,8 @@ mod working;
 
 pub use fit::Fit;
 pub(crate) use means::{HasMeans, RowMeans};
-pub(crate) use options::Dispersion;
 pub use options::Glm;
+pub(crate) use options::{Dispersion, Method};
 pub use predict::Predictions;
+
+pub(crate) use shape::{AtMeans, Extent, Refits};

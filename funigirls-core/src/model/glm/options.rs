@@ -41,10 +41,6 @@ pub(crate) enum Shape {
 }
 
 impl Shape {
-    pub fn family_name(self) -> &'static str {
-        if self == Self::Tweedie { "tweedie" } else { "negative-binomial" }
-    }
-
     pub fn name(self) -> &'static str {
         if self == Self::Tweedie { "power" } else { "shape" }
     }
@@ -227,6 +223,16 @@ impl Glm {
     pub(crate) fn plain(&self) -> Result<&Self> {
         let reason = "this model takes a GLM with a known shape and without Firth's adjustment";
         if self.method == Method::Plain { Ok(self) } else { Err(Error::Argument(reason.into())) }
+    }
+
+    pub(crate) fn description(&self) -> String {
+        let Self { family, link, .. } = self;
+        match self.method {
+            Method::Plain => format!("{family}, {link} link"),
+            Method::Firth => format!("{family}, {link} link, Firth's bias reduction"),
+            Method::Shape(Shape::Tweedie, _) => format!("tweedie, {link} link"),
+            Method::Shape(Shape::NegativeBinomial, _) => format!("negative-binomial, {link} link"),
+        }
     }
 
     pub(crate) fn misfit(&self) -> Misfit {

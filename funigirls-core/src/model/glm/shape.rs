@@ -5,7 +5,7 @@
 
 use itertools::izip;
 
-use super::options::{Dispersion, Glm, Shape};
+use super::options::{Dispersion, Glm, Method, Shape};
 use super::solve::{Solution, Start};
 use crate::design::Encoded;
 use crate::engine::{
@@ -32,6 +32,157 @@ pub(crate) struct Shaped {
     pub warning: Option<Warning>,
 }
 
+/// Rows, wherever they are, that a GLM can be fitted to at any value of its shape.
+pub(crate) trait Refits {
+    /// Fits the coefficients, and gives the deviance.
+    fn hold(&mut self, shape: f64) -> Result<f64>;
+
+    /// A sum at the means of the latest fit.
+    fn sum(&mut self, terms: AtMeans) -> Option<Quadratic>;
+}
+
+/// What the search must know of the responses.
+#[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Extent {
+    rows: usize,
+    n_obs: usize,
+    positives: usize,
+    ln_total: f64,
+    largest: f64,
+}
+
+impl Extent {
+    pub fn of(design: &Encoded) -> Self {
+        let positive = design.response.values.iter().copied().filter(|&y| y > 0.0);
+        Self {
+            rows: design.matrix.rows,
+            n_obs: design.sample.n_obs,
+            positives: positive.clone().count(),
+            ln_total: positive.clone().map(f64::ln).sum(),
+            largest: positive.fold(1.0, f64::max),
+        }
+    }
+
+    pub fn merged(self, other: Self) -> Self {
+        Self {
+            rows: self.rows + other.rows,
+            n_obs: self.n_obs + other.n_obs,
+            positives: self.positives + other.positives,
+            ln_total: self.ln_total + other.ln_total,
+            largest: self.largest.max(other.largest),
+        }
+    }
+}
+
+/// A sum over rows whose means are held. Those of counts are of the saturated likelihood, which
+/// lacks the deviance.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) enum AtMeans {
+    /// In the reciprocal of the shape, at zero.
+    PoissonLimit,
+    LnShape(f64),
+    /// In the power, and in the log dispersion of a response whose logarithm is `typical`.
+    Tweedie {
+        point: [f64; 2],
+        typical: f64,
+        step: f64,
+    },
+}
+
+impl AtMeans {
+    pub fn sum(self, model: &Glm, design: &Encoded, eta: &[f64]) -> Option<Quadratic> {
+        let (response, mut sums) = (&design.response, Quadratic::zero(1));
+        let means = Vec::from_iter(eta.iter().map(|&eta| model.link.0.inverse(eta).0.value()));
+        let rows = || izip!((0..).map(|row| response.weight(row)), response.values.iter(), &means);
+        let shape = match self {
+            Self::PoissonLimit => {
+                for (weight, y, mean) in rows() {
+                    sums.add_row(&[1.0], weight * ((y - mean).powi(2) - y), weight * mean * mean);
+                }
+                // The limit is taken by way of a shape, which fractional counts allow.
+                1e100
+            }
+            Self::LnShape(ln_shape) => {
+                let shape = ln_shape.exp();
+                for (weight, &y, &mean) in rows() {
+                    let [first, second] =
+                        shape_slopes(y, mean, shape).map(|own| weight * shape * own);
+                    sums.add_row(&[1.0], first, -first - shape * second);
+                }
+                shape
+            }
+            Self::Tweedie { point, typical, step } => {
+                let deviance = |point: &[f64]| {
+                    let (glm, dispersion) =
+                        (model.at_shape(point[0]), model.tweedie_dispersion(point, typical));
+                    let unit = |y, mean| {
+                        if y == mean {
+                            0.0
+                        } else {
+                            glm.family.functions.deviance(y, Mean::new(mean))
+                        }
+                    };
+                    let deviance: f64 = rows().map(|(w, &y, &mean)| w * unit(y, mean)).sum();
+                    Some(
+                        deviance / dispersion
+                            - 2.0 * glm.saturated_log_likelihood(design, dispersion)?,
+                    )
+                };
+                return differences(&deviance, &point, &[step, 3e-5])
+                    .map(Quadratic::of_derivatives);
+            }
+        };
+        Some(Quadratic {
+            deviance: -2.0 * model.at_shape(shape).saturated_log_likelihood(design, 1.0)?,
+            ..sums
+        })
+    }
+}
+
+impl Glm {
+    /// This model with the parameter that it estimates at a value.
+    pub(crate) fn at_shape(&self, value: f64) -> Self {
+        let family = match self.method {
+            Method::Shape(Shape::Tweedie, _) => Family::tweedie(value),
+            Method::Shape(Shape::NegativeBinomial, _) => Family::negative_binomial(value),
+            _ => self.family.clone(),
+        };
+        Self { family, ..self.clone() }
+    }
+
+    fn tweedie_dispersion(&self, point: &[f64], typical: f64) -> f64 {
+        match self.dispersion {
+            Dispersion::Fixed(known) => known,
+            Dispersion::Estimated => (point[1] + (2.0 - point[0]) * typical).exp(),
+        }
+    }
+}
+
+struct InMemory<'a> {
+    model: &'a Glm,
+    design: &'a Encoded,
+    view: View<'a>,
+    /// The last fit, which the next starts from, and its linear predictor.
+    latest: Option<(Glm, Solution, Vec<f64>)>,
+}
+
+impl Refits for InMemory<'_> {
+    fn hold(&mut self, shape: f64) -> Result<f64> {
+        let glm = self.model.at_shape(shape);
+        glm.check(self.design)?;
+        let near = self.latest.take().map(|latest| self.view.uncentre(&latest.1.point));
+        let solution = glm.optimise(self.design, near.map_or(Start::Cold, Start::Near))?;
+        let eta = self.view.product(&solution.point, self.design.offset.as_deref());
+        Ok(self.latest.insert((glm, solution, eta)).1.deviance)
+    }
+
+    fn sum(&mut self, terms: AtMeans) -> Option<Quadratic> {
+        terms.sum(self.model, self.design, &self.latest.as_ref()?.2)
+    }
+}
+
 impl Shape {
     /// The GLM at the estimate, or at `fixed`, and its optimum.
     pub fn solve(
@@ -40,199 +191,133 @@ impl Shape {
         design: &Encoded,
         fixed: Option<f64>,
     ) -> Result<(Glm, Solution, Shaped)> {
-        let mut profile =
-            Profile { shape: self, model, design, view: View::new(&design.matrix), latest: None };
+        let mut rows = InMemory { model, design, view: View::new(&design.matrix), latest: None };
+        let shaped = self.search(model, &mut rows, Extent::of(design), fixed)?;
+        rows.latest.map(|(glm, solution, _)| (glm, solution, shaped)).ok_or_else(|| self.failure())
+    }
+
+    /// The estimate, at which it leaves `rows` held.
+    pub fn search(
+        self,
+        model: &Glm,
+        rows: &mut dyn Refits,
+        extent: Extent,
+        fixed: Option<f64>,
+    ) -> Result<Shaped> {
+        let mut profile = Profile { shape: self, model, rows, extent };
         match self {
             Self::NegativeBinomial => profile.negative_binomial(fixed),
             Self::Tweedie => profile.tweedie(fixed),
         }
+    }
+
+    fn failure(self) -> Error {
+        Error::Fit(format!("these responses leave nothing to estimate the {} from", self.name()))
     }
 }
 
 struct Profile<'a> {
     shape: Shape,
     model: &'a Glm,
-    design: &'a Encoded,
-    view: View<'a>,
-    /// The coefficients of the last fit, which the next starts from.
-    latest: Option<Vec<f64>>,
+    rows: &'a mut dyn Refits,
+    extent: Extent,
 }
-
-/// The GLM at one value of the parameter.
-struct Held {
-    glm: Glm,
-    solution: Solution,
-    means: Vec<f64>,
-}
-
-/// The likelihood at a point, with the means of a fit.
-type AtMeans<'a, P> = dyn Fn(&P, &Held, &[f64]) -> Option<Quadratic> + 'a;
 
 impl Profile<'_> {
-    fn glm(&self, value: f64) -> Glm {
-        let family =
-            if self.shape == Shape::Tweedie { Family::tweedie } else { Family::negative_binomial };
-        Glm { family: family(value), ..self.model.clone() }
-    }
-
-    fn hold(&mut self, value: f64) -> Result<Held> {
-        let glm = self.glm(value);
-        glm.check(self.design)?;
-        let solution =
-            glm.optimise(self.design, self.latest.take().map_or(Start::Cold, Start::Near))?;
-        self.latest = Some(self.view.uncentre(&solution.point));
-        let eta = self.view.product(&solution.point, self.design.offset.as_deref());
-        let means = eta.iter().map(|&eta| glm.link.0.inverse(eta).0.value()).collect();
-        Ok(Held { glm, solution, means })
-    }
-
-    /// Each row's weight, response and mean.
-    fn rows<'a>(&'a self, means: &'a [f64]) -> impl Iterator<Item = (f64, f64, f64)> {
-        let response = &self.design.response;
-        izip!(0.., response.values.iter(), means)
-            .map(|(row, &y, &mean)| (response.weight(row), y, mean))
-    }
-
-    fn failure(&self) -> Error {
-        Error::Fit(format!(
-            "these responses leave nothing to estimate the {} from",
-            self.shape.name()
-        ))
-    }
-
     /// The parameter is the first unknown.
     fn climb(
         &mut self,
         (start, bounds, rungs): (Vec<f64>, &[Bounds], Vec<f64>),
         outward: fn(f64) -> f64,
-        at: &AtMeans<Self>,
+        terms: &dyn Fn(&[f64]) -> AtMeans,
     ) -> Result<Maximum> {
-        let ladder = Ladder::new(0, rungs, self.design.matrix.rows);
-        let control = Control { tolerance: 1e-16, ..self.model.control };
-        let mut held: Option<(f64, Held)> = None;
+        let ladders = vec![Ladder::new(0, rungs, self.extent.rows)];
+        let (control, mut held) =
+            (Control { tolerance: 1e-16, ..self.model.control }, (f64::NAN, 0.0));
         let mut surface = |point: &[f64]| {
-            if held.as_ref().is_none_or(|held| held.0 != point[0]) {
-                held = Some((point[0], self.hold(outward(point[0])).ok()?));
+            if std::mem::replace(&mut held.0, f64::NAN) != point[0] {
+                held.1 = self.rows.hold(outward(point[0])).ok()?;
             }
-            at(self, &held.as_ref()?.1, point)
+            held.0 = point[0];
+            self.likelihood(terms(point), held.1).ok()
         };
-        let top = maximise_over(
-            &mut surface,
-            bounds,
-            start,
-            WhenSlow::Differentiate,
-            control,
-            vec![ladder],
-        );
-        top.ok_or_else(|| self.failure())
+        maximise_over(&mut surface, bounds, start, WhenSlow::Differentiate, control, ladders)
+            .ok_or_else(|| self.shape.failure())
     }
 
-    fn negative_binomial(&mut self, fixed: Option<f64>) -> Result<(Glm, Solution, Shaped)> {
-        let first = self.hold(fixed.unwrap_or(f64::INFINITY))?;
-        let finish = |profile: &Self, held: Held, shape: f64, std_error, warning| {
-            let log_likelihood =
-                profile.counts_likelihood(&held, shape).ok_or_else(|| profile.failure())?;
-            let estimate = Estimate::new("shape", shape, std_error);
-            Ok((
-                held.glm,
-                held.solution,
-                Shaped { estimate, log_likelihood, dispersion: 1.0, warning },
-            ))
+    fn likelihood(&mut self, terms: AtMeans, deviance: f64) -> Result<Quadratic> {
+        let mut sums = self.rows.sum(terms).ok_or_else(|| self.shape.failure())?;
+        sums.deviance += if self.shape == Shape::Tweedie { 0.0 } else { deviance };
+        Ok(sums)
+    }
+
+    fn negative_binomial(&mut self, fixed: Option<f64>) -> Result<Shaped> {
+        let shaped = |shape, at: &Quadratic, std_error, warning| Shaped {
+            estimate: Estimate::new("shape", shape, std_error),
+            log_likelihood: -0.5 * at.deviance,
+            dispersion: 1.0,
+            warning,
         };
+        let deviance = self.rows.hold(fixed.unwrap_or(f64::INFINITY))?;
+        let terms = fixed.filter(|own| own.is_finite()).map(|own| AtMeans::LnShape(own.ln()));
+        let first = self.likelihood(terms.unwrap_or(AtMeans::PoissonLimit), deviance)?;
         if let Some(shape) = fixed {
-            return finish(self, first, shape, None, None);
+            return Ok(shaped(shape, &first, None, None));
         }
-        let ln_largest = self.design.response.values.iter().copied().fold(1.0, f64::max).ln();
+        let ln_largest = self.extent.largest.ln();
         let bounds = Bounds { upper: ln_largest + LARGEST_SHAPE.ln(), ..Bounds::NONE };
-        let excess: f64 =
-            self.rows(&first.means).map(|(w, y, mean)| w * ((y - mean).powi(2) - y)).sum();
-        let moment =
-            self.rows(&first.means).map(|(w, _, mean)| w * mean * mean).sum::<f64>() / excess;
+        let moment = first.information[(0, 0)] / first.score[0];
         let start = if moment > 0.0 { bounds.clamp(moment.ln()) } else { bounds.upper };
         let rungs =
             (0..).map(|k| 1.5 * f64::from(k) - 4.0).take_while(|&rung| rung < ln_largest + 3.0);
-        let top =
-            self.climb((vec![start], &[bounds], rungs.collect()), f64::exp, &Self::in_ln_shape)?;
-
-        let limit = self.counts_likelihood(&first, f64::INFINITY).unwrap_or(f64::NEG_INFINITY);
-        if !top.at_bound.is_empty() || -0.5 * top.quadratic.deviance <= limit + 1e-12 * limit.abs()
+        let top = self.climb((vec![start], &[bounds], rungs.collect()), f64::exp, &|point| {
+            AtMeans::LnShape(point[0])
+        })?;
+        if !top.at_bound.is_empty()
+            || top.quadratic.deviance >= first.deviance - 1e-12 * first.deviance.abs()
         {
             let warning = Warning::NoOverdispersion { limit: "Poisson".into() };
-            return finish(self, first, f64::INFINITY, None, Some(warning));
+            return self
+                .rows
+                .hold(f64::INFINITY)
+                .map(|_| shaped(f64::INFINITY, &first, None, Some(warning)));
         }
         let (shape, warning) = (top.point[0].exp(), self.doubt(&top, f64::INFINITY));
         let std_error = warning.is_none().then(|| shape / top.quadratic.information[(0, 0)].sqrt());
-        let held = self.hold(shape)?;
-        finish(self, held, shape, std_error, warning)
+        self.rows.hold(shape).map(|_| shaped(shape, &top.quadratic, std_error, warning))
     }
 
-    /// The Poisson limit is taken by way of a shape, which fractional counts allow.
-    fn counts_likelihood(&self, held: &Held, shape: f64) -> Option<f64> {
-        let glm = self.glm(shape.min(1e100));
-        Some(glm.saturated_log_likelihood(self.design, 1.0)? - 0.5 * held.solution.deviance)
-    }
-
-    fn in_ln_shape(&self, held: &Held, point: &[f64]) -> Option<Quadratic> {
-        let (shape, mut sums) = (point[0].exp(), Quadratic::zero(1));
-        for (weight, y, mean) in self.rows(&held.means) {
-            let [first, second] = shape_slopes(y, mean, shape).map(|own| weight * shape * own);
-            sums.add_row(&[1.0], first, -first - shape * second);
-        }
-        Some(Quadratic { deviance: -2.0 * self.counts_likelihood(held, shape)?, ..sums })
-    }
-
-    fn tweedie(&mut self, fixed: Option<f64>) -> Result<(Glm, Solution, Shaped)> {
-        let responses = &self.design.response.values;
-        let most = if responses.contains(&0.0) { 1.99 } else { 6.0 };
+    fn tweedie(&mut self, fixed: Option<f64>) -> Result<Shaped> {
+        let Extent { rows, n_obs, positives, ln_total, .. } = self.extent;
+        let most = if positives < rows { 1.99 } else { 6.0 };
         let range = Bounds { lower: LEAST_POWER, upper: most };
         if let Some(power) = fixed.filter(|&power| range.clamp(power) != power) {
             let reason = format!("`power` cannot be {power}; its range is {LEAST_POWER} to {most}");
             return Err(Error::Argument(reason));
         }
-        let power = fixed.unwrap_or(1.5);
-        let first = self.hold(power)?;
         // The second unknown is the log dispersion of a typical response, which has no units.
-        let logarithms = Vec::from_iter(responses.iter().filter(|&&y| y > 0.0).map(|y| y.ln()));
-        let typical = logarithms.iter().sum::<f64>() / logarithms.len() as f64;
-        let known = match self.model.dispersion {
-            Dispersion::Fixed(known) => Some(known),
-            Dispersion::Estimated => None,
-        };
-        let dispersion =
-            |point: &[f64]| known.unwrap_or((point[1] + (2.0 - point[0]) * typical).exp());
-        let at = |profile: &Self, held: &Held, point: &[f64]| {
-            let deviance = |point: &[f64]| {
-                let (glm, dispersion) = (profile.glm(point[0]), dispersion(point));
-                let unit = |y, mean| {
-                    if y == mean { 0.0 } else { glm.family.functions.deviance(y, Mean::new(mean)) }
-                };
-                let deviance: f64 =
-                    profile.rows(&held.means).map(|(w, y, mean)| w * unit(y, mean)).sum();
-                Some(
-                    deviance / dispersion
-                        - 2.0 * glm.saturated_log_likelihood(profile.design, dispersion)?,
-                )
-            };
-            let step = 3e-5 * (point[0] - 1.0).min(if most < 2.0 { 2.0 - point[0] } else { 1.0 });
-            differences(deviance, point, &[step, 3e-5]).map(Quadratic::of_derivatives)
-        };
-        let mean_deviance = first.solution.deviance / self.design.sample.n_obs as f64;
-        let start = vec![power, mean_deviance.ln() - (2.0 - power) * typical];
-        let bounds =
-            [fixed.map_or(range, Bounds::at), known.map_or(Bounds::NONE, |_| Bounds::at(0.0))];
+        let (power, typical) = (fixed.unwrap_or(1.5), ln_total / positives as f64);
+        let start =
+            vec![power, (self.rows.hold(power)? / n_obs as f64).ln() - (2.0 - power) * typical];
+        let is_known = self.model.dispersion != Dispersion::Estimated;
+        let bounds = [
+            fixed.map_or(range, Bounds::at),
+            if is_known { Bounds::at(0.0) } else { Bounds::NONE },
+        ];
         let rungs = vec![1.04, 1.1, 1.4, 1.7, 1.95, 2.5, 3.5, 5.0];
-        let top = self.climb((start, &bounds, rungs), |power| power, &at)?;
-
+        let top = self.climb((start, &bounds, rungs), |power| power, &|point| {
+            let step = 3e-5 * (point[0] - 1.0).min(if most < 2.0 { 2.0 - point[0] } else { 1.0 });
+            AtMeans::Tweedie { point: [point[0], point[1]], typical, step }
+        })?;
         let (power, warning) = (top.point[0], self.doubt(&top, top.point[0]));
         let std_error = (warning.is_none() && fixed.is_none())
             .then(|| top.covariance(&bounds).0[(0, 0)].sqrt());
-        let shaped = Shaped {
+        self.rows.hold(power).map(|_| Shaped {
             estimate: Estimate::new("power", power, std_error),
             log_likelihood: -0.5 * top.quadratic.deviance,
-            dispersion: dispersion(&top.point),
+            dispersion: self.model.tweedie_dispersion(&top.point, typical),
             warning,
-        };
-        self.hold(power).map(|held| (held.glm, held.solution, shaped))
+        })
     }
 
     fn doubt(&self, top: &Maximum, bound: f64) -> Option<Warning> {

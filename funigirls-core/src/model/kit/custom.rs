@@ -90,7 +90,7 @@ impl<L: Likelihood> Rowwise<L> {
             let case = Case { response: design.response.values[row], values: &values };
             let steps = point.iter().map(|x| FINE_STEP * (1.0 + 0.1 * x.abs())).collect_vec();
             let (value, gradient, hessian) =
-                fine_differences(|point| Some(log_likelihood(case, point)), &point, &steps)?;
+                fine_differences(&|point| Some(log_likelihood(case, point)), &point, &steps)?;
             rowwise::record(
                 &mut terms,
                 index,

@@ -202,8 +202,14 @@ impl Unknowns {
             parameter: name(j),
             value: self.all[*j].scale.outward(maximum.point[*j]).0,
         };
-        let parameters =
-            unidentified.iter().chain(&maximum.escaping).sorted().dedup().map(name).collect_vec();
+        let parameters = unidentified
+            .iter()
+            .chain(&maximum.escaping)
+            .copied()
+            .sorted_unstable()
+            .dedup()
+            .map(|j| name(&j))
+            .collect_vec();
         let unfinished = (!maximum.converged)
             .then_some(Warning::NotConverged { iterations: maximum.iterations });
         let doubts =

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use faer::MatRef;
 use itertools::Itertools;
 
+use crate::runtime::order::Order;
 use crate::{Error, Result};
 
 /// The matrix that makes observed means from the means of a design's rows. It has a row for each
@@ -33,7 +34,8 @@ impl Composition {
         let entries = entries
             .into_iter()
             .filter(|entry| entry.2 != 0.0)
-            .sorted_by_key(|entry| entry.0)
+            .ordered_by_key(|entry| entry.0)
+            .into_iter()
             .collect_vec();
         if let Some((i, j, value)) =
             entries.iter().find(|(i, j, value)| *i >= rows || *j >= columns || !value.is_finite())

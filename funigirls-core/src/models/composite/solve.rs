@@ -164,7 +164,7 @@ impl Composite {
         barrier: Option<Barrier>,
     ) -> Option<Quadratic> {
         let (terms, regression) = self.working(observations, predictors, point, barrier)?;
-        let sums = regression.quadratic(point, |rows, _| Some(terms.slice(rows)))?;
+        let sums = regression.quadratic(point, &|rows, _| Some(terms.slice(rows)))?;
         Some(Quadratic { pearson: terms.pearson, ..sums })
     }
 

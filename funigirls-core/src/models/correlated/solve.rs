@@ -224,7 +224,7 @@ impl<'a> Problem<'a> {
             // Without bounds, only trial shows how near the edge is.
             let has_no_bounds = self.parameters.iter().any(|own| own.bounds() == Bounds::NONE);
             let (_, slope, bend) = if has_no_bounds { fine_differences } else { differences }(
-                criterion,
+                &criterion,
                 &free.iter().map(|&j| point[j]).collect_vec(),
                 &free.iter().map(step).collect_vec(),
             )?;

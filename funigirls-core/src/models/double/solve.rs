@@ -69,7 +69,7 @@ impl Specification for Double {
             &[(deviance / design.sample.n_obs as f64).ln()],
         );
         let mut at =
-            |point: &[f64]| predictors.quadratic(point, |rows, eta| self.terms(design, rows, eta));
+            |point: &[f64]| predictors.quadratic(point, &|rows, eta| self.terms(design, rows, eta));
         let exact =
             || Error::Fit("the mean fits exactly, which leaves no dispersion to model".into());
         // The mean can favour some rows at the cost of the others, and each choice is a maximum.

@@ -6,6 +6,7 @@ use itertools::Itertools;
 
 use super::options::Mixture;
 use crate::design::Encoded;
+use crate::runtime::order::Order;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -44,7 +45,7 @@ impl Cells {
         }
         let mut cells = Self { all: Vec::new(), groups: Vec::new() };
         for (label, mut rows) in sample.groups(mixture.groups.as_ref())? {
-            rows.sort_by(|&a, &b| lower[a].total_cmp(&lower[b]));
+            rows = rows.rising(|&row| lower[row]);
             // Bounds made by arithmetic may miss each other by a rounding error.
             let overlaps = |&(&a, &b): &(&usize, &usize)| {
                 lower[b] < upper[a] && lower[b] + 1e-12 * lower[b].abs().min(f64::MAX) < upper[a]

@@ -189,7 +189,7 @@ impl<'a> Problem<'a> {
         }
         components
             .into_iter()
-            .sorted()
+            .sorted_unstable()
             .dedup()
             .map(|k| Warning::VanishingComponent { component: k + 1 })
             .collect()

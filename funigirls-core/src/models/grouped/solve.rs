@@ -16,6 +16,7 @@ use crate::model::Misfit;
 use crate::model::kit::{Joint, Neighbour, Specification, Statistics, Varies};
 use crate::model::prediction::MeanRule;
 use crate::model::{Options, Predictors, check_enough};
+use crate::runtime::order::Order;
 use crate::runtime::parallel;
 use crate::{Error, Result};
 
@@ -150,7 +151,7 @@ impl Specification for Mixture {
         let tops = parallel::map(starts, |start| climb(start, WhenSlow::CarryOn, rough))
             .into_iter()
             .flatten();
-        let mut tops = tops.sorted_by(|a, b| a.quadratic.deviance.total_cmp(&b.quadratic.deviance));
+        let mut tops = tops.rising(|top| top.quadratic.deviance).into_iter();
         let stray = || {
             Error::Fit(
                 "no start gives every counted cell a positive probability; is a cell outside the \

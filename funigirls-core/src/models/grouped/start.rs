@@ -5,6 +5,7 @@ use itertools::{Itertools, izip};
 use super::cells::Cell;
 use super::mixture::Layout;
 use crate::engine::{Control, WhenSlow, maximise};
+use crate::runtime::order::Order;
 
 /// A component's weight, mean and standard deviation.
 type Bump = [f64; 3];
@@ -57,8 +58,8 @@ fn bhattacharya(bars: &[[f64; 3]], components: usize) -> Vec<Bump> {
         [peak * variance.sqrt(), x + y * variance, variance.sqrt()]
     };
     let falling = slopes.chunk_by(|a, b| b.1 < a.1).filter(|run| run.len() > 1).map(line);
-    let largest = falling.sorted_by(|a, b| b[0].total_cmp(&a[0])).take(components);
-    largest.sorted_by(|a, b| a[1].total_cmp(&b[1])).collect()
+    let largest = falling.rising(|own| -own[0]).into_iter().take(components);
+    largest.rising(|own| own[1])
 }
 
 /// Bhattacharya's start, the histogram cut at sets of quantiles, and components of one mean.
@@ -154,7 +155,7 @@ impl Layout {
             .into_iter()
             .filter_map(climb)
             .filter(|top| top.point.iter().all(|value| value.is_finite()));
-        let tops = tops.sorted_by(|a, b| a.quadratic.deviance.total_cmp(&b.quadratic.deviance));
+        let tops = tops.rising(|top| top.quadratic.deviance).into_iter();
         let distinct = tops.dedup_by(|a, b| {
             b.quadratic.deviance - a.quadratic.deviance < 1e-3 * (1.0 + a.quadratic.deviance)
         });
@@ -185,7 +186,7 @@ impl Layout {
         for kind in
             (0..bumps.len()).into_group_map_by(|&k| &self.components[k].0.name).into_values()
         {
-            let sorted = kind.iter().sorted_by(|a, b| {
+            let sorted = kind.iter().ordered_by(|a, b| {
                 key(a).0.total_cmp(&key(b).0).then(key(a).1.total_cmp(&key(b).1))
             });
             izip!(&kind, sorted).for_each(|(&place, &component)| order[place] = component);

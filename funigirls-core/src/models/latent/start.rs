@@ -9,6 +9,7 @@ use super::options::Mixed;
 use crate::Result;
 use crate::design::Encoded;
 use crate::model::glm::Glm;
+use crate::runtime::order::Order;
 
 impl Mixed {
     /// The fit without the latent variable, and σ from the excess of its squared residuals.
@@ -48,7 +49,7 @@ impl Mixed {
     pub(super) fn sigmas(&self, integral: &Integral, point: &[f64]) -> Vec<f64> {
         let spreads =
             self.latent_scores(integral, point).into_iter().map(|own| own.1.sqrt().recip());
-        let spreads = spreads.filter(|own| own.is_normal()).sorted_by(f64::total_cmp).collect_vec();
+        let spreads = spreads.filter(|own| own.is_normal()).rising(|&own| own);
         let (least, most) =
             spreads.first().map_or((0.3, 1.0), |&least| (least, spreads[3 * spreads.len() / 4]));
         let most = if self.centre() == 0.0 { 4.0 * most.min(1e4 * least).max(1.0) } else { 3.0 };

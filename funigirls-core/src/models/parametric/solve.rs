@@ -47,7 +47,7 @@ impl Parametric {
         predictors: &Predictors,
         point: &[f64],
     ) -> Option<Quadratic> {
-        predictors.quadratic(point, |rows, eta| {
+        predictors.quadratic(point, &|rows, eta| {
             self.link.terms(eta).behind(barrier, &self.glm.family, &design.response, rows)
         })
     }

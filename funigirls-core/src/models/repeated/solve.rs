@@ -16,6 +16,7 @@ use crate::model::prediction::{Linear, MeanRule};
 use crate::model::{Options, Predictors};
 use crate::numeric::parameter::Parameter;
 use crate::runtime::memory::check_room;
+use crate::runtime::order::Order;
 use crate::runtime::parallel;
 use crate::{Error, Result};
 
@@ -210,7 +211,7 @@ impl Specification for Repeated {
         // The start is the plain logistic, with each scale matched to its readings' variance.
         let y = &design.response.values;
         let by_scale = izip!(&readings.scales, y.iter()).into_group_map();
-        let phi = by_scale.into_iter().sorted_by_key(|entry| entry.0).map(|(_, values)| {
+        let phi = by_scale.ordered_by_key(|entry| entry.0).into_iter().map(|(_, values)| {
             let (count, mean) =
                 (values.len() as f64, values.iter().copied().sum::<f64>() / values.len() as f64);
             1.8 / (values.iter().map(|y| (*y - mean).powi(2)).sum::<f64>() / count).sqrt()

@@ -10,6 +10,7 @@ use crate::model::Fitted;
 use crate::model::glm::Fit;
 use crate::model::glm::HasMeans;
 use crate::numeric::distribution::normal_quantile;
+use crate::runtime::order::Order;
 use crate::runtime::parallel;
 use crate::{Error, Result};
 
@@ -204,9 +205,9 @@ fn numeric<'a>(table: &'a Frame, name: &str) -> Result<&'a [f64]> {
 
 fn typical_row(column: &Column) -> usize {
     match &column.0 {
-        Storage::Numbers(values) => (0..values.len())
-            .sorted_by(|&a, &b| values[a].total_cmp(&values[b]))
-            .nth((values.len() - 1) / 2),
+        Storage::Numbers(values) => {
+            (0..values.len()).rising(|&row| values[row]).into_iter().nth((values.len() - 1) / 2)
+        }
         Storage::Factor(factor) => {
             let counts = factor.codes.iter().counts();
             factor.codes.iter().position_min_by_key(|code| std::cmp::Reverse(counts[code]))

@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use crate::runtime::order::Order;
 use itertools::Itertools;
 
 /// A stem-and-leaf display, for printing.
@@ -18,7 +19,8 @@ impl StemAndLeaf {
                 .iter()
                 .copied()
                 .filter(|value| value.is_finite())
-                .sorted_by(f64::total_cmp)
+                .rising(|&value| value)
+                .into_iter()
                 .collect(),
         }
     }

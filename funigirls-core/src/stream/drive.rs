@@ -1,0 +1,239 @@
+//! The engine's fit of a GLM, whose passes run wherever the rows are.
+
+use std::cell::RefCell;
+
+use faer::{Mat, mat};
+
+use super::PartialSums;
+use super::pass::{Job, Layout, Request};
+use crate::engine::{Bounds, Maximum, Quadratic, Warning, WhenSlow, maximise};
+use crate::linalg::{Factor, congruent, times};
+use crate::model::Unknowns;
+use crate::model::glm::{AtMeans, Dispersion, Glm, Method, Refits};
+use crate::model::prediction::Linear;
+use crate::store::SavedModel;
+use crate::store::document::{Document, Number, Statistics};
+use crate::{Error, Result};
+
+/// Sums in double precision cannot tell a column with less than this left from an aliased one.
+const ALIASED: f64 = 1e-12;
+
+/// The sums of a request over all the rows.
+pub(super) type Passes<'a> = dyn FnMut(&Request) -> Result<PartialSums> + 'a;
+
+struct Driver<'a, 'p> {
+    model: &'a Glm,
+    passes: &'a mut Passes<'p>,
+    /// The first pass that failed, after which none is run.
+    failure: Option<Error>,
+    request: Request,
+    bounds: Vec<Bounds>,
+    starts: [Vec<f64>; 2],
+    latest: Option<Maximum>,
+    /// The null model steps along in the same passes. This is its intercept, and the deviance,
+    /// score and information at the one before.
+    null: (f64, Option<[f64; 3]>),
+    has_intercept: bool,
+}
+
+fn infeasible() -> Error {
+    Error::Fit("no start keeps every mean in the family's range with this link".into())
+}
+
+impl Driver<'_, '_> {
+    fn pass(&mut self, job: Job) -> Option<Quadratic> {
+        let null =
+            (self.settled_null().is_none() && self.null.0.is_finite()).then_some(self.null.0);
+        (self.request.job, self.request.null) = (job, null);
+        let sums = self.failure.is_none().then(|| (self.passes)(&self.request))?;
+        let sums = sums.map_err(|error| self.failure = Some(error)).ok()?;
+        if let Some(intercept) = null {
+            let step = sums.null.filter(|_| self.has_intercept).map_or(0.0, |own| own[1] / own[2]);
+            self.null = (intercept + step, sums.null);
+        }
+        sums.quadratic()
+    }
+
+    fn settled_null(&self) -> Option<f64> {
+        let [deviance, score, information] = self.null.1?;
+        (!self.has_intercept || score * score <= 1e-15 * deviance * information).then_some(deviance)
+    }
+
+    /// The engine takes over from a null model that has not settled by itself.
+    fn null_deviance(&mut self, central: f64) -> Option<f64> {
+        let (control, reached) = (self.model.control, self.null.0);
+        let bounds = [if self.has_intercept { Bounds::NONE } else { Bounds::at(0.0) }];
+        self.settled_null().or_else(|| {
+            let mut at = |point: &[f64]| {
+                self.null = (point[0], None);
+                self.pass(Job::NullAlone)?;
+                let [deviance, score, information] = self.null.1?;
+                Some(Quadratic {
+                    deviance,
+                    pearson: 0.0,
+                    score: vec![score],
+                    information: mat![[information]],
+                })
+            };
+            let tops = [reached, central].into_iter().filter_map(|start| {
+                maximise(&mut at, &bounds, vec![start], WhenSlow::CarryOn, control)
+            });
+            tops.filter(|top| top.converged).map(|top| top.quadratic.deviance).next()
+        })
+    }
+
+    /// Tries each start until one leads to an optimum that is no worse than the null model.
+    fn optimise(&mut self) -> Result<f64> {
+        let (bounds, control) = (self.bounds.clone(), self.model.control);
+        let near = self.latest.take().map(|latest| latest.point);
+        for start in near.into_iter().chain(self.starts.clone()) {
+            let at = |point: &[f64]| {
+                self.request.point = point.to_vec();
+                self.pass(Job::Score)
+            };
+            let Some(mut top) = maximise(at, &bounds, start, WhenSlow::CarryOn, control) else {
+                continue;
+            };
+            let null = self.null.1.map_or(f64::INFINITY, |null| null[0]);
+            top.converged &= top.quadratic.deviance - null <= 1e-8 * null.abs() + f64::EPSILON;
+            let is_final = top.converged || !control.may_restart();
+            if self.latest.as_ref().is_none_or(|latest| top.is_better_than(latest)) {
+                self.latest = Some(top);
+            }
+            if is_final {
+                break;
+            }
+        }
+        let latest = self.latest.as_ref().ok_or_else(infeasible)?;
+        self.request.point.clone_from(&latest.point);
+        Ok(latest.quadratic.deviance)
+    }
+}
+
+impl Refits for Driver<'_, '_> {
+    fn hold(&mut self, shape: f64) -> Result<f64> {
+        (self.request.per_shape, self.null.1) = (Some(shape.recip()), None);
+        self.optimise()
+    }
+
+    fn sum(&mut self, terms: AtMeans) -> Option<Quadratic> {
+        self.pass(Job::Shape(terms))
+    }
+}
+
+impl Layout {
+    pub fn fit(&self, model: &Glm, passes: &mut Passes) -> Result<SavedModel> {
+        let first = passes(&Request::default())?;
+        if first.n_obs == 0 {
+            return Err(Error::NoRows { reason: "no chunk has a complete row".into() });
+        }
+        Error::check_length("the first pass", first.names.len(), self.recipe.checked_width()?)?;
+        let regression = first.quadratic().ok_or_else(infeasible)?;
+        let factor = Factor::of_dense(&regression.information, |_| false, ALIASED).0;
+        let mut unknowns = Unknowns::default();
+        unknowns.add_columns(&first.names, &factor.dropped());
+        let has_intercept = self.recipe.intercept;
+        let central =
+            if has_intercept { model.link.0.link(first.totals[3] / first.totals[2]) } else { 0.0 };
+        let regressed = first.null.filter(|_| has_intercept && !self.recipe.offsets.is_empty());
+        let intercept = regressed.map_or(central, |[_, score, information]| score / information);
+        let constant = (0..first.names.len()).map(|j| if j == 0 { intercept } else { 0.0 });
+        let mut driver = Driver {
+            model,
+            passes,
+            failure: None,
+            request: Request { shifts: first.shifts.clone(), ..Request::default() },
+            bounds: unknowns.bounds(&Default::default())?,
+            starts: [factor.solve(&regression.score), constant.collect()],
+            latest: None,
+            null: (intercept, None),
+            has_intercept,
+        };
+        let fitted = self.finish(&mut driver, &first, &unknowns, central);
+        driver.failure.map_or(fitted, Err)
+    }
+
+    fn finish(
+        &self,
+        driver: &mut Driver,
+        first: &PartialSums,
+        unknowns: &Unknowns,
+        central: f64,
+    ) -> Result<SavedModel> {
+        let model = driver.model;
+        let shaped = match model.method {
+            Method::Shape(shape, fixed) => {
+                Some(shape.search(model, driver, first.extent, fixed)?)
+            }
+            _ => driver.optimise().map(|_| None)?,
+        };
+        let mut top = driver.latest.clone().ok_or_else(infeasible)?;
+        let (width, deviance) = (top.point.len(), top.quadratic.deviance);
+        let rank = width - unknowns.aliased.len();
+        let df_residual = first.n_obs.saturating_sub(rank);
+        let (dispersion, df) = model.dispersion.estimate(top.quadratic.pearson, df_residual);
+        let log_likelihood = match &shaped {
+            Some(shaped) => Some(shaped.log_likelihood),
+            None if model.family.quasi || dispersion.is_none() || first.fractional.is_some() => {
+                None
+            }
+            None => {
+                let driver = RefCell::new(&mut *driver);
+                let saturated = |dispersion: f64| {
+                    let sums = (dispersion > 0.0)
+                        .then(|| driver.borrow_mut().pass(Job::Saturated(dispersion)))?;
+                    Some(-0.5 * sums?.deviance)
+                };
+                model.log_likelihood_from(deviance, (first.n_obs, first.totals[2]), &saturated)
+            }
+        };
+        let (inverse, unidentified) = top.covariance(&driver.bounds);
+        let uncentre = Mat::from_fn(width, width, |i, j| {
+            f64::from(i == j) - if i == 0 { first.shifts[j] } else { 0.0 }
+        });
+        let covariance = congruent(&uncentre, &inverse) * dispersion.unwrap_or(f64::NAN);
+        let estimates = unknowns.estimates(&times(&uncentre, &top.point), covariance, df);
+        let estimates = shaped.iter().fold(estimates, |own, shaped| own.and(&shaped.estimate));
+        let terms = Vec::from_iter(top.escaping.drain(..).map(|j| first.names[j].to_string()));
+        let doubts = [
+            (!terms.is_empty()).then_some(Warning::Separation { terms }),
+            first.fractional.map(|row| Warning::FractionalCounts { row }),
+            shaped.and_then(|shaped| shaped.warning),
+            dispersion.is_none().then_some(Warning::NoDispersion),
+        ];
+        let warnings = Vec::from_iter(
+            unknowns.warnings(&top, &unidentified).chain(doubts.into_iter().flatten()),
+        );
+        let statistics = Statistics {
+            deviance: Number(deviance),
+            null_deviance: driver.null_deviance(central).map(Number),
+            log_likelihood: log_likelihood.map(Number),
+            dispersion: dispersion.map(Number),
+            n_obs: first.n_obs,
+            n_missing: first.n_missing,
+            n_parameters: rank + estimates.len() - width
+                + usize::from(model.dispersion == Dispersion::Estimated),
+            df_residual,
+            converged: !warnings.iter().any(|own| matches!(own, Warning::NotConverged { .. })),
+        };
+        let predictors = vec![Linear {
+            recipe: self.recipe.clone(),
+            coefficients: top.point,
+            shifts: first.shifts.clone(),
+        }];
+        let (formula, rule) = (self.statement.formula.clone(), model.link.rule());
+        let document = Document {
+            n_coefficients: width,
+            warnings: warnings.iter().map(Warning::to_string).collect(),
+            ..Document::new(
+                formula,
+                model.description(),
+                &estimates,
+                statistics,
+                predictors,
+                &*rule,
+            )
+        };
+        SavedModel::open(document)?.with_link(model.link.clone())
+    }
+}
