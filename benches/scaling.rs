@@ -8,6 +8,8 @@ mod shapes;
 use std::hint::black_box;
 use std::time::Instant;
 
+use funigirls::model::AnyModel;
+use funigirls::models::{Beta, Multinomial, Ordinal, Zeros};
 use funigirls::prelude::*;
 use funigirls::{
     Censored, CompositeGlm, Composition, Correlated, Correlation, Distribution, Grouped, Latent,
@@ -260,15 +262,54 @@ fn reading() -> Result<()> {
     Ok(())
 }
 
+fn responses() -> Result<()> {
+    let table = |scale: f64| numeric(1e6 * scale, 10);
+    let all: Term = "x1 + x2 + x3 + x4 + x5 + x6 + x7 + x8 + x9 + x10".parse()?;
+    let jobs = [
+        ("multinomial", AnyModel::new(Multinomial::logit()), Table::classes as fn(Table) -> Frame),
+        ("ordinal", AnyModel::new(Ordinal::logit()), Table::classes),
+        ("beta", AnyModel::new(Beta::logit()), Table::shares),
+        (
+            "zero-inflated Poisson",
+            AnyModel::new(Zeros::inflated(Glm::poisson(), &all)),
+            Table::sparse_counts,
+        ),
+        (
+            "zero-inflated neg. binomial",
+            AnyModel::new(Zeros::inflated(Glm::negative_binomial(), &all)),
+            Table::sparse_counts,
+        ),
+        (
+            "hurdle Poisson",
+            AnyModel::new(Zeros::hurdle(Glm::poisson(), &all)),
+            Table::sparse_counts,
+        ),
+        (
+            "hurdle neg. binomial",
+            AnyModel::new(Zeros::hurdle(Glm::negative_binomial(), &all)),
+            Table::sparse_counts,
+        ),
+    ];
+    jobs.iter().try_for_each(|(name, model, respond)| {
+        growth(name, |scale| respond(table(scale)), |data| model.on(data).fit(&formula!(y ~ .)))
+    })
+}
+
 fn main() -> Result<()> {
     let wanted =
         Vec::from_iter(std::env::args().skip(1).filter(|argument| !argument.starts_with('-')));
-    let jobs = [single_fits, lists, links, worked_examples, dependence, latent, chunks, reading];
-    let names =
-        ["single", "lists", "links", "examples", "dependence", "latent", "chunks", "reading"];
-    names
-        .iter()
-        .zip(jobs)
+    let jobs = [
+        ("single", single_fits as fn() -> Result<()>),
+        ("lists", lists),
+        ("links", links),
+        ("examples", worked_examples),
+        ("dependence", dependence),
+        ("latent", latent),
+        ("responses", responses),
+        ("chunks", chunks),
+        ("reading", reading),
+    ];
+    jobs.iter()
         .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|own| own == *name))
         .try_for_each(|(_, job)| job())
 }

@@ -9,6 +9,7 @@ use std::hint::black_box;
 use std::path::Path;
 use std::time::Instant;
 
+use funigirls::models::Multinomial;
 use funigirls::prelude::*;
 use funigirls::{Latent, Result};
 
@@ -52,11 +53,14 @@ const WORKLOADS: &[Workload] = &[
         let fit = Latent::normal(Glm::binomial()).on(data).fit(&formula!(trials(r, n) ~ .))?;
         Ok(fit.estimate("sigma").unwrap_or(f64::NAN))
     }),
+    ("multinomial", "multinomial", 1, |data| {
+        finish(Multinomial::logit().on(data).fit(&formula!(y ~ .))?)
+    }),
     ("levels", "levels", 1, |data| finish(Glm::poisson().on(data).fit(&formula!(y ~ .))?)),
 ];
 
 /// The deviance, once the standard errors are in hand.
-fn finish<R>(fit: Fit<R>) -> Result<f64> {
+fn finish(fit: impl Fitted) -> Result<f64> {
     black_box(
         fit.coefficients().iter().filter_map(|coefficient| coefficient.std_error()).sum::<f64>(),
     );

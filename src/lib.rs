@@ -44,7 +44,7 @@ pub mod data {
     #[cfg(feature = "csv")]
     pub use funigirls_core::Csv;
     pub use funigirls_core::{
-        Cell, Column, Data, Frame, FrameBuilder, Kind, Numeric, Operand, Row, Value,
+        Cell, Column, Data, Frame, FrameBuilder, Kind, Numeric, Operand, Row, Value, Variants,
     };
 }
 
@@ -72,11 +72,12 @@ pub mod model {
 /// The kinds of model, and their fits.
 pub mod models {
     pub use funigirls_core::{
-        Censored, CensoredFit, CompositeFit, CompositeGlm, Composition, Correlated, CorrelatedFit,
-        Correlation, CorrelationFunctions, Distribution, DoubleFit, DoubleGlm, Estimator, Fit,
-        Germination, Glm, Grouped, GroupedFit, Information, Integration, Latent, LatentFit,
-        LatentLaw, MultivariateLogistic, ParametricFit, ParametricGlm, Predictions, RepeatedFit,
-        RepeatedLogistic, Series,
+        Beta, BetaFit, Censored, CensoredFit, Choice, CompositeFit, CompositeGlm, Composition,
+        Correlated, CorrelatedFit, Correlation, CorrelationFunctions, Distribution, DoubleFit,
+        DoubleGlm, Estimator, Fit, Germination, Glm, Grouped, GroupedFit, Information, Integration,
+        Latent, LatentFit, LatentLaw, Multinomial, MultinomialFit, MultivariateLogistic, Ordinal,
+        OrdinalFit, ParametricFit, ParametricGlm, Predictions, RepeatedFit, RepeatedLogistic,
+        Series, Zeros, ZerosFit,
     };
 }
 

@@ -1,9 +1,11 @@
 //! Seeded tables of the shapes that the benchmarks fit.
 
+#![allow(dead_code, reason = "each benchmark uses some of the shapes")]
+
 use funigirls::{Frame, FrameBuilder};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Gamma, Poisson, StandardNormal};
+use rand_distr::{Beta, Gamma, Poisson, StandardNormal};
 
 /// A table being simulated, with its true linear predictor.
 pub struct Table {
@@ -86,6 +88,31 @@ impl Table {
         })
     }
 
+    /// Five ordered classes, from 0.
+    pub fn classes(self) -> Frame {
+        self.respond(|eta, random| {
+            (2.5 + eta + 1.5 * random.sample::<f64, _>(StandardNormal)).clamp(0.0, 4.0).floor()
+        })
+    }
+
+    /// Beta responses of precision 10.
+    pub fn shares(self) -> Frame {
+        self.respond(|eta, random| {
+            let [a, b] = [-eta, eta].map(|own| 10.0 / (1.0 + own.exp()));
+            random.sample(Beta::new(a, b).expect("the shapes are positive"))
+        })
+    }
+
+    /// Negative binomial counts of shape 2, of which three in ten are made zero.
+    pub fn sparse_counts(self) -> Frame {
+        self.respond(|eta, random| {
+            let mean = random
+                .sample(Gamma::new(2.0, (1.0 + eta).exp() / 2.0).expect("the scale is positive"));
+            random.sample(Poisson::new(mean).expect("the mean is positive"))
+                * f64::from(random.random_bool(0.7))
+        })
+    }
+
     /// Successes `r` out of `n`, with a latent term of standard deviation 0.7.
     pub fn batches(mut self) -> Frame {
         let chances = Vec::from_iter(
@@ -105,7 +132,6 @@ impl Table {
     }
 
     /// Autoregressive errors, and a `group` for each ten rows.
-    #[allow(dead_code, reason = "each benchmark uses some of the shapes")]
     pub fn series(mut self, correlation: f64) -> Frame {
         let mut error = 0.0;
         for row in 0..self.eta.len() {
@@ -134,6 +160,7 @@ pub fn simulate(workload: &str, scale: f64) -> Frame {
         "list" => table(1e4, 10, 5, 0.54).binary(),
         "subsets" => table(1e4, 45, 15, 0.2).measurements(),
         "latent" => table(5e3, 5, 5, 0.4).batches(),
+        "multinomial" => table(2e5, 20, 20, 0.25).classes(),
         "tiny" => table(60.0, 3, 3, 0.69).binary(),
         _ => table(1e6, 50, 50, 0.17).binary(),
     }

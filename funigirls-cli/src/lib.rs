@@ -17,8 +17,8 @@ use funigirls::Result;
 #[derive(Parser)]
 #[command(name = "funigirls", version)]
 enum Command {
-    Fit(options::Options),
-    Predict(predict::Options),
+    Fit(Box<options::Options>),
+    Predict(Box<predict::Options>),
 }
 
 /// Runs `funigirls COMMAND ...` on the arguments of this process.

@@ -2,12 +2,15 @@
 
 use funigirls::families::ParametricLink;
 use funigirls::model::{AnyFit, AnyModel};
-use funigirls::models::{Latent, LatentFit, ParametricFit, ParametricGlm};
+use funigirls::models::{
+    Beta, Latent, LatentFit, Multinomial, Ordinal, ParametricFit, ParametricGlm, Zeros,
+};
 use funigirls::prelude::*;
 use funigirls::report::{Page, Plot};
 use funigirls::{Error, Result};
 
 use crate::options::Options;
+use funigirls::inference::Residual;
 
 fn refuse<T>(reason: &str) -> Result<T> {
     Err(Error::Argument(reason.into()))
@@ -24,13 +27,54 @@ fn glm(options: &Options) -> Result<Glm> {
     Ok(if options.firth { glm.firth() } else { glm })
 }
 
+/// The model of a family that is no GLM's, if the options name one.
+fn other_family(options: &Options) -> Result<Option<AnyModel>> {
+    Ok(Some(match (options.family.as_str(), options.link.as_deref().unwrap_or("logit")) {
+        ("beta", link) => {
+            let beta = Beta::new(link.parse()?);
+            match &options.precision {
+                Some(terms) => AnyModel::new(beta.vary("precision", terms.parse::<Term>()?)),
+                None => AnyModel::new(beta),
+            }
+        }
+        _ if options.precision.is_some() => return refuse("--precision belongs to --family beta"),
+        ("multinomial", "logit") => AnyModel::new(Multinomial::logit()),
+        ("multinomial", _) => return refuse("the multinomial family has only the logit link"),
+        ("ordinal", "logit") => AnyModel::new(Ordinal::logit()),
+        ("ordinal", "probit") => AnyModel::new(Ordinal::probit()),
+        ("ordinal", "cloglog") => AnyModel::new(Ordinal::cloglog()),
+        ("ordinal", _) => {
+            return refuse("the ordinal family has the logit, probit and cloglog links");
+        }
+        _ => return Ok(None),
+    }))
+}
+
+/// The flags that only a GLM can follow, if any is given.
+fn extension(options: &Options) -> Option<&'static str> {
+    let flags = [
+        ("--firth", options.firth),
+        ("--latent", options.latent.is_some()),
+        ("--zero-inflated", options.zero_inflated.is_some()),
+        ("--hurdle", options.hurdle.is_some()),
+        ("--zero-truncated", options.zero_truncated),
+    ];
+    flags.into_iter().find(|flag| flag.1).map(|flag| flag.0)
+}
+
 /// The model that the options ask for.
 pub fn choose(options: &Options) -> Result<AnyModel> {
+    if let Some(model) = other_family(options)? {
+        return match extension(options).or(options.power.map(|_| "--power")) {
+            Some(flag) => refuse(&format!("the {} family does not take {flag}", options.family)),
+            None => Ok(model),
+        };
+    }
     if options.link.as_deref() == Some("box-cox") {
+        if let Some(flag) = extension(options) {
+            return refuse(&format!("the box-cox link does not take {flag}"));
+        }
         let family = match (options.family.as_str(), options.power) {
-            _ if options.firth || options.latent.is_some() => {
-                return refuse("the box-cox link takes neither --firth nor --latent");
-            }
             ("tweedie", Some(power)) => Family::tweedie(power),
             ("tweedie" | "negative-binomial", _) | (_, Some(_)) => {
                 return refuse("the box-cox link needs a family whose shape is known");
@@ -43,7 +87,13 @@ pub fn choose(options: &Options) -> Result<AnyModel> {
         .link
         .iter()
         .try_fold(glm(options)?, |glm, link| link.parse().map(|link| glm.link(link)))?;
-    Ok(if options.latent.is_some() {
+    Ok(if let Some(terms) = &options.zero_inflated {
+        AnyModel::new(Zeros::inflated(glm, terms.parse::<Term>()?))
+    } else if let Some(terms) = &options.hurdle {
+        AnyModel::new(Zeros::hurdle(glm, terms.parse::<Term>()?))
+    } else if options.zero_truncated {
+        AnyModel::new(Zeros::truncated(glm))
+    } else if options.latent.is_some() {
         AnyModel::new(Latent::normal(glm))
     } else {
         AnyModel::new(glm)
@@ -62,5 +112,11 @@ pub fn plots(fit: &AnyFit) -> Result<Page> {
     }
     let of_glm = fit.downcast_ref::<Fit>().map(Page::diagnostics);
     let page = of_glm.or_else(|| fit.downcast_ref::<ParametricFit>().map(Page::diagnostics));
-    page.unwrap_or_else(|| refuse("this kind of fit has no plots"))
+    page.unwrap_or_else(|| {
+        let residuals = fit.residuals(Residual::Quantile(1))?;
+        let against_fitted = Plot::scatter(fit.fitted_values()?.into_iter().zip(residuals.clone()));
+        let plots =
+            [against_fitted.labels("fitted value", "quantile residual"), Plot::normal(&residuals)];
+        Ok(Page::new(plots.into_iter().chain(Plot::rootogram(fit))))
+    })
 }

@@ -15,7 +15,7 @@ pub struct Options {
     #[arg(required = true)]
     pub formulas: Vec<String>,
     /// normal, binomial, poisson, gamma, inverse-gaussian, quasi-binomial, quasi-poisson,
-    /// negative-binomial or tweedie
+    /// negative-binomial, tweedie, beta, multinomial or ordinal
     #[arg(long, default_value = "normal")]
     pub family: String,
     /// identity, log, logit, probit, cloglog, cauchit, sqrt, inverse, inverse-square or box-cox
@@ -37,8 +37,20 @@ pub struct Options {
     #[arg(long)]
     pub firth: bool,
     /// Add a latent term of this distribution to each row's predictor
-    #[arg(long, value_parser = ["normal"])]
+    #[arg(long, value_parser = ["normal"], conflicts_with = "zeros")]
     pub latent: Option<String>,
+    /// Give counts extra zeros, whose logit is linear in these terms
+    #[arg(long, value_name = "TERMS", group = "zeros", allow_hyphen_values = true)]
+    pub zero_inflated: Option<String>,
+    /// Fit counts above zero apart from the chance of one, whose logit is linear in these terms
+    #[arg(long, value_name = "TERMS", group = "zeros", allow_hyphen_values = true)]
+    pub hurdle: Option<String>,
+    /// Fit counts whose zeros are never seen
+    #[arg(long, group = "zeros")]
+    pub zero_truncated: bool,
+    /// Make the log precision of the beta family linear in these terms
+    #[arg(long, value_name = "TERMS")]
+    pub precision: Option<String>,
     /// Write the diagnostic plots of the one formula's fit
     #[arg(long, value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,

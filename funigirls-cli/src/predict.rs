@@ -16,6 +16,9 @@ pub struct Options {
     model: PathBuf,
     /// The new rows
     data: PathBuf,
+    /// Print the probability of each category or count
+    #[arg(long)]
+    probabilities: bool,
     #[command(flatten, next_help_heading = "Overriding the reader's guesses")]
     reading: Reading,
 }
@@ -24,6 +27,18 @@ pub fn run(options: &Options) -> Result<bool> {
     let (model, rows) =
         (SavedModel::load(&options.model)?, options.reading.csv()?.read(&options.data)?);
     rows.notes().iter().for_each(|note| warn(format_args!("note: {note}")));
-    say(Frame::builder().column("prediction", model.predict(&rows)?).build()?.to_csv().trim_end());
+    let predictions = if options.probabilities {
+        model.predict_probabilities(&rows)?
+    } else if model.description().starts_with("multinomial") {
+        let (positions, all) = (model.predict(&rows)?, model.predict_probabilities(&rows)?);
+        let levels = all.column_names();
+        let level = |position: f64| (!position.is_nan()).then(|| levels[position as usize]);
+        Frame::builder()
+            .column("prediction", Vec::from_iter(positions.into_iter().map(level)))
+            .build()?
+    } else {
+        Frame::builder().column("prediction", model.predict(&rows)?).build()?
+    };
+    say(predictions.to_csv().trim_end());
     Ok(true)
 }

@@ -64,3 +64,33 @@ fn a_failure_is_json_and_a_status() {
         );
     }
 }
+
+const PANEL: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/data/panel.csv");
+
+#[test]
+fn categories_are_fitted_saved_and_predicted_by_name() {
+    let folder = tempfile::tempdir().unwrap();
+    let model = folder.path().join("model.json");
+    let model = model.to_str().unwrap();
+    let fit = funigirls(&[
+        "fit",
+        PANEL,
+        "choice ~ x + z + a",
+        "--family",
+        "multinomial",
+        "--json",
+        "--save",
+        model,
+    ]);
+    // From nnet::multinom(choice ~ x + z + a, panel).
+    assert!((json(&fit)["log_likelihood"].as_f64().unwrap() + 1060.914598).abs() < 1e-5);
+    let table = |flags: &[&str]| {
+        String::from_utf8(funigirls(&[&["predict", model, PANEL], flags].concat()).stdout).unwrap()
+    };
+    let (likeliest, probabilities) = (table(&[]), table(&["--probabilities"]));
+    let levels = Vec::from_iter(probabilities.lines().next().unwrap().split(','));
+    assert!(levels.len() == 4 && likeliest.lines().skip(1).all(|level| levels.contains(&level)));
+    let refusal =
+        funigirls(&["fit", PANEL, "grade ~ x", "--family", "ordinal", "--hurdle", "z", "--json"]);
+    assert_eq!(json(&refusal)["error"], "the ordinal family does not take --hurdle");
+}

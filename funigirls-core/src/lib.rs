@@ -38,7 +38,9 @@ mod report;
 
 #[cfg(feature = "csv")]
 pub use data::csv::Csv;
-pub use data::{Cell, Column, Data, Frame, FrameBuilder, Kind, Numeric, Operand, Row, Value};
+pub use data::{
+    Cell, Column, Data, Frame, FrameBuilder, Kind, Numeric, Operand, Row, Value, Variants,
+};
 pub use design::Design;
 pub use engine::Warning;
 pub use erased::{AnyFit, AnyModel};
@@ -53,7 +55,11 @@ pub use inference::{
 pub use link::{Link, LinkFunction, Mean, ParametricLink, Tail};
 pub use model::glm::{Fit, Glm, Predictions};
 pub use model::kit::{Case, Custom, CustomFit, Likelihood, Specified, SpecifiedFit};
-pub use model::{Estimate, Estimates, Fitted, Fitter, Interval, Misfit, Model, Optimum, Refit};
+pub use model::{
+    Choice, Estimate, Estimates, Fitted, Fitter, Interval, Misfit, Model, Optimum, Refit,
+};
+pub use models::beta::{Beta, BetaFit};
+pub use models::categorical::{Multinomial, MultinomialFit, Ordinal, OrdinalFit};
 pub use models::censored::{Censored, CensoredFit};
 pub use models::composite::{CompositeFit, CompositeGlm, Composition};
 pub use models::correlated::{
@@ -65,6 +71,7 @@ pub use models::latent::{Integration, Latent, LatentFit, LatentLaw};
 pub use models::likelihood::{RowLikelihood, RowLikelihoodFit};
 pub use models::parametric::{Information, ParametricFit, ParametricGlm};
 pub use models::repeated::{MultivariateLogistic, RepeatedFit, RepeatedLogistic};
+pub use models::zeros::{Zeros, ZerosFit};
 pub use numeric::parameter::Parameter;
 pub use report::{Page, Plot, StemAndLeaf};
 pub use runtime::error::{Error, Result};

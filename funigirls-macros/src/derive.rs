@@ -18,7 +18,7 @@ pub fn factor(input: &DeriveInput) -> Result<TokenStream> {
     }
     let variants: Vec<_> = data.variants.iter().map(|variant| &variant.ident).collect();
     let levels = variants.iter().map(|variant| variant.unraw().to_string());
-    let codes = 0..variants.len() as u32;
+    let codes = Vec::from_iter(0..variants.len() as u32);
     let (generics, arguments, bounds) = input.generics.split_for_impl();
     Ok(quote! {
         #[automatically_derived]
@@ -29,6 +29,13 @@ pub fn factor(input: &DeriveInput) -> Result<TokenStream> {
             #[inline]
             fn cell(&self) -> ::funigirls::Cell<'_> {
                 match *self { #(Self::#variants { .. } => ::funigirls::Cell::Level(#codes),)* }
+            }
+        }
+
+        #[automatically_derived]
+        impl #generics ::funigirls::data::Variants for #name #arguments #bounds {
+            fn variants() -> ::std::vec::Vec<Self> {
+                ::std::vec![#(Self::#variants {}),*]
             }
         }
     })

@@ -206,7 +206,7 @@ impl<'a> Uses<'a> {
         self.in_angle |= function.takes_angle;
         for (value, slot) in arguments.iter().map(|argument| &argument.value).zip(slots) {
             match function.parameters[slot].1 {
-                Role::Variable(own) | Role::Extra(own) | Role::Many(own) => {
+                Role::Variable(own) | Role::Extra(own) | Role::Many(own) | Role::More(own) => {
                     self.value(value, own)?
                 }
                 Role::Passed => self.value(value, outer)?,

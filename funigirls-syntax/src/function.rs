@@ -1,7 +1,7 @@
 //! The functions of the formula language. A new one is a row here, and its meaning in the core.
 
 use Demand::{Any, Numeric, Operand};
-use Role::{Extra, Literal, Many, Passed, Setting, Variable};
+use Role::{Extra, Literal, Many, More, Passed, Setting, Variable};
 
 /// Where a function may stand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +34,8 @@ pub enum Role {
     Extra(Demand),
     /// Every argument without a name is one of these variables.
     Many(Demand),
+    /// Every argument without a name that is left over is one of these variables.
+    More(Demand),
     /// A variable that is also the result, and so must suit where the call stands.
     Passed,
     /// A variable, except that quoted text stands for itself.
@@ -45,7 +47,7 @@ pub enum Role {
 impl Role {
     /// Whether a call must give it.
     pub fn is_required(self) -> bool {
-        !matches!(self, Extra(_) | Setting)
+        !matches!(self, Extra(_) | More(_) | Setting)
     }
 }
 
@@ -137,8 +139,9 @@ pub const FUNCTIONS: &[Function] = &[
         X, ("df", Setting), ("knots", Setting), ("intercept", Setting), ("Boundary.knots", Setting),
     ]).only(Place::Term),
     value("offset", &[X]).only(Place::Term),
-    value("cbind", &[("successes", Variable(Operand)), ("failures", Variable(Operand))])
-        .only(Place::Response),
+    value("cbind", &[
+        ("successes", Variable(Operand)), ("failures", Variable(Operand)), ("...", More(Operand)),
+    ]).only(Place::Response),
     value("trials", &[("successes", Variable(Operand)), ("trials", Variable(Operand))])
         .only(Place::Response),
     value("Surv", &[("time", Variable(Operand)), ("event", Extra(Operand)), ("type", Setting)])
@@ -201,7 +204,7 @@ impl Function {
                 let all = Vec::from_iter(self.parameters.iter().map(|own| own.0)).join(", ");
                 return Err((argument, format!("takes only the arguments {all}, once each")));
             };
-            (slots[argument], taken[slot]) = (slot, true);
+            (slots[argument], taken[slot]) = (slot, !matches!(self.parameters[slot].1, More(_)));
         }
         Ok(slots)
     }

@@ -25,6 +25,7 @@ mod pasted;
 mod pitfalls;
 mod plots;
 mod repeated;
+mod responses;
 mod saved;
 mod selection;
 mod size;

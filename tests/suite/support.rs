@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::path::Path;
 
 use funigirls::prelude::*;
-use funigirls::{Estimate, Interval, Result};
+use funigirls::{Estimate, Interval, Result, SavedModel};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
@@ -24,6 +24,17 @@ macro_rules! frame {
     };
 }
 pub(crate) use frame;
+
+/// The document that was saved for a kind of model when that was new. With `WRITE_FIXTURES` set, one
+/// that is absent is written from `current`.
+pub fn fixture(name: &str, current: &SavedModel) -> SavedModel {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join(format!("tests/fixtures/later-kinds/{name}.json"));
+    if std::env::var_os("WRITE_FIXTURES").is_some() && !path.exists() {
+        current.save(&path).unwrap();
+    }
+    SavedModel::load(path).unwrap()
+}
 
 /// What a script in `tests/expected` printed.
 pub struct Recorded(pub Vec<(String, Vec<f64>)>);

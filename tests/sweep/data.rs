@@ -158,8 +158,11 @@ impl Rows {
 
     /// A fit's coefficients as those of the objectives' columns, and then its parameters.
     pub fn point(&self, fit: &impl Fitted) -> Vec<f64> {
-        let mut point =
-            Vec::from_iter(fit.estimates().iter().map(|own| own.value().unwrap_or(0.0)));
+        self.in_plain_units(fit.estimates())
+    }
+
+    pub fn in_plain_units(&self, estimates: &[funigirls::Estimate]) -> Vec<f64> {
+        let mut point = Vec::from_iter(estimates.iter().map(|own| own.value().unwrap_or(0.0)));
         if self.has_x {
             point[1] *= self.unit;
             point[0] += point[1] * self.origin;

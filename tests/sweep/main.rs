@@ -11,6 +11,7 @@ mod dependent;
 mod glm;
 mod judge;
 mod others;
+mod responses;
 mod simplex;
 
 use std::collections::BTreeMap;
@@ -22,7 +23,7 @@ use rayon::prelude::*;
 type Maker = fn(&mut Random) -> Case;
 
 /// Each kind, with its share of the cases.
-const KINDS: [(&str, u64, Maker); 13] = [
+const KINDS: &[(&str, u64, Maker)] = &[
     ("glm", 20, glm::plain),
     ("negative binomial", 3, glm::negative_binomial),
     ("tweedie", 1, glm::tweedie),
@@ -36,6 +37,10 @@ const KINDS: [(&str, u64, Maker); 13] = [
     ("correlated", 3, dependent::correlated),
     ("latent", 2, dependent::latent),
     ("repeated", 1, dependent::repeated),
+    ("multinomial", 1, responses::multinomial),
+    ("ordinal", 1, responses::ordinal),
+    ("beta", 1, responses::beta),
+    ("zeros", 3, responses::zeros),
 ];
 
 #[test]

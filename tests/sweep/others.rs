@@ -123,12 +123,12 @@ pub fn composite(random: &mut Random) -> Case {
 }
 
 /// The two tails of a standard law.
-type Tails = fn(f64) -> [f64; 2];
-const NORMAL: Tails = |z| [-z, z].map(|own| 0.5 * erfc(own / SQRT_2));
-const LOGISTIC: Tails = |z| [logistic(z), logistic(-z)];
-const EXTREME: Tails = |z| [-(-z.exp()).exp_m1(), (-z.exp()).exp()];
+pub type Tails = fn(f64) -> [f64; 2];
+pub const NORMAL: Tails = |z| [-z, z].map(|own| 0.5 * erfc(own / SQRT_2));
+pub const LOGISTIC: Tails = |z| [logistic(z), logistic(-z)];
+pub const EXTREME: Tails = |z| [-(-z.exp()).exp_m1(), (-z.exp()).exp()];
 
-fn between(tails: Tails, lower: f64, upper: f64) -> f64 {
+pub fn between(tails: Tails, lower: f64, upper: f64) -> f64 {
     if lower > 0.0 { tails(lower)[1] - tails(upper)[1] } else { tails(upper)[0] - tails(lower)[0] }
 }
 

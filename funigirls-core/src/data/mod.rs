@@ -13,6 +13,7 @@ mod origin;
 mod polars;
 mod rows;
 mod value;
+mod variants;
 
 pub(crate) use buffer::Buffer;
 pub use column::Column;
@@ -21,6 +22,7 @@ pub use frame::{Frame, FrameBuilder};
 pub(crate) use numbers::Numbers;
 pub use rows::{Data, Field, Row, Source};
 pub use value::{Cell, Kind, Numeric, Operand, Value};
+pub use variants::Variants;
 
 /// The name of a column, level or coefficient.
 pub(crate) type Name = std::sync::Arc<str>;

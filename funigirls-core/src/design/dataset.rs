@@ -16,23 +16,31 @@ pub(crate) struct Dataset<'a, R> {
     pub frequency: Option<Term<R>>,
     /// What a model reads besides its formula.
     pub required: Vec<Term<R>>,
+    pub refuses_categories: bool,
 }
 
 impl<R> Clone for Dataset<'_, R> {
     fn clone(&self) -> Self {
-        let Self { source, prior, frequency, required } = self;
+        let Self { source, prior, frequency, required, .. } = self;
         Self {
             source: source.clone(),
             prior: prior.clone(),
             frequency: frequency.clone(),
             required: required.clone(),
+            ..*self
         }
     }
 }
 
 impl<'a, R: Sync> Dataset<'a, R> {
     pub fn new(source: Source<'a, R>) -> Self {
-        Self { source, prior: None, frequency: None, required: Vec::new() }
+        Self {
+            source,
+            prior: None,
+            frequency: None,
+            required: Vec::new(),
+            refuses_categories: false,
+        }
     }
 
     pub fn design(&self, formula: &Formula<R>) -> Result<Design<R>> {
@@ -60,6 +68,7 @@ impl<'a, R: Sync> Dataset<'a, R> {
             frequency: self.frequency.as_ref().map(expr),
             required: self.required.iter().map(expr).collect_vec(),
             deleted: Vec::new(),
+            refuses_categories: self.refuses_categories,
         };
         Sample::new(table, weighting, formulas).map(Arc::new)
     }

@@ -46,6 +46,15 @@ impl Encoded {
         self.replay(Arc::new(Sample::new(table, weighting, &[&self.expansion])?)).map(Arc::new)
     }
 
+    /// This design with its factors coded as they are beside an intercept.
+    pub fn with_intercept(self: &Arc<Self>) -> Result<Arc<Self>> {
+        if self.expansion.intercept {
+            return Ok(self.clone());
+        }
+        let expansion = Expansion { intercept: true, ..Expansion::clone(&self.expansion) };
+        Self::new(self.sample.clone(), Arc::new(expansion)).map(Arc::new)
+    }
+
     /// With one more column, which belongs to no term.
     pub fn with_column(&self, name: &str, values: Numbers) -> Self {
         let mut wider = Self {

@@ -20,6 +20,10 @@ pub(crate) enum ResponseForm {
     Factor([Name; 2]),
     /// Successes out of these trials.
     Counts(Numbers),
+    /// A factor of three or more levels, whose positions are the values.
+    Categories(Vec<Name>),
+    /// The counts of three or more categories: their totals, and each one's name and share.
+    Table(Numbers, Vec<(Name, Numbers)>),
     /// Times known to lie between these ends.
     Censored([Numbers; 2]),
 }
@@ -53,6 +57,33 @@ pub(super) struct WeightedRows<'a> {
     pub training: &'a TrainingRows,
     pub prior: &'a Option<Numbers>,
     pub frequency: &'a Option<Numbers>,
+    pub refuses_categories: bool,
+}
+
+impl ResponseForm {
+    fn of_levels(levels: Vec<Name>) -> Self {
+        <[Name; 2]>::try_from(levels).map_or_else(Self::Categories, Self::Factor)
+    }
+
+    pub fn levels(&self) -> Option<&[Name]> {
+        match self {
+            Self::Factor(levels) => Some(levels),
+            Self::Categories(levels) => Some(levels),
+            _ => None,
+        }
+    }
+
+    fn refuse_categories(&self, expr: &Expr) -> Result<()> {
+        let count = match self {
+            Self::Categories(levels) => levels.len(),
+            Self::Table(_, parts) => parts.len(),
+            _ => return Ok(()),
+        };
+        let reason = format!(
+            "has {count} levels, but a response must be numeric or have two; for more, use a multinomial or ordinal model"
+        );
+        Err(Error::term(expr, reason))
+    }
 }
 
 impl Response {
@@ -66,18 +97,7 @@ impl Response {
         expr: &Expr,
         levels: Option<&[Name]>,
     ) -> Result<Self> {
-        let pair = |levels: &[Name]| {
-            <&[Name; 2]>::try_from(levels).cloned().map_err(|_| {
-                Error::term(
-                    expr,
-                    format!(
-                        "has {} levels, but a response must be numeric or have two",
-                        levels.len()
-                    ),
-                )
-            })
-        };
-        let known = levels.map(pair).transpose()?.map(ResponseForm::Factor);
+        let known = levels.map(|levels| ResponseForm::of_levels(levels.to_vec()));
         Self::read(sample, expr, Evaluator::learning(sample.table, sample.training), known.as_ref())
     }
 
@@ -105,6 +125,9 @@ impl Response {
         let (values, form) = match (counts(&mut evaluator, expr)?, censored) {
             (_, Some((typical, ends))) => (typical, ResponseForm::Censored(ends)),
             (Some((successes, trials)), _) => proportions(rows, expr, &successes, &trials)?,
+            _ if matches!(expr.meaning()?, Some(Meaning::Table(_))) => {
+                shares(&mut evaluator, rows, expr)?
+            }
             _ if *expr == Expr::Nothing => (Vec::new().into(), ResponseForm::Absent),
             _ => match evaluator.column(expr)?.0 {
                 Storage::Numbers(numbers) => {
@@ -116,7 +139,14 @@ impl Response {
                 Storage::Factor(factor) => successes(rows, expr, factor, known)?,
             },
         };
-        let trials = if let ResponseForm::Counts(trials) = &form { Some(trials) } else { None };
+        if sample.refuses_categories {
+            form.refuse_categories(expr)?;
+        }
+        let trials = if let ResponseForm::Counts(trials) | ResponseForm::Table(trials, _) = &form {
+            Some(trials)
+        } else {
+            None
+        };
         let factors = sample.prior.iter().chain(sample.frequency).chain(trials).cloned();
         let weights = factors.reduce(|product, factor| product.zip_with(&factor, |a, b| a * b));
         Ok(Self {
@@ -131,7 +161,15 @@ impl Response {
 
     /// Rows of no successes in no trials, which carry no information. A faulty response has none.
     pub(super) fn rows_without_trials(table: &Frame, expr: &Expr) -> Vec<usize> {
-        let counts = counts(&mut Evaluator::learning(table, &TrainingRows::default()), expr);
+        let training = TrainingRows::default();
+        let mut evaluator = Evaluator::learning(table, &training);
+        if let Ok(Some(Meaning::Table(parts))) = expr.meaning() {
+            let parts = parts.iter().flat_map(|part| evaluator.numbers(part, expr)).collect_vec();
+            return (0..table.n_rows())
+                .filter(|&row| !parts.is_empty() && parts.iter().all(|part| part[row] == 0.0))
+                .collect();
+        }
+        let counts = counts(&mut evaluator, expr);
         let Ok(Some((successes, trials))) = counts else { return Vec::new() };
         successes.iter().zip(trials.iter()).positions(|counts| counts == (&0.0, &0.0)).collect()
     }
@@ -157,7 +195,7 @@ impl Response {
                      binomial family"
                 ),
             )),
-            _ => Ok(()),
+            _ => self.form.refuse_categories(&self.expr),
         }
     }
 
@@ -222,6 +260,27 @@ fn proportions(
     }
 }
 
+/// Each row's mean position among the categories stands for it.
+fn shares(evaluator: &mut Evaluator, rows: &Rows, expr: &Expr) -> Result<(Numbers, ResponseForm)> {
+    let (mut parts, mut totals) = (Vec::new(), Numbers::from(vec![0.0; rows.len()]));
+    for part in expr.values() {
+        let counts = rows.take_finite(&evaluator.numbers(part, expr)?, part)?;
+        if let Some(index) = counts.iter().position(|&count| count < 0.0) {
+            return Err(Error::value(
+                part.label(),
+                rows.original(index),
+                counts[index],
+                "a count cannot be negative",
+            ));
+        }
+        totals = totals.zip_with(&counts, |a, b| a + b);
+        parts.push((Name::from(&*part.label()), counts));
+    }
+    parts.iter_mut().for_each(|part| part.1 = part.1.zip_with(&totals, |count, all| count / all));
+    let position = |row: usize| (0..parts.len()).map(|k| k as f64 * parts[k].1[row]).sum::<f64>();
+    Ok(((0..rows.len()).map(position).collect(), ResponseForm::Table(totals, parts)))
+}
+
 fn successes(
     rows: &Rows,
     expr: &Expr,
@@ -229,37 +288,28 @@ fn successes(
     known: Option<&ResponseForm>,
 ) -> Result<(Numbers, ResponseForm)> {
     let factor = rows.take(factor.into()).to_factor();
-    let levels = match known {
-        Some(ResponseForm::Factor(levels)) => levels.clone(),
-        _ => {
+    let levels = match known.and_then(ResponseForm::levels) {
+        Some(levels) => levels.to_vec(),
+        None => {
             let options = if let Some(Meaning::Factor(_, options)) = expr.meaning()? {
                 options
             } else {
                 Default::default()
             };
             let used = if factor.levels.len() == 2 { vec![0, 1] } else { factor.used_levels() };
-            let levels = super::variable::arrange(
+            super::variable::arrange(
                 expr,
                 used.iter().map(|&level| factor.levels[level].clone()).collect(),
                 &options,
-            )?;
-            <[Name; 2]>::try_from(levels).map_err(|levels| match &levels[..] {
-                [only] => Error::term(
-                    expr,
-                    format!(
-                        "is constant: as a response it needs two levels, but has only `{only}`"
-                    ),
-                ),
-                _ => Error::term(
-                    expr,
-                    format!(
-                        "has {} levels, but a response must be numeric or have two",
-                        levels.len()
-                    ),
-                ),
-            })?
+            )?
         }
     };
+    if let [only] = &levels[..] {
+        return Err(Error::term(
+            expr,
+            format!("is constant: as a response it needs two levels, but has only `{only}`"),
+        ));
+    }
     let coded = super::variable::recode(rows, expr, &factor, &levels)?;
-    Ok((coded.to_numbers(), ResponseForm::Factor(levels)))
+    Ok((coded.to_numbers(), ResponseForm::of_levels(levels)))
 }

@@ -44,6 +44,8 @@ pub(crate) struct Weighting {
     /// Other variables that must be present in a row, such as those of a second formula.
     pub required: Vec<Expr>,
     pub deleted: Vec<usize>,
+    /// Whether the model would take the positions of a response's categories for numbers.
+    pub refuses_categories: bool,
 }
 
 /// Each group's label, with its places among the kept rows.
@@ -163,7 +165,14 @@ impl Sample {
 
     pub(super) fn weighted(&self) -> WeightedRows<'_> {
         let Self { table, rows, training, prior, frequency, .. } = self;
-        WeightedRows { table, rows, training, prior, frequency }
+        WeightedRows {
+            table,
+            rows,
+            training,
+            prior,
+            frequency,
+            refuses_categories: self.weighting.refuses_categories,
+        }
     }
 
     pub(super) fn variable(&self, expr: &Expr) -> Result<Arc<Variable>> {

@@ -201,8 +201,8 @@ impl<R> Design<R> {
             .map(|()| matrix.block(0..matrix.rows))
     }
 
-    /// The response. Binomial counts are given as proportions, and a two-level factor as 0 and 1.
-    /// A formula without one gives no values.
+    /// The response. Binomial counts are given as proportions, and a factor as its levels' positions,
+    /// from 0. A formula without one gives no values.
     pub fn response(&self) -> &[f64] {
         &self.encoded.response.values
     }

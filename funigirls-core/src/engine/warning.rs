@@ -101,6 +101,14 @@ pub enum Warning {
         /// Its rows.
         rows: usize,
     },
+    /// A zero-inflated model finds no more zeros than its counts explain.
+    NoExtraZeros,
+    /// No fitted row has some categories of the response, so the model lacks them.
+    #[non_exhaustive]
+    EmptyCategories {
+        /// Their names.
+        levels: Vec<String>,
+    },
 }
 
 /// The first few of a list.
@@ -119,8 +127,8 @@ impl fmt::Display for Warning {
             Self::Separation { terms } => write!(
                 f,
                 "separation by {}: some rows are predicted perfectly, so these estimates are \
-                 infinite and their standard errors mean nothing; Firth's bias reduction gives \
-                 finite ones",
+                 infinite and their standard errors mean nothing; in a GLM, Firth's bias \
+                 reduction gives finite ones",
                 some_of(terms)
             ),
             Self::Boundary { rows } => write!(
@@ -187,6 +195,15 @@ impl fmt::Display for Warning {
             Self::MoreColumnsThanRows { columns, rows } => write!(
                 f,
                 "there are more columns than rows, {columns} and {rows}, so the later ones are aliased"
+            ),
+            Self::EmptyCategories { levels } => write!(
+                f,
+                "no row has the response {}; an empty category is left out of the model",
+                some_of(levels)
+            ),
+            Self::NoExtraZeros => write!(
+                f,
+                "there are no extra zeros, so the zero part's estimates are infinite and this is the fit of the counts alone"
             ),
             Self::Other(doubt) => f.write_str(doubt),
         }

@@ -53,6 +53,14 @@ impl<R> AnyFit<R> {
         self.prediction().predict(rows)
     }
 
+    /// A column of probabilities for each category or count, if this kind of fit has those.
+    pub fn predict_probabilities<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Frame>
+    where
+        R: Sync,
+    {
+        self.prediction().probabilities(rows)
+    }
+
     /// A value for each row of the data, with NaN in those left out. Grouped data have none.
     pub fn fitted_values(&self) -> Result<Vec<f64>> {
         self.fit.try_fitted_values()
@@ -124,6 +132,7 @@ erase! {
         fn try_residuals(kind: Residual) -> Result<Vec<f64>>;
         fn try_sandwich(kind: Sandwich) -> Result<Estimates>;
         fn try_prediction() -> Prediction<R>;
+        fn try_expected_counts(largest: usize) -> Result<Vec<f64>>;
     }
 }
 

@@ -73,6 +73,10 @@ impl<R: 'static> Model<R> for AnyModel<R> {
         self.0.variables()
     }
 
+    fn takes_categories(&self) -> bool {
+        self.0.takes_categories()
+    }
+
     fn optimum(&self) -> Optimum {
         self.0.optimum()
     }
@@ -98,6 +102,7 @@ trait ErasedModel<R>: Send + Sync {
     fn fit(&self, design: &Design<R>, neighbour: Option<&AnyFit<R>>) -> Result<AnyFit<R>>;
     fn fit_like(&self, fit: &AnyFit<R>, design: &Design<R>) -> Result<AnyFit<R>>;
     fn variables(&self) -> Vec<Term<R>>;
+    fn takes_categories(&self) -> bool;
     fn optimum(&self) -> Optimum;
     fn dependent_groups(&self) -> Option<Term<R>>;
     fn loss(&self, fit: &AnyFit<R>, held_out: &Design<R>) -> Result<f64>;
@@ -123,6 +128,10 @@ impl<R: 'static, M: Model<R, Fit: RowResults + 'static> + Send> ErasedModel<R> f
 
     fn variables(&self) -> Vec<Term<R>> {
         self.0.variables()
+    }
+
+    fn takes_categories(&self) -> bool {
+        self.0.takes_categories()
     }
 
     fn optimum(&self) -> Optimum {

@@ -47,6 +47,8 @@ pub(crate) enum Meaning<'a> {
         other: &'a Expr,
         other_is_total: bool,
     },
+    /// The counts of three or more categories.
+    Table(Vec<&'a Expr>),
     /// Without a second variable, every time is that of an event.
     Censored(&'a Expr, Option<&'a Expr>, Censoring),
 }
@@ -158,6 +160,7 @@ impl Call {
                 }
                 Meaning::Censored(x, variables.get(1).copied(), kind.unwrap_or(Censoring::Right))
             }
+            "cbind" if variables.len() > 2 => Meaning::Table(variables),
             name @ ("cbind" | "trials") => Meaning::Counts {
                 successes: x,
                 other: variables[1],

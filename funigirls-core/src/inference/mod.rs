@@ -5,6 +5,7 @@ mod chi_squared_sum;
 mod heterogeneity;
 mod hypothesis;
 mod influence;
+mod laws;
 mod profile;
 mod resample;
 mod residuals;

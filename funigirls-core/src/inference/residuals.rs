@@ -258,7 +258,7 @@ impl RowMeans {
         self.pearson(row) * family.variance(mean).cbrt() * rule.iter().map(at).sum::<f64>()
     }
 
-    fn laws(&self, dispersion: f64) -> Result<Vec<Law>> {
+    pub(super) fn laws(&self, dispersion: f64) -> Result<Vec<Law>> {
         let family = &self.glm.family;
         let law = |row: usize| {
             let observation = Observation {

@@ -1,11 +1,14 @@
 //! Fitted values, residuals and robust errors, under the same names for every kind of fit.
 
-use super::{Diagnostics, Influence, Residual, Sandwich};
+use super::{Diagnostics, Influence, Residual, Sandwich, laws};
+use crate::family::Law;
 use crate::link::Mean;
-use crate::model::glm::{Fit, Glm, RowMeans};
+use crate::model::glm::{Fit, Glm, HasMeans, RowMeans};
 use crate::model::kit::{CustomFit, Likelihood, SpecifiedFit};
-use crate::model::prediction::{Prediction, Predicts};
+use crate::model::prediction::{Prediction, Predicts, by_row};
 use crate::model::{Estimates, Fitted};
+use crate::models::beta::BetaFit;
+use crate::models::categorical::{MultinomialFit, OrdinalFit};
 use crate::models::censored::CensoredFit;
 use crate::models::composite::CompositeFit;
 use crate::models::correlated::CorrelatedFit;
@@ -14,6 +17,7 @@ use crate::models::grouped::GroupedFit;
 use crate::models::latent::LatentFit;
 use crate::models::parametric::ParametricFit;
 use crate::models::repeated::RepeatedFit;
+use crate::models::zeros::ZerosFit;
 use crate::{Error, Result};
 
 /// A fit that an [`AnyFit`](crate::AnyFit) can hold. Each result is an error by default, so a fit
@@ -38,6 +42,12 @@ pub trait RowResults: Fitted {
     fn try_prediction(&self) -> Prediction<Self::Row> {
         Prediction::none()
     }
+
+    /// How many rows each count from 0 to `largest` is expected in, which a rootogram shows.
+    fn try_expected_counts(&self, largest: usize) -> Result<Vec<f64>> {
+        let _ = largest;
+        Err(undefined(self, "expected counts"))
+    }
 }
 
 fn undefined(fit: &impl Fitted, what: &str) -> Error {
@@ -47,12 +57,16 @@ fn undefined(fit: &impl Fitted, what: &str) -> Error {
 /// Implements the trait from expressions in the fit, and in the kind of residual or sandwich.
 macro_rules! row_results {
     ($(impl$(<$own:ident: $bound:ident>)? for $fit:ty: |$this:ident, $kind:ident| {
-        $(fitted: $fitted:expr,)? $(residuals: $residuals:expr,)? $(sandwich: $sandwich:expr,)?
+        $(fitted: $fitted:expr,)? $(residuals: $residuals:expr,)? $(sandwich: $sandwich:expr,)? $(counts: $counts:expr,)?
     })*) => {$(
         impl<$($own: $bound,)? R> RowResults for $fit {
             $(fn try_fitted_values(&$this) -> Result<Vec<f64>> { $fitted })?
             $(fn try_residuals(&$this, $kind: Residual) -> Result<Vec<f64>> { $residuals })?
             $(fn try_sandwich(&$this, $kind: Sandwich) -> Result<Estimates> { $sandwich })?
+            $(fn try_expected_counts(&$this, $kind: usize) -> Result<Vec<f64>> {
+                $counts
+            })?
+
             fn try_prediction(&$this) -> Prediction<R> { $this.prediction() }
         }
     )*};
@@ -61,6 +75,7 @@ macro_rules! row_results {
             fitted: Ok(self.fitted_values()),
             residuals: self.residuals(kind),
             sandwich: self.sandwich(kind),
+            counts: self.row_means().expected_counts(self, kind),
         })*);
     };
 }
@@ -92,6 +107,48 @@ row_results! {
         fitted: self.fitted_values(),
         residuals: self.residuals(kind),
         sandwich: self.sandwich(kind),
+    }
+}
+
+/// Gives the fits that have a law for each row their methods, and the trait from those.
+macro_rules! by_law {
+    ($($fit:ident $(: |$this:ident, $largest:ident| $counts:expr)?),*) => {$(
+        impl<R> $fit<R> {
+            /// What `predict` gives for each row of the data, with NaN in those left out.
+            pub fn fitted_values(&self) -> Result<Vec<f64>> {
+                self.own_predictions()
+            }
+
+            /// Quantile residuals or, if the response is a number, response or Pearson residuals.
+            pub fn residuals(&self, kind: Residual) -> Result<Vec<f64>> {
+                laws::residuals_of(self, kind)
+            }
+        }
+
+        row_results!(impl for $fit<R>: |self, kind| {
+            fitted: self.fitted_values(),
+            residuals: self.residuals(kind),
+            sandwich: self.sandwich(kind),
+            $(counts: { let ($this, $largest) = (self, kind); $counts },)?
+        });
+    )*};
+}
+
+by_law!(MultinomialFit, OrdinalFit, BetaFit, ZerosFit: |fit, largest| {
+    let (rule, eta) = (fit.prediction().rule, by_row(&fit.joint.eta()).collect::<Vec<_>>());
+    let law = rule.law().ok_or_else(|| undefined(fit, "expected counts"))?;
+    Ok(laws::expected_counts(&fit.joint.design, largest, |row, y| law.tails(&eta[row], y)))
+});
+
+impl RowMeans {
+    fn expected_counts(&self, fit: &impl Fitted, largest: usize) -> Result<Vec<f64>> {
+        let all = self.laws(super::dispersion(fit)?)?;
+        let are_counts =
+            all.iter().all(|law| matches!(law, Law::Poisson(_) | Law::NegativeBinomial(..)));
+        if !are_counts || all.len() != fit.design().n_rows() {
+            return Err(undefined(fit, "expected counts"));
+        }
+        Ok(laws::expected_counts(&fit.design().encoded, largest, |row, y| all[row].tails(y)))
     }
 }
 

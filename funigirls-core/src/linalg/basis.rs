@@ -87,6 +87,20 @@ impl Basis {
         }));
     }
 
+    /// For a model without the first column, which is ones, and whose unknowns `constants` are each
+    /// compared with the predictor.
+    pub fn without_ones(mut self, constants: std::ops::Range<usize>) -> Self {
+        self.0.retain(|change| change.column > 0);
+        for Change { column, added } in &mut self.0 {
+            let moved = |&(other, weight): &(usize, f64)| match other {
+                0 => constants.clone().map(|constant| (constant, -weight)).collect(),
+                _ => vec![(other - 1, weight)],
+            };
+            (*column, *added) = (*column - 1, added.iter().flat_map(moved).collect());
+        }
+        self
+    }
+
     /// Own coefficients from inner ones. Either may stop after any whole matrix's.
     pub fn outward(&self, mut point: Vec<f64>) -> Vec<f64> {
         self.0.iter().for_each(|change| change.carry(&mut point, 1.0));

@@ -44,6 +44,11 @@ pub trait Model<R = Frame>: Clone + Sync {
         Vec::new()
     }
 
+    /// Whether the response may have three or more categories. Otherwise such a one is refused.
+    fn takes_categories(&self) -> bool {
+        false
+    }
+
     /// What a fit optimises.
     fn optimum(&self) -> Optimum {
         Optimum::Other
@@ -88,7 +93,11 @@ pub trait Model<R = Frame>: Clone + Sync {
     {
         Fitter {
             model: self.clone(),
-            data: Dataset { required: self.variables(), ..Dataset::new(data.source()) },
+            data: Dataset {
+                required: self.variables(),
+                refuses_categories: !self.takes_categories(),
+                ..Dataset::new(data.source())
+            },
         }
     }
 }

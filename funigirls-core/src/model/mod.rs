@@ -6,9 +6,12 @@ mod fitted;
 mod fitter;
 pub(crate) mod glm;
 pub(crate) mod kit;
+
 pub(crate) mod prediction;
 mod predictors;
+mod probability;
 pub(crate) mod refit;
+mod sums;
 mod unknowns;
 pub(crate) mod working;
 
@@ -21,3 +24,7 @@ pub use fitter::{Fitter, Model, Optimum};
 pub(crate) use predictors::{Predictor, Predictors};
 pub use refit::Refit;
 pub(crate) use unknowns::{Options, Unknowns, check_enough};
+
+pub(crate) use sums::BlockTerms;
+
+pub use probability::Choice;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::Fitted;
-use crate::data::{Data, Frame};
+use crate::data::{Data, Frame, Name};
 use crate::design::{Recipe, Rows};
 use crate::formula::{Expr, Term};
 use crate::linalg::View;
@@ -54,6 +54,10 @@ pub(crate) trait MeanRule: Send + Sync {
 
     fn signature(&self) -> Signature;
 
+    fn law(&self) -> Option<&dyn RowLaw> {
+        None
+    }
+
     /// What it reads from a row besides the predictors' variables.
     fn variables(&self) -> &[Expr] {
         &[]
@@ -68,14 +72,26 @@ impl dyn MeanRule {
         reader: &Term<R>,
         data: &D,
     ) -> Result<Vec<f64>> {
+        let (table, rows, eta) = self.predictors_in(predictors, reader, data)?;
+        Ok(rows.spread(self.apply(&eta, &table, &rows)?, f64::NAN))
+    }
+
+    /// The columns that it reads, their complete rows, and the predictors in those.
+    pub fn predictors_in<R: Sync, D: Data<R> + ?Sized>(
+        &self,
+        predictors: &[Linear],
+        reader: &Term<R>,
+        data: &D,
+    ) -> Result<(Frame, Rows, Vec<Vec<f64>>)> {
         let predictors = predictors
             .get(..self.n_predictors())
             .ok_or_else(|| Error::Fit("this model has no linear predictor".into()))?;
         let exprs = predictors.iter().flat_map(|own| own.recipe.exprs()).chain(self.variables());
-        self.predict_in(predictors, &data.source().read(&reader.fields.read_by(exprs)?)?)
+        let table = data.source().read(&reader.fields.read_by(exprs)?)?;
+        self.evaluate(predictors, &table).map(|(rows, eta)| (table, rows, eta))
     }
 
-    fn predict_in(&self, predictors: &[Linear], table: &Frame) -> Result<Vec<f64>> {
+    fn evaluate(&self, predictors: &[Linear], table: &Frame) -> Result<(Rows, Vec<Vec<f64>>)> {
         let learnt = predictors.iter().flat_map(|own| own.recipe.learnt());
         let rows = Rows::all(table.n_rows()).complete_as_learnt(table, learnt)?;
         let rows = rows.complete(table, &Default::default(), self.variables())?;
@@ -85,7 +101,57 @@ impl dyn MeanRule {
             Ok(view.product(&own.coefficients, new.offset.as_deref()))
         };
         let eta = predictors.iter().map(eta).collect::<Result<Vec<_>>>()?;
-        Ok(rows.spread(self.apply(&eta, table, &rows)?, f64::NAN))
+        Ok((rows, eta))
+    }
+}
+
+/// The distribution of one row's response, given its predictors.
+pub(crate) trait RowLaw: Send + Sync {
+    fn n_predictors(&self) -> usize;
+
+    fn signature(&self) -> Signature;
+
+    /// What `predict` gives, and the variance if that is a mean.
+    fn moments(&self, eta: &[f64]) -> (f64, Option<f64>);
+
+    /// P(Y ≤ y) and P(Y > y).
+    fn tails(&self, eta: &[f64], y: f64) -> [f64; 2];
+
+    /// The names of the values from 0 that have probabilities of their own.
+    fn outcomes(&self) -> &[Name] {
+        &[]
+    }
+
+    /// One for each of those.
+    fn probabilities(&self, eta: &[f64]) -> Vec<f64> {
+        let ends = (0..=self.outcomes().len()).map(|k| self.tails(eta, k as f64 - 1.0));
+        let between = |(from, to): ([f64; 2], [f64; 2])| {
+            if to[0] < 0.5 { to[0] - from[0] } else { from[1] - to[1] }
+        };
+        ends.tuple_windows().map(between).collect()
+    }
+}
+
+/// Each row's predictors.
+pub(crate) fn by_row(eta: &[Vec<f64>]) -> impl Iterator<Item = Vec<f64>> {
+    (0..eta[0].len()).map(move |row| eta.iter().map(|own| own[row]).collect())
+}
+
+impl<L: RowLaw> MeanRule for L {
+    fn n_predictors(&self) -> usize {
+        RowLaw::n_predictors(self)
+    }
+
+    fn apply(&self, eta: &[Vec<f64>], _: &Frame, _: &Rows) -> Result<Vec<f64>> {
+        Ok(by_row(eta).map(|eta| self.moments(&eta).0).collect())
+    }
+
+    fn signature(&self) -> Signature {
+        Signature { outcomes: self.outcomes().to_vec(), ..RowLaw::signature(self) }
+    }
+
+    fn law(&self) -> Option<&dyn RowLaw> {
+        Some(self)
     }
 }
 
@@ -97,11 +163,12 @@ pub(crate) struct Signature {
     /// The values of the link, or of each component, at a few points.
     pub probes: Vec<f64>,
     pub cells: Option<CellRule>,
+    pub outcomes: Vec<Name>,
 }
 
 impl Signature {
     pub fn new(kind: RuleKind, name: &str) -> Self {
-        Self { kind, name: name.into(), probes: Vec::new(), cells: None }
+        Self { kind, name: name.into(), probes: Vec::new(), cells: None, outcomes: Vec::new() }
     }
 }
 
@@ -120,6 +187,16 @@ pub(crate) enum RuleKind {
     LatentMultiplier,
     Reading,
     Cell,
+    Multinomial,
+    Ordinal,
+    Beta,
+    ZeroInflated,
+    Hurdle,
+    ZeroTruncated,
+    /// One from a later release.
+    #[cfg(feature = "serde")]
+    #[serde(other)]
+    Unknown,
 }
 
 #[derive(Clone, Debug)]

@@ -4,20 +4,17 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use faer::Mat;
-use itertools::{Itertools, izip};
+use itertools::Itertools;
 
 use super::{Options, Unknowns};
 use crate::Result;
 use crate::data::{Frame, Numbers};
-use crate::design::{Encoded, Matrix, Rows};
-use crate::engine::{FEW_ROWS, Ladder, Quadratic};
+use crate::design::{Encoded, Matrix, Recipe, Rows};
+use crate::engine::{FEW_ROWS, Ladder};
 use crate::formula::Expr;
-use crate::linalg::{Basis, Gram, Merge, Precision, Total, View, aliased, product, regress, sum};
+use crate::linalg::{Basis, View, aliased, product, regress};
 use crate::model::working::{RowTerms, Working, packed};
 use crate::numeric::parameter::Parameter;
-
-/// The terms of some rows, given their predictors. `None` if they are out of range.
-pub(crate) type BlockTerms<'a> = dyn Fn(Range<usize>, &[Vec<f64>]) -> Option<RowTerms> + Sync + 'a;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Predictor {
@@ -41,6 +38,8 @@ impl Predictor {
 pub struct Predictors {
     pub(crate) list: Vec<Predictor>,
     pub(crate) unknowns: Unknowns,
+    /// Whether all have the same matrix.
+    pub(crate) are_alike: bool,
 }
 
 impl Predictors {
@@ -80,7 +79,62 @@ impl Predictors {
                 design: None,
             }],
             unknowns,
+            are_alike: false,
         }
+    }
+
+    /// A predictor in the same columns for each prefix.
+    pub(crate) fn alike(design: &Arc<Encoded>, prefixes: &[String], options: &Options) -> Self {
+        let (width, aliased, mut all) =
+            (design.matrix.width(), aliased(&design.matrix), Self::default());
+        let name = |prefix: &str, column: usize| format!("{prefix}{}", design.names[column]);
+        let is_constrained =
+            |&j: &usize| prefixes.iter().any(|own| options.constrains(&name(own, j)));
+        let basis =
+            Basis::new(&design.matrix, &aliased, &(0..width).filter(is_constrained).collect_vec());
+        let matrix = basis.apply(&design.matrix);
+        for prefix in prefixes {
+            let start = all.width();
+            all.unknowns.add_columns((0..width).map(|j| name(prefix, j)), &aliased);
+            all.unknowns.basis.append(basis.clone(), start);
+            all.list.push(Predictor {
+                matrix: matrix.clone(),
+                offset: design.offset.clone(),
+                columns: start..start + width,
+                design: Some(design.clone()),
+            });
+        }
+        all.unknowns.n_coefficients = all.width();
+        Self { are_alike: true, ..all }
+    }
+
+    /// The formula's predictor, and constants that it is compared with, which take the place of its
+    /// intercept.
+    pub(crate) fn against(
+        design: &Arc<Encoded>,
+        constants: &[Parameter],
+        options: &Options,
+    ) -> Result<Self> {
+        let design = design.with_intercept()?;
+        let (width, aliased) = (design.matrix.width() - 1, aliased(&design.matrix));
+        let is_held = constants.iter().any(|own| options.constrains(&own.name));
+        let constrained = (0..=width)
+            .filter(|&j| if j == 0 { is_held } else { options.constrains(&design.names[j]) });
+        let basis = Basis::new(&design.matrix, &aliased, &constrained.collect_vec());
+        let (mut matrix, mut all) = (basis.apply(&design.matrix), Self::default());
+        matrix.columns.remove(0);
+        all.unknowns.add_columns(&design.names[1..], &aliased.iter().map(|j| j - 1).collect_vec());
+        (all.unknowns.n_coefficients, all.unknowns.basis) =
+            (width, basis.without_ones(width..width + constants.len()));
+        let recipe = Arc::new(Recipe { intercept: false, ..Recipe::clone(&design.recipe) });
+        all.list.push(Predictor {
+            matrix: Matrix { intercept: false, ..matrix },
+            offset: design.offset.clone(),
+            columns: 0..width,
+            design: Some(Arc::new(Encoded { recipe, ..Encoded::clone(&design) })),
+        });
+        constants.iter().for_each(|own| all.add_constant(own, design.matrix.rows));
+        Ok(all)
     }
 
     pub(crate) fn add_design(&mut self, prefix: &str, design: Arc<Encoded>, options: &Options) {
@@ -137,6 +191,16 @@ impl Predictors {
         regress(matrix, &target.collect_vec())
     }
 
+    /// The same for a constant, which an intercept gives with no work.
+    pub(crate) fn level(&self, index: usize, constant: f64) -> Vec<f64> {
+        match &self.list[index] {
+            Predictor { matrix, offset: None, .. } if matrix.intercept => {
+                (0..matrix.width()).map(|j| if j == 0 { constant } else { 0.0 }).collect()
+            }
+            _ => self.approach(index, |_| constant),
+        }
+    }
+
     /// For a small problem, a search of each slope in one predictor, at which that slope moves the
     /// predictor by these amounts, up or down, across the rows.
     pub(crate) fn ladders(&self, index: usize, moves: &[f64]) -> Vec<Ladder> {
@@ -159,11 +223,7 @@ impl Predictors {
     /// The point with these inner coefficients, and each later predictor near a constant.
     pub(crate) fn start(&self, mut coefficients: Vec<f64>, constants: &[f64]) -> Vec<f64> {
         for (index, &constant) in (1..).zip(constants) {
-            coefficients.extend(if self.list[index].is_constant() {
-                vec![constant]
-            } else {
-                self.approach(index, |_| constant)
-            });
+            coefficients.extend(self.level(index, constant));
         }
         coefficients
     }
@@ -211,68 +271,6 @@ impl Predictors {
         Ok(encoded)
     }
 
-    /// Sums what `terms` gives for each block of rows and its predictors.
-    pub(crate) fn quadratic(&self, point: &[f64], terms: &BlockTerms) -> Option<Quadratic> {
-        let (main, others) = self.list.split_first()?;
-        let (view, width) = (View::uncentred(&main.matrix), main.columns.end);
-        let (stored, extra) = (view.spread(&point[..width]), self.width() - width);
-        let empty = || {
-            let totals = (0..=extra).map(|_| Total(vec![0.0; view.stored_width()])).collect();
-            Some(Sums {
-                gram: Gram::new(&view, Precision::Double),
-                totals,
-                others: Quadratic::zero(extra),
-            })
-        };
-        let sums = view.fold(empty, |sums, block, [weighted, spare]| {
-            let Some(Sums { gram, totals, others: own }) = sums else { return };
-            let rows = block.rows.clone();
-            let mut eta = vec![vec![0.0; rows.len()]; self.list.len()];
-            block.product(&stored, main.offset.as_deref(), &mut eta[0]);
-            let mut columns = Vec::new();
-            for (index, other) in (1..).zip(others) {
-                other.offset.iter().for_each(|offset| eta[index].copy_from_slice(block.of(offset)));
-                for (j, b) in point[other.columns.clone()].iter().enumerate() {
-                    let mut column = vec![0.0; rows.len()];
-                    other.matrix.fill(j, rows.clone(), &mut column);
-                    izip!(&mut eta[index], &column).for_each(|(eta, x)| *eta += b * x);
-                    columns.push((index, column));
-                }
-            }
-            let Some(terms) = terms(rows, &eta) else { return *sums = None };
-            own.deviance += sum(&terms.deviances);
-            own.pearson += terms.pearson;
-            gram.add(block, &terms.information[0]);
-            block.add_transposed(&terms.scores[0], &mut totals[extra].0);
-            for (i, (a, column)) in columns.iter().enumerate() {
-                multiply(column, &terms.information[packed(*a, 0)], weighted);
-                block.add_transposed(weighted, &mut totals[i].0);
-                own.score[i] += sum(multiply(column, &terms.scores[*a], spare));
-                for (j, (b, other)) in columns[..=i].iter().enumerate() {
-                    multiply(column, &terms.information[packed(*a, *b)], weighted);
-                    own.information[(i, j)] += sum(multiply(weighted, other, spare));
-                }
-            }
-        })?;
-        let (gram, totals) = (
-            sums.gram.to_dense(&view),
-            sums.totals.iter().map(|total| view.gather(&total.0)).collect_vec(),
-        );
-        let information = Mat::from_fn(self.width(), self.width(), |i, j| {
-            match (i.checked_sub(width), j.checked_sub(width)) {
-                (None, None) => gram[(i, j)],
-                (Some(i), None) => totals[i][j],
-                (None, Some(_)) => 0.0,
-                (Some(i), Some(j)) => sums.others.information[(i, j)],
-            }
-        });
-        Some(Quadratic {
-            score: [&totals[extra][..], &sums.others.score].concat(),
-            information,
-            ..sums.others
-        })
-    }
-
     /// The working regression, given each row's terms and the inverse information.
     pub(crate) fn working(&self, terms: RowTerms, inverse: &Mat<f64>, design: &Encoded) -> Working {
         let mut spreads = vec![Vec::new(); terms.information.len()];
@@ -299,25 +297,5 @@ impl Predictors {
             terms,
             spreads,
         }
-    }
-}
-
-fn multiply<'a>(a: &[f64], b: &[f64], out: &'a mut [f64]) -> &'a [f64] {
-    izip!(&mut *out, a, b).for_each(|(out, a, b)| *out = a * b);
-    out
-}
-
-struct Sums {
-    gram: Gram,
-    /// The first predictor's products with each later column, and then its score.
-    totals: Vec<Total>,
-    others: Quadratic,
-}
-
-impl Merge for Sums {
-    fn merge(&mut self, later: Self) {
-        self.gram.merge(later.gram);
-        self.totals.iter_mut().zip(later.totals).for_each(|(total, later)| total.merge(later));
-        self.others.merge(later.others);
     }
 }

@@ -1,5 +1,7 @@
 //! The kinds of model beyond the GLM, each built from the kit.
 
+pub(crate) mod beta;
+pub(crate) mod categorical;
 pub(crate) mod censored;
 pub(crate) mod composite;
 pub(crate) mod correlated;
@@ -9,3 +11,5 @@ pub(crate) mod latent;
 pub(crate) mod likelihood;
 pub(crate) mod parametric;
 pub(crate) mod repeated;
+
+pub(crate) mod zeros;

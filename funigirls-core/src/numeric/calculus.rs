@@ -70,6 +70,46 @@ pub(crate) fn stirling_slopes(x: f64) -> [f64; 2] {
     [series(|power| -power), series(|power| power * (power + 1.0)) / x]
 }
 
+/// The logarithm of (1)(1 + a)(1 + 2a)… with `count` factors, and two derivatives in `a`, which are
+/// smooth down to 0.
+pub(crate) fn ln_rising(count: f64, a: f64) -> [f64; 3] {
+    if count <= 2.0 * LARGE {
+        let factors =
+            (1..count as u32).map(|j| (f64::from(j) * a, f64::from(j) / (1.0 + f64::from(j) * a)));
+        return factors.fold([0.0; 3], |sums, (excess, slope)| {
+            [sums[0] + excess.ln_1p(), sums[1] + slope, sums[2] - slope * slope]
+        });
+    }
+    // Stirling's error at the reciprocal of `r`, with its derivatives in `r`.
+    let error = |r: f64| {
+        if r * LARGE > 1.0 {
+            let [first, second] = stirling_slopes(r.recip());
+            return [
+                stirling_error(r.recip()),
+                -first / (r * r),
+                (second / r + 2.0 * first) / r.powi(3),
+            ];
+        }
+        STIRLING.iter().fold([0.0; 3], |sums, &(power, c)| {
+            let lower = |by: f64| if power < by { 0.0 } else { c * r.powi((power - by) as i32) };
+            [
+                sums[0] + lower(0.0),
+                sums[1] + power * lower(1.0),
+                sums[2] + power * (power - 1.0) * lower(2.0),
+            ]
+        })
+    };
+    let (u, near) = (count * a, (1.0 + count * a).recip());
+    let (ratio, far, own) = (log_ratio(u), error(a * near), error(a));
+    [
+        count * (ratio[0] - 1.0) + (count - 0.5) * u.ln_1p() + far[0] - own[0],
+        count * (count * ratio[1] + (count - 0.5) * near) + far[1] * near * near - own[1],
+        count * count * (count * ratio[2] - (count - 0.5) * near * near)
+            + (far[2] * near - 2.0 * count * far[1]) * near.powi(3)
+            - own[2],
+    ]
+}
+
 /// The second derivative of ln Γ.
 pub(crate) fn trigamma(x: f64) -> f64 {
     if x < 15.0 {

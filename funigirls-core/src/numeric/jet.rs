@@ -3,6 +3,7 @@
 use std::array::from_fn;
 use std::ops::{Add, Mul, Neg, Sub};
 
+use crate::numeric::calculus::{stirling_error, stirling_slopes};
 use crate::numeric::differences::{FINE_STEP, fine_differences};
 
 #[derive(Clone, Copy, Debug)]
@@ -45,6 +46,28 @@ impl<const N: usize> Jet<N> {
     #[inline(always)]
     pub fn ln(self) -> Self {
         self.chain([self.value.ln(), self.value.recip(), -self.value.powi(-2)])
+    }
+
+    /// ln(1 + exp(x)).
+    #[inline(always)]
+    pub fn softplus(self) -> Self {
+        let odds = (-self.value.abs()).exp();
+        let share = if self.value < 0.0 { odds } else { 1.0 } / (1.0 + odds);
+        self.chain([self.value.max(0.0) + odds.ln_1p(), share, odds / (1.0 + odds).powi(2)])
+    }
+
+    /// ln(1 − exp(x)).
+    #[inline(always)]
+    pub fn ln_complement(self) -> Self {
+        let rest = -self.value.exp_m1();
+        let slope = -self.value.exp() / rest;
+        self.chain([rest.ln(), slope, slope * (1.0 - slope)])
+    }
+
+    /// What Stirling's formula lacks of ln Γ(x).
+    pub fn stirling_error(self) -> Self {
+        let [first, second] = stirling_slopes(self.value);
+        self.chain([stirling_error(self.value), first, second])
     }
 
     pub fn powf(self, power: f64) -> Self {

@@ -5,3 +5,5 @@ pub(crate) mod differences;
 pub(crate) mod distribution;
 pub(crate) mod jet;
 pub(crate) mod parameter;
+
+pub(crate) mod standard;

@@ -9,7 +9,7 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 
 use super::{Criterion, Failure, Ranking};
-use crate::design::{Design, Encoded, Sample};
+use crate::design::{Dataset, Design, Encoded, Sample};
 use crate::formula::{Formula, Term};
 use crate::model::{Fitted, Fitter, Model};
 use crate::runtime::parallel;
@@ -140,8 +140,10 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
         let models = models.into_iter().collect_vec();
         let mut data = self.data.clone();
         data.required.extend(models.iter().flat_map(Model::variables));
+        data.refuses_categories = !models.iter().any(Model::takes_categories);
         let design = data.design(formula)?;
-        let alone = if data.required.is_empty() { design.clone() } else { self.design(formula)? };
+        let own = Dataset { required: self.data.required.clone(), ..data.clone() };
+        let alone = if data.required.is_empty() { design.clone() } else { own.design(formula)? };
         let results = parallel::map(models, |model| model.fit(&design));
         let name = |place: usize| format!("{formula} (model {} of the list)", place + 1);
         Ok(Fits::new(results, alone.n_rows() - design.n_rows(), name))

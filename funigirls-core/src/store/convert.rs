@@ -11,8 +11,11 @@ use crate::model::glm::Glm;
 use crate::model::prediction::{CellRule, Linear, MeanRule, RuleKind, Signature};
 use crate::model::working::packed;
 use crate::model::{Estimate, Estimates};
+use crate::models::beta::Proportion;
+use crate::models::categorical::{Nominal, Ordered};
 use crate::models::grouped::{Distribution, Mixture};
 use crate::models::latent::{Conditional, LatentLaw};
+use crate::models::zeros::ZeroLaw;
 use crate::{Error, Result};
 
 const MOST_COVARIANCE_ROWS: usize = 1000;
@@ -37,12 +40,13 @@ impl Document {
         predictors: Vec<Linear>,
         rule: &dyn MeanRule,
     ) -> Self {
-        let Signature { kind, name, probes, cells } = rule.signature();
+        let Signature { kind, name, probes, cells, outcomes } = rule.signature();
         let prediction = Prediction {
             rule: kind,
             name,
             probes: probes.into_iter().map(Number).collect(),
             cells,
+            outcomes,
         };
         let row = |own: &Estimate| Row {
             name: own.name().into(),
@@ -103,6 +107,7 @@ impl Document {
             RuleKind::LatentMultiplier => {
                 self.checked(Conditional::Multiplied(glm(), LatentLaw::normal()))
             }
+            RuleKind::Beta => self.checked(Proportion(glm().link)),
             _ => self.checked(link),
         }
     }
@@ -135,6 +140,18 @@ impl Document {
         let components =
             names.iter().map(|name| Distribution::built_in(name)).collect::<Option<_>>();
         Ok(components.and_then(|components| self.rule_with_components(components).ok()))
+    }
+
+    /// The rule of a model of categories, or of counts with a part for their zeros.
+    pub fn rule_of_outcomes(&self) -> Result<Arc<dyn MeanRule>> {
+        let Prediction { rule, name, outcomes, .. } = &self.prediction;
+        let unknown = || inconsistent("its outcomes, or their distribution, are unknown");
+        let levels = Some(outcomes.clone()).filter(|own| own.len() > 1).ok_or_else(unknown)?;
+        match rule {
+            RuleKind::Multinomial => self.checked(Nominal::of_levels(levels)),
+            RuleKind::Ordinal => self.checked(Ordered::named(name, levels).ok_or_else(unknown)?),
+            _ => self.checked(ZeroLaw::named(*rule, name, levels).ok_or_else(unknown)?),
+        }
     }
 
     pub fn checked(&self, rule: impl MeanRule + 'static) -> Result<Arc<dyn MeanRule>> {

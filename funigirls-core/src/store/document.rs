@@ -60,4 +60,7 @@ pub(crate) struct Prediction {
     pub probes: Vec<Number>,
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
     pub cells: Option<CellRule>,
+    /// The categories or counts whose probabilities it gives.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Vec::is_empty"))]
+    pub outcomes: Vec<crate::data::Name>,
 }

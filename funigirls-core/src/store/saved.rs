@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use super::convert::{built_in, inconsistent};
 use super::document::{self, Document, Number};
-use crate::data::{Data, Frame};
+use crate::data::{Data, Frame, Variants};
 use crate::formula::{Formula, Term};
 use crate::link::ParametricLink;
 use crate::model::prediction::{
     FirstPredictor, Linear, MeanRule, NoPrediction, Prediction, Predicts, RuleKind,
 };
 use crate::model::working::packed;
-use crate::model::{Estimate, Estimates};
+use crate::model::{Choice, Estimate, Estimates};
 use crate::models::censored::Lifetime;
 use crate::models::grouped::Distribution;
 use crate::models::repeated::MeanReading;
@@ -114,6 +114,17 @@ impl SavedModel {
                 Lifetime::named(name).ok_or_else(|| inconsistent("its lifetime is unknown"))?,
             )?),
             RuleKind::Cell => document.rule_with_built_in_components()?,
+            RuleKind::Multinomial
+            | RuleKind::Ordinal
+            | RuleKind::ZeroInflated
+            | RuleKind::Hurdle
+            | RuleKind::ZeroTruncated => Some(document.rule_of_outcomes()?),
+            #[cfg(feature = "serde")]
+            RuleKind::Unknown => {
+                return Err(Error::File(
+                    "the model is of a kind that this release lacks; upgrade funigirls".into(),
+                ));
+            }
             _ => built_in(name).and_then(|link| document.rule_with(link).ok()),
         };
         Ok(Self {
@@ -236,8 +247,7 @@ impl<R> SavedModel<R> {
 }
 
 impl<R: Sync> SavedModel<R> {
-    /// What the fit's own `predict` gives, with NaN for a row that lacks a predictor.
-    pub fn predict<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Vec<f64>> {
+    fn prediction(&self) -> Result<Prediction<R>> {
         let absent = || {
             let document::Prediction { rule, name, .. } = &self.document.prediction;
             let (what, method) = match rule {
@@ -248,11 +258,38 @@ impl<R: Sync> SavedModel<R> {
                 "the {what} `{name}` is your own; supply it again by `{method}`"
             ))
         };
-        self.rule.as_ref().ok_or_else(absent)?.predict(
-            &self.document.predictors,
-            &self.reader,
-            rows,
-        )
+        let (predictors, reader) = (self.document.predictors.clone(), self.reader.clone());
+        Ok(Prediction { predictors, rule: self.rule.clone().ok_or_else(absent)?, reader })
+    }
+
+    /// What the fit's own `predict` gives, with NaN for a row that lacks a predictor.
+    pub fn predict<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Vec<f64>> {
+        match &self.rule {
+            Some(rule) => rule.predict(&self.document.predictors, &self.reader, rows),
+            None => self.prediction()?.predict(rows),
+        }
+    }
+
+    /// A column of probabilities for each category or count, if this kind of model has those.
+    pub fn predict_probabilities<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Frame> {
+        self.prediction()?.probabilities(rows)
+    }
+
+    /// The probability of a response no greater than `value`, if this kind of model has one.
+    pub fn predict_cumulative<D: Data<R> + ?Sized>(
+        &self,
+        rows: &D,
+        value: f64,
+    ) -> Result<Vec<f64>> {
+        self.prediction()?.cumulative(rows, value)
+    }
+
+    /// For a model of categories, the variants of the enum that its response was.
+    pub fn predict_choices<E: Variants>(
+        &self,
+        rows: &(impl Data<R> + ?Sized),
+    ) -> Result<Vec<Option<Choice<E>>>> {
+        self.prediction()?.choices(rows)
     }
 
     /// The formula's linear predictor.

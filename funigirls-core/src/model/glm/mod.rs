@@ -21,7 +21,7 @@ mod working;
 pub use fit::Fit;
 pub(crate) use means::{HasMeans, RowMeans};
 pub use options::Glm;
-pub(crate) use options::{Dispersion, Method};
+pub(crate) use options::{Dispersion, Method, Shape};
 pub use predict::Predictions;
 
 pub(crate) use shape::{AtMeans, Extent, Refits};

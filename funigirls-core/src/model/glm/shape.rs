@@ -95,7 +95,9 @@ impl AtMeans {
     pub fn sum(self, model: &Glm, design: &Encoded, eta: &[f64]) -> Option<Quadratic> {
         let (response, mut sums) = (&design.response, Quadratic::zero(1));
         let means = Vec::from_iter(eta.iter().map(|&eta| model.link.0.inverse(eta).0.value()));
-        let rows = || izip!((0..).map(|row| response.weight(row)), response.values.iter(), &means);
+        let rows = || {
+            izip!((0..means.len()).map(|row| response.weight(row)), response.values.iter(), &means)
+        };
         let shape = match self {
             Self::PoissonLimit => {
                 for (weight, y, mean) in rows() {

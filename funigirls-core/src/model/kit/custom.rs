@@ -8,7 +8,7 @@ use std::sync::Arc;
 use itertools::{Itertools, izip};
 
 use super::{
-    Case, Independent, Joint, Likelihood, Neighbour, Specification, Specified, SpecifiedFit,
+    Case, Independent, Joint, Likelihood, Neighbour, Specification, Specified, SpecifiedFit, Sum,
     Varies, rowwise,
 };
 use crate::Result;
@@ -131,12 +131,10 @@ impl<L: Likelihood> Specification for Rowwise<L> {
             )
         };
         let terms = |rows, eta: &[Vec<f64>]| self.terms_with(&columns, design, rows, eta);
-        rowwise::solve(
-            (self.likelihood.name(), options, design, near),
-            Predictors::new(design, &self.parameters, options)?,
-            start,
-            terms,
-        )
+        let (description, predictors) =
+            (self.likelihood.name(), Predictors::new(design, &self.parameters, options)?);
+        Sum { description, predictors, terms: &terms, start: &start, ladders: Vec::new() }
+            .maximise(options, design, near)
     }
 
     fn optimum(&self) -> Optimum {

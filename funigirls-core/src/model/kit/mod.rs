@@ -14,5 +14,7 @@ pub use custom::{Custom, CustomFit};
 pub(crate) use edge::{Barrier, Edged};
 pub use likelihood::{Case, Likelihood};
 pub(crate) use result::{Joint, Statistics};
-pub(crate) use specification::{Independent, Neighbour, Specification, Varies};
+pub(crate) use specification::{Independent, Neighbour, Observed, Specification, Varies};
 pub use specified::{Specified, SpecifiedFit};
+
+pub(crate) use rowwise::Sum;

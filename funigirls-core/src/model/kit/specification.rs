@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::Joint;
 use crate::Result;
-use crate::design::Encoded;
+use crate::design::{Encoded, Response};
 use crate::formula::Expr;
 use crate::model::Optimum;
 use crate::model::Options;
@@ -21,6 +21,13 @@ pub(crate) type Neighbour<'a> = Option<&'a Joint>;
 pub(crate) trait Specification: Clone + Debug + Send + Sync + 'static {
     /// Those of the model's type and the fit's.
     const NAMES: [&str; 2];
+    const TAKES_CATEGORIES: bool = false;
+
+    /// This model with what it learns from the data before it is solved, such as the response's levels.
+    fn adapted(&self, design: &Encoded) -> Result<Self> {
+        let _ = design;
+        Ok(self.clone())
+    }
 
     fn solve(&self, options: &Options, design: &Arc<Encoded>, near: Neighbour) -> Result<Joint>;
 
@@ -65,3 +72,11 @@ pub(crate) trait Independent: Specification {
 
 /// A model whose parameters take formulas.
 pub trait Varies {}
+
+/// A model whose rule is a [`RowLaw`](crate::model::prediction::RowLaw).
+pub(crate) trait Observed: Independent {
+    /// A row's response, as that law counts it.
+    fn observed(&self, response: &Response, row: usize) -> Result<f64> {
+        Ok(response.values[row])
+    }
+}

@@ -79,9 +79,11 @@ impl<S, R> Specified<S, R> {
         S: Specification,
     {
         check_dense(design.encoded.matrix.width())?;
-        let joint = self.specification.solve(&self.options, &design.encoded, near)?;
+        let model =
+            Self { specification: self.specification.adapted(&design.encoded)?, ..self.clone() };
+        let joint = model.specification.solve(&self.options, &design.encoded, near)?;
         let design = Design::from_parts(design.formula().clone(), joint.design.clone());
-        Ok(SpecifiedFit { model: Arc::new(self.clone()), design, joint: Arc::new(joint) })
+        Ok(SpecifiedFit { model: Arc::new(model), design, joint: Arc::new(joint) })
     }
 }
 
@@ -103,6 +105,21 @@ where
     /// unless the kind of fit says otherwise.
     pub fn predict<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Vec<f64>> {
         self.prediction().predict(rows)
+    }
+
+    /// A column of probabilities for each category or count, if this kind of fit has those.
+    pub fn predict_probabilities<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Frame> {
+        self.prediction().probabilities(rows)
+    }
+
+    /// The probability of a response no greater than `value`, if this kind of fit has one. Categories
+    /// count from 0.
+    pub fn predict_cumulative<D: Data<R> + ?Sized>(
+        &self,
+        rows: &D,
+        value: f64,
+    ) -> Result<Vec<f64>> {
+        self.prediction().cumulative(rows, value)
     }
 }
 
@@ -128,6 +145,10 @@ impl<S: Specification, R> Model<R> for Specified<S, R> {
 
     fn variables(&self) -> Vec<Term<R>> {
         self.variables.clone()
+    }
+
+    fn takes_categories(&self) -> bool {
+        S::TAKES_CATEGORIES
     }
 
     fn optimum(&self) -> Optimum {

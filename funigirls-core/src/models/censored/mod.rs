@@ -3,11 +3,11 @@
 mod fit;
 mod solve;
 
-use solve::Law;
 pub(crate) use solve::Lifetime;
 
 use crate::data::Frame;
 use crate::model::kit::{Specified, SpecifiedFit};
+use crate::numeric::standard::Standard;
 
 /// Censored regression, as in R's `survreg`: the time, or its logarithm, is the linear
 /// predictor plus `scale` times a standard error term.
@@ -49,7 +49,7 @@ macro_rules! lifetimes {
             $(#[$doc])*
             pub fn $method() -> Self {
                 Self::of(Lifetime {
-                    name: $name, law: Law::$law, logged: $logged, scaled: $scaled, sign: $sign
+                    name: $name, law: Standard::$law, logged: $logged, scaled: $scaled, sign: $sign
                 })
             }
         )*}

@@ -1,6 +1,5 @@
 //! The likelihood of a time in an interval.
 
-use std::f64::consts::TAU;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -8,67 +7,19 @@ use itertools::izip;
 
 use crate::design::{Encoded, ResponseForm};
 use crate::model::Optimum;
-use crate::model::kit::{Independent, Joint, Neighbour, Specification, Varies, rowwise};
+use crate::model::kit::{Independent, Joint, Neighbour, Specification, Sum, Varies, rowwise};
 use crate::model::prediction::MeanRule;
 use crate::model::working::RowTerms;
 use crate::model::{Options, Predictors};
-use crate::numeric::distribution::{ln_normal_tail, normal_quantile};
 use crate::numeric::jet::Jet;
 use crate::numeric::parameter::Parameter;
+use crate::numeric::standard::Standard;
 use crate::{Error, Result};
-
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Law {
-    Normal,
-    Logistic,
-    /// That of the logarithm of an exponential variable.
-    Extreme,
-}
-
-/// ln(1 − exp(x)).
-fn ln_complement<const N: usize>(x: Jet<N>) -> Jet<N> {
-    let slope = -(-x.value).exp_m1().recip();
-    x.chain([(-x.value.exp_m1()).ln(), slope, slope * (1.0 - slope)])
-}
-
-impl Law {
-    fn ln_density<const N: usize>(self, z: Jet<N>) -> Jet<N> {
-        match self {
-            Self::Normal => z.chain([-0.5 * (z.value * z.value + TAU.ln()), -z.value, -1.0]),
-            Self::Logistic => self.ln_above(z) + self.ln_below(z),
-            Self::Extreme => z - z.exp(),
-        }
-    }
-
-    fn ln_above<const N: usize>(self, z: Jet<N>) -> Jet<N> {
-        match self {
-            Self::Normal => {
-                let tail = ln_normal_tail(z.value);
-                let hazard = (self.ln_density(z).value - tail).exp();
-                z.chain([tail, -hazard, hazard * (z.value - hazard)])
-            }
-            Self::Logistic => {
-                let odds = (-z.value.abs()).exp();
-                let below = if z.value < 0.0 { odds } else { 1.0 } / (1.0 + odds);
-                z.chain([-z.value.max(0.0) - odds.ln_1p(), -below, -odds / (1.0 + odds).powi(2)])
-            }
-            Self::Extreme => -z.exp(),
-        }
-    }
-
-    fn ln_below<const N: usize>(self, z: Jet<N>) -> Jet<N> {
-        match self {
-            Self::Extreme if z.value < -36.0 => z,
-            Self::Extreme => ln_complement(self.ln_above(z)),
-            _ => self.ln_above(-z),
-        }
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct Lifetime {
     pub(crate) name: &'static str,
-    pub(super) law: Law,
+    pub(super) law: Standard,
     pub(super) logged: bool,
     pub(crate) scaled: bool,
     /// −1 where the predictor is that of a rate.
@@ -89,24 +40,12 @@ impl Lifetime {
                 + if self.logged { -from } else { 0.0 };
         }
         let to = if upper == f64::INFINITY { upper } else { self.transform(upper) };
-        let (larger, smaller) = match (from.is_finite(), to.is_finite()) {
-            (false, false) => return Jet::constant(0.0),
-            (true, false) => return law.ln_above(standard(from)),
-            (false, true) => return law.ln_below(standard(to)),
-            _ if standard(to).value < 0.0 => {
-                (law.ln_below(standard(to)), law.ln_below(standard(from)))
-            }
-            _ => (law.ln_above(standard(from)), law.ln_above(standard(to))),
-        };
-        larger + ln_complement(smaller - larger)
+        let [from, to] = [from, to].map(|end| end.is_finite().then(|| standard(end)));
+        law.ln_between(from, to)
     }
 
     pub(crate) fn quantiles(&self, eta: &[Vec<f64>], share: f64) -> Vec<f64> {
-        let z = match self.law {
-            Law::Normal => normal_quantile(share),
-            Law::Logistic => (share / (1.0 - share)).ln(),
-            Law::Extreme => (-(-share).ln_1p()).ln(),
-        };
+        let z = self.law.quantile(share);
         let values = eta[0].iter().enumerate().map(|(row, own)| {
             self.sign * own + z * eta.get(1).map_or(1.0, |ln_scale| ln_scale[row].exp())
         });
@@ -183,12 +122,12 @@ impl Specification for Lifetime {
             )
         };
         let predictors = Predictors::new(design, &parameters, options)?;
-        rowwise::solve(
-            (format!("censored {}", self.name), options, design, near),
-            predictors,
-            start,
-            |rows, eta| self.terms(design, rows, eta),
-        )
+        let (description, terms) =
+            (format!("censored {}", self.name), &|rows, eta: &[Vec<f64>]| {
+                self.terms(design, rows, eta)
+            });
+        Sum { description, predictors, terms, start: &start, ladders: Vec::new() }
+            .maximise(options, design, near)
     }
 
     fn optimum(&self) -> Optimum {
@@ -207,9 +146,10 @@ mod tests {
     #[test]
     fn every_kind_of_row_has_the_derivatives_that_differences_give() {
         let intervals = [[2.0, 2.0], [0.0, 1.5], [0.2, 0.6], [2.0, 5.0], [3.0, f64::INFINITY]];
-        for (law, interval) in
-            itertools::iproduct!([Law::Normal, Law::Logistic, Law::Extreme], intervals)
-        {
+        for (law, interval) in itertools::iproduct!(
+            [Standard::Normal, Standard::Logistic, Standard::Extreme],
+            intervals
+        ) {
             let lifetime = Lifetime { name: "", law, logged: true, scaled: true, sign: 1.0 };
             crate::numeric::jet::assert_derivatives([0.4, -0.3], |at| {
                 lifetime.log_likelihood(interval, at)

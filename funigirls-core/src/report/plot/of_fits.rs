@@ -2,10 +2,10 @@
 
 use itertools::{Itertools, izip};
 
-use super::{Page, Plot};
+use super::{Layer, Page, Plot};
 use crate::data::{Column, Frame, Name, Storage};
 use crate::formula::Expr;
-use crate::inference::{Diagnostics, Influence, Residual, dispersion};
+use crate::inference::{Diagnostics, Influence, Residual, RowResults, dispersion};
 use crate::model::Fitted;
 use crate::model::glm::Fit;
 use crate::model::glm::HasMeans;
@@ -133,6 +133,33 @@ impl Plot {
         Ok(Self::new("Residuals against leverage", "leverage", "standardised Pearson residual")
             .dots(points)
             .across(0.0, 0.0))
+    }
+
+    /// A hanging rootogram of counts up to 60. The root of each one's frequency hangs from that of its
+    /// expected frequency, so a bar that ends below zero is a count that the fit expects too seldom.
+    pub fn rootogram(fit: &impl RowResults) -> Result<Self> {
+        let response = &fit.design().encoded.response;
+        let largest = response.values.iter().copied().fold(0.0, f64::max).min(60.0) as usize;
+        let mut observed = vec![0.0; largest + 1];
+        let expected = fit.try_expected_counts(largest)?.into_iter().map(|own| own.max(0.0).sqrt());
+        for (row, &y) in response.values.iter().enumerate() {
+            observed
+                .get_mut(y.round() as usize)
+                .into_iter()
+                .for_each(|own| *own += response.weight(row));
+        }
+        let (tops, mut plot) = (
+            (0..).map(f64::from).zip(expected).collect_vec(),
+            Self::new("Rootogram", &response.expr.label(), "root of frequency"),
+        );
+        for (&(x, top), observed) in tops.iter().zip(observed) {
+            let bottom = top - f64::sqrt(observed);
+            plot = plot.with(
+                Layer::Area,
+                [(x - 0.4, bottom), (x - 0.4, top), (x + 0.4, top), (x + 0.4, bottom)],
+            );
+        }
+        Ok(plot.line(1, tops.clone()).dots(tops).across(0.0, 0.0))
     }
 
     /// Cook's distance against the number of its row.
