@@ -11,6 +11,7 @@ use std::time::Instant;
 use funigirls::model::AnyModel;
 use funigirls::models::{Beta, Multinomial, Ordinal, Zeros};
 use funigirls::prelude::*;
+use funigirls::selection::Penalised;
 use funigirls::{
     Censored, CompositeGlm, Composition, Correlated, Correlation, Distribution, Grouped, Latent,
     ParametricGlm, ParametricLink, Residual, Result,
@@ -295,6 +296,21 @@ fn responses() -> Result<()> {
     })
 }
 
+fn paths() -> Result<()> {
+    for (name, glm, data) in [
+        ("lasso", Glm::binomial(), simulate("lasso", 10.0)),
+        ("wide", Glm::normal(), simulate("wide", 1.0)),
+    ] {
+        let size = (8 * data.n_rows() * data.column_names().len()) as f64 / 1e6;
+        measure(&format!("{name} path of {size:.0} MB"), || {
+            Penalised::lasso(glm.clone()).grid(100, 0.01).on(&data).path(&formula!(y ~ .))
+        })?;
+    }
+    let wide = simulate("wide", 1.0);
+    measure("wide ridge path", || Penalised::ridge(Glm::normal()).on(&wide).path(&formula!(y ~ .)))
+        .map(drop)
+}
+
 fn main() -> Result<()> {
     let wanted =
         Vec::from_iter(std::env::args().skip(1).filter(|argument| !argument.starts_with('-')));
@@ -306,6 +322,7 @@ fn main() -> Result<()> {
         ("dependence", dependence),
         ("latent", latent),
         ("responses", responses),
+        ("paths", paths),
         ("chunks", chunks),
         ("reading", reading),
     ];

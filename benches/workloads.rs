@@ -11,6 +11,7 @@ use std::time::Instant;
 
 use funigirls::models::Multinomial;
 use funigirls::prelude::*;
+use funigirls::selection::Penalised;
 use funigirls::{Latent, Result};
 
 /// A name, the table that it reads, how many fits make one run, and the job.
@@ -53,6 +54,11 @@ const WORKLOADS: &[Workload] = &[
         let fit = Latent::normal(Glm::binomial()).on(data).fit(&formula!(trials(r, n) ~ .))?;
         Ok(fit.estimate("sigma").unwrap_or(f64::NAN))
     }),
+    ("logit-subsets", "logit-subsets", 1, |data| {
+        Ok(Glm::binomial().on(data).best_subsets(&formula!(y ~ .)).best(1)?[0].score())
+    }),
+    ("lasso", "lasso", 1, |data| last_objective(Glm::binomial(), data)),
+    ("wide", "wide", 1, |data| last_objective(Glm::normal(), data)),
     ("multinomial", "multinomial", 1, |data| {
         finish(Multinomial::logit().on(data).fit(&formula!(y ~ .))?)
     }),
@@ -67,6 +73,12 @@ fn finish(fit: impl Fitted) -> Result<f64> {
     Ok(fit.deviance())
 }
 
+fn last_objective(glm: Glm, data: &Frame) -> Result<f64> {
+    let path = Penalised::lasso(glm).grid(100, 0.01).on(data).path(&formula!(y ~ .))?;
+    let sizes: f64 = path[99].standardised_coefficients().iter().map(|own| own.1.abs()).sum();
+    Ok(path[99].deviance() / (2.0 * data.n_rows() as f64) + path[99].lambda() * sizes)
+}
+
 fn report(name: &str, runs: u32, repeats: u32, job: impl Fn() -> Result<f64>) -> Result<()> {
     let (mut best, mut answer) = (f64::INFINITY, f64::NAN);
     for _ in 0..runs {
@@ -76,7 +88,7 @@ fn report(name: &str, runs: u32, repeats: u32, job: impl Fn() -> Result<f64>) ->
         }
         best = best.min(start.elapsed().as_secs_f64() / f64::from(repeats));
     }
-    println!("{name},funigirls,{best:.6e},{answer:.6}");
+    println!("{name},funigirls,{best:.6e},{answer:.9}");
     Ok(())
 }
 

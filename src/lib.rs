@@ -102,8 +102,9 @@ pub mod inference {
 pub mod selection {
     pub use funigirls_core::{
         Average, BestSubsets, Contingency, Criterion, DevianceRow, DevianceTable, Direction,
-        EdgeSearch, Failure, Fits, Folds, Graph, LogLinear, Progress, Ranked, Ranking, SearchPath,
-        Step, Stepwise, Subsets, TestKind,
+        EdgeSearch, Failure, Fits, Folds, Graph, Inclusion, LogLinear, Penalised, PenalisedFit,
+        PenaltyPath, Progress, Ranked, Ranking, SearchPath, Selected, SelectedFit, Selection, Step,
+        Stepwise, Subsets, TestKind, Validation,
     };
 }
 

@@ -161,6 +161,9 @@ pub fn simulate(workload: &str, scale: f64) -> Frame {
         "subsets" => table(1e4, 45, 15, 0.2).measurements(),
         "latent" => table(5e3, 5, 5, 0.4).batches(),
         "multinomial" => table(2e5, 20, 20, 0.25).classes(),
+        "logit-subsets" => table(1e4, 30, 10, 0.38).binary(),
+        "lasso" => table(2e4, 100, 30, 0.22).binary(),
+        "wide" => table(500.0, 5000, 20, 0.5).measurements(),
         "tiny" => table(60.0, 3, 3, 0.69).binary(),
         _ => table(1e6, 50, 50, 0.17).binary(),
     }

@@ -7,9 +7,10 @@ use funigirls::models::{
 };
 use funigirls::prelude::*;
 use funigirls::report::{Page, Plot};
+use funigirls::selection::{Folds, Penalised, PenalisedFit, Selected};
 use funigirls::{Error, Result};
 
-use crate::options::Options;
+use crate::options::{Options, Score, Search};
 use funigirls::inference::Residual;
 
 fn refuse<T>(reason: &str) -> Result<T> {
@@ -62,8 +63,46 @@ fn extension(options: &Options) -> Option<&'static str> {
     flags.into_iter().find(|flag| flag.1).map(|flag| flag.0)
 }
 
+fn linked(options: &Options) -> Result<Glm> {
+    options.link.iter().try_fold(glm(options)?, |glm, link| link.parse().map(|link| glm.link(link)))
+}
+
+/// The penalised model that the options ask for, if they do.
+pub fn penalised(options: &Options) -> Result<Option<Penalised>> {
+    if options.lambda.is_none() && options.select != Some(Search::Lasso) {
+        let has_stray = options.alpha.is_some() || options.grouped || options.refit;
+        return if has_stray {
+            refuse("--alpha, --grouped and --refit need --lambda or --select lasso")
+        } else {
+            Ok(None)
+        };
+    }
+    if let Some(flag) = extension(options) {
+        return refuse(&format!("a penalised fit does not take {flag}"));
+    }
+    if other_family(options)?.is_some() || options.link.as_deref() == Some("box-cox") {
+        return refuse("a penalised fit needs the family and link of a GLM");
+    }
+    let model = Penalised::elastic_net(linked(options)?, options.alpha.unwrap_or(1.0));
+    let model = if options.grouped { model.grouped() } else { model };
+    Ok(Some(match (options.lambda, options.criterion) {
+        (Some(lambda), _) => model.lambda(lambda),
+        (None, Some(Score::Aic)) => model.by_aic(),
+        (None, Some(Score::Bic)) => model.by_bic(),
+        (None, Some(Score::Ebic)) => model.by_extended_bic(0.5),
+        (None, Some(Score::Cv) | None) => model,
+    }))
+}
+
 /// The model that the options ask for.
 pub fn choose(options: &Options) -> Result<AnyModel> {
+    if let Some(model) = penalised(options)? {
+        return Ok(if options.refit {
+            AnyModel::new(Selected::refitted(model))
+        } else {
+            AnyModel::new(model)
+        });
+    }
     if let Some(model) = other_family(options)? {
         return match extension(options).or(options.power.map(|_| "--power")) {
             Some(flag) => refuse(&format!("the {} family does not take {flag}", options.family)),
@@ -83,10 +122,7 @@ pub fn choose(options: &Options) -> Result<AnyModel> {
         };
         return Ok(AnyModel::new(ParametricGlm::new(family, ParametricLink::box_cox())));
     }
-    let glm = options
-        .link
-        .iter()
-        .try_fold(glm(options)?, |glm, link| link.parse().map(|link| glm.link(link)))?;
+    let glm = linked(options)?;
     Ok(if let Some(terms) = &options.zero_inflated {
         AnyModel::new(Zeros::inflated(glm, terms.parse::<Term>()?))
     } else if let Some(terms) = &options.hurdle {
@@ -101,7 +137,12 @@ pub fn choose(options: &Options) -> Result<AnyModel> {
 }
 
 /// The diagnostic plots that suit a fit's kind.
-pub fn plots(fit: &AnyFit) -> Result<Page> {
+pub fn plots(fit: &AnyFit, options: &Options, data: &Frame) -> Result<Page> {
+    if let (Some(model), Some(fit)) = (penalised(options)?, fit.downcast_ref::<PenalisedFit>()) {
+        let path = model.path(fit.design())?;
+        let validation = path.cross_validate(&folds(fit.design().n_rows()).assign(data)?)?;
+        return Ok(Page::new([Plot::penalty_path(&path), Plot::validation(&validation)]));
+    }
     if let Some(fit) = fit.downcast_ref::<LatentFit>() {
         let residuals = fit.normal_residuals()?;
         let against_fitted = Plot::scatter(fit.fitted_values()?.into_iter().zip(residuals.clone()));
@@ -119,4 +160,8 @@ pub fn plots(fit: &AnyFit) -> Result<Page> {
             [against_fitted.labels("fitted value", "quantile residual"), Plot::normal(&residuals)];
         Ok(Page::new(plots.into_iter().chain(Plot::rootogram(fit))))
     })
+}
+
+pub fn folds(rows: usize) -> Folds {
+    Folds::new(rows.min(10), 1)
 }

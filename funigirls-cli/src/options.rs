@@ -27,9 +27,21 @@ pub struct Options {
     /// Choose among the terms of each formula
     #[arg(long)]
     pub select: Option<Search>,
-    /// What to choose and rank by
-    #[arg(long, default_value = "aic")]
-    pub criterion: Score,
+    /// What to choose and rank by [default: cv for the lasso, and otherwise aic]
+    #[arg(long)]
+    pub criterion: Option<Score>,
+    /// Fit with a penalty of this size on the standardised columns
+    #[arg(long, value_name = "L", allow_hyphen_values = true, conflicts_with = "select")]
+    pub lambda: Option<f64>,
+    /// The lasso's share of the penalty, the rest being the ridge's [default: 1]
+    #[arg(long, value_name = "A", allow_hyphen_values = true)]
+    pub alpha: Option<f64>,
+    /// Let the penalty take each term whole
+    #[arg(long)]
+    pub grouped: bool,
+    /// Fit the terms that the penalty chose again without it
+    #[arg(long)]
+    pub refit: bool,
     /// The variance power of the tweedie family, which is otherwise estimated
     #[arg(long, value_name = "P")]
     pub power: Option<f64>,
@@ -114,14 +126,19 @@ impl Reading {
     }
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Search {
     Step,
     Subsets,
+    Lasso,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Score {
     Aic,
     Bic,
+    /// BIC extended for many columns, for the lasso
+    Ebic,
+    /// Ten-fold cross-validation
+    Cv,
 }

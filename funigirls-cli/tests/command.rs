@@ -94,3 +94,26 @@ fn categories_are_fitted_saved_and_predicted_by_name() {
         funigirls(&["fit", PANEL, "grade ~ x", "--family", "ordinal", "--hurdle", "z", "--json"]);
     assert_eq!(json(&refusal)["error"], "the ordinal family does not take --hurdle");
 }
+
+#[test]
+fn penalties_are_given_or_chosen() {
+    let fit = |flags: &[&str]| {
+        json(&funigirls(
+            &[&["fit", PANEL, "won ~ x + z + u + a", "--family", "binomial", "--json"], flags]
+                .concat(),
+        ))
+    };
+    // From glmnet with alpha = 0 and lambda = 0.1.
+    assert!(
+        (fit(&["--lambda", "0.1", "--alpha", "0"])["deviance"].as_f64().unwrap() - 1195.632114)
+            .abs()
+            < 1e-5
+    );
+    let (chosen, refitted) = (fit(&["--select", "lasso"]), fit(&["--select", "lasso", "--refit"]));
+    assert!(
+        chosen["coefficients"][0]["p_value"].is_null()
+            && refitted["deviance"].as_f64() < chosen["deviance"].as_f64()
+    );
+    assert!(fit(&["--select", "step", "--criterion", "cv"])["converged"] == true);
+    assert!(fit(&["--lambda", "-1"])["error"].as_str().unwrap().contains("negative"));
+}

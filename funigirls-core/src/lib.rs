@@ -78,8 +78,9 @@ pub use runtime::error::{Error, Result};
 pub use runtime::progress::Progress;
 pub use selection::{
     Average, BestSubsets, Contingency, Criterion, DevianceRow, DevianceTable, Direction,
-    EdgeSearch, Failure, Fits, Folds, Graph, LogLinear, Ranked, Ranking, SearchPath, Step,
-    Stepwise, Subsets, TestKind,
+    EdgeSearch, Failure, Fits, Folds, Graph, Inclusion, LogLinear, Penalised, PenalisedFit,
+    PenaltyPath, Ranked, Ranking, SearchPath, Selected, SelectedFit, Selection, Step, Stepwise,
+    Subsets, TestKind, Validation,
 };
 pub use store::{Save, SavedModel};
 #[cfg(feature = "csv")]

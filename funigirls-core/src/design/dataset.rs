@@ -17,6 +17,8 @@ pub(crate) struct Dataset<'a, R> {
     /// What a model reads besides its formula.
     pub required: Vec<Term<R>>,
     pub refuses_categories: bool,
+    /// The rows and weights of every design, where those are settled already.
+    pub settled: Option<Arc<Sample>>,
 }
 
 impl<R> Clone for Dataset<'_, R> {
@@ -27,6 +29,7 @@ impl<R> Clone for Dataset<'_, R> {
             prior: prior.clone(),
             frequency: frequency.clone(),
             required: required.clone(),
+            settled: self.settled.clone(),
             ..*self
         }
     }
@@ -40,7 +43,12 @@ impl<'a, R: Sync> Dataset<'a, R> {
             frequency: None,
             required: Vec::new(),
             refuses_categories: false,
+            settled: None,
         }
+    }
+
+    pub fn of_sample(sample: &Arc<Sample>) -> Self {
+        Self { settled: Some(sample.clone()), ..Self::new(Source::Columns(sample.table.clone())) }
     }
 
     pub fn design(&self, formula: &Formula<R>) -> Result<Design<R>> {
@@ -62,6 +70,9 @@ impl<'a, R: Sync> Dataset<'a, R> {
     }
 
     pub fn sample(&self, table: Frame, formulas: &[&Expansion]) -> Result<Arc<Sample>> {
+        if let Some(sample) = &self.settled {
+            return Ok(sample.clone());
+        }
         let expr = |term: &Term<R>| term.expr.clone();
         let weighting = Weighting {
             prior: self.prior.as_ref().map(expr),

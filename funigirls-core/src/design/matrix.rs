@@ -163,6 +163,48 @@ impl Matrix {
         rest
     }
 
+    /// Whether a column is made of the very same data as one of `other`.
+    pub fn shares_column(&self, column: usize, other: &Self, place: usize) -> bool {
+        let are_same = |a: &[Numbers], b: &[Numbers]| {
+            a.len() == b.len() && izip!(a, b).all(|(a, b)| a.as_ptr() == b.as_ptr())
+        };
+        match (&self.columns[column], &other.columns[place]) {
+            (Place::Dense(a), Place::Dense(b)) => {
+                let (a, b) = (&self.dense[*a], &other.dense[*b]);
+                are_same(&a.factors, &b.factors) && a.lookup == b.lookup
+            }
+            (Place::Cells(a, own), Place::Cells(b, theirs)) => {
+                let (a, b) = (&self.coded[*a], &other.coded[*b]);
+                own == theirs
+                    && a.codes == b.codes
+                    && are_same(a.multiplier.as_slice(), b.multiplier.as_slice())
+            }
+            _ => false,
+        }
+    }
+
+    /// These columns alone.
+    pub fn select(&self, columns: &[usize]) -> Self {
+        let mut chosen = Self {
+            intercept: self.intercept && columns.first() == Some(&0),
+            ..Self::empty(self.rows)
+        };
+        let mut blocks = vec![None; self.coded.len()];
+        for &column in columns {
+            match &self.columns[column] {
+                Place::Dense(index) => chosen.push_dense(self.dense[*index].clone()),
+                Place::Cells(block, cells) => {
+                    let block = *blocks[*block].get_or_insert_with(|| {
+                        chosen.coded.push(self.coded[*block].clone());
+                        chosen.coded.len() - 1
+                    });
+                    chosen.columns.push(Place::Cells(block, cells.clone()));
+                }
+            }
+        }
+        chosen
+    }
+
     /// Writes these rows of one column.
     pub fn fill(&self, column: usize, rows: Range<usize>, out: &mut [f64]) {
         match &self.columns[column] {

@@ -103,6 +103,8 @@ pub enum Warning {
     },
     /// A zero-inflated model finds no more zeros than its counts explain.
     NoExtraZeros,
+    /// The columns of a penalised fit can separate the successes from the failures.
+    SeparatedUnderPenalty,
     /// No fitted row has some categories of the response, so the model lacks them.
     #[non_exhaustive]
     EmptyCategories {
@@ -204,6 +206,10 @@ impl fmt::Display for Warning {
             Self::NoExtraZeros => write!(
                 f,
                 "there are no extra zeros, so the zero part's estimates are infinite and this is the fit of the counts alone"
+            ),
+            Self::SeparatedUnderPenalty => write!(
+                f,
+                "separation: these columns classify every row correctly, so only the penalty keeps the estimates finite"
             ),
             Self::Other(doubt) => f.write_str(doubt),
         }

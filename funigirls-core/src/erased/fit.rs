@@ -10,7 +10,7 @@ use crate::design::Design;
 use crate::engine::Warning;
 use crate::inference::{Residual, RowResults, Sandwich};
 use crate::model::prediction::{Prediction, Predicts};
-use crate::model::{Estimate, Estimates, Fitted, Misfit, Predictors, debug_fit};
+use crate::model::{Estimate, Estimates, Fitted, Misfit, Predictors, Tangent, debug_fit};
 
 /// A fit of any kind. It is cheap to clone.
 ///
@@ -114,6 +114,8 @@ erase! {
         fn dispersion() -> Option<f64>;
         fn estimates_dispersion() -> bool;
         fn n_parameters() -> usize;
+        fn effective_parameters() -> f64;
+        fn tangent() -> Option<Tangent>;
         fn n_obs() -> usize;
         fn rank() -> usize;
         fn df_residual() -> usize;

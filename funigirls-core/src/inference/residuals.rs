@@ -187,7 +187,7 @@ fn tanh_sinh() -> Vec<[f64; 3]> {
 
 impl RowMeans {
     /// The kinds that need nothing but the means.
-    pub(super) fn residuals(&self, kind: Residual) -> Result<Vec<f64>> {
+    pub(crate) fn residuals(&self, kind: Residual) -> Result<Vec<f64>> {
         Ok(match kind {
             Residual::Response => self.per_row(|row| self.raw(row)),
             Residual::Working => {
@@ -207,7 +207,7 @@ impl RowMeans {
             }
             _ => {
                 return Err(Error::Fit(format!(
-                    "{kind:?} residuals need rows that are independent"
+                    "{kind:?} residuals are not defined for this kind of fit"
                 )));
             }
         })

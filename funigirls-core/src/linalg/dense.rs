@@ -97,6 +97,22 @@ impl Factor {
         Inverse { factor: self.clone().into(), shifts: vec![0.0; self.size].into() }.full()
     }
 
+    /// The matrix that was factorised, unless some column was dropped or eliminated.
+    pub fn matrix(&self) -> Option<Mat<f64>> {
+        (self.dense.len() == self.size)
+            .then(|| product(self.lower.as_ref(), self.lower.transpose()))
+    }
+
+    /// `L⁻ᵀ`, with zeros for dropped columns. No column may be eliminated.
+    pub fn whitening(&self) -> Mat<f64> {
+        let mut matrix = Mat::zeros(self.size, self.size);
+        for (k, &column) in self.dense.iter().enumerate() {
+            let unit = (0..self.dense.len()).map(|j| f64::from(j == k)).collect();
+            matrix.col_as_slice_mut(column).copy_from_slice(&self.back_substitute(&[], unit));
+        }
+        matrix
+    }
+
     /// Replaces `values` with `L⁻¹` times them. No column may be dropped or eliminated.
     pub fn whiten_in_place(&self, values: faer::MatMut<f64>) {
         faer::linalg::triangular_solve::solve_lower_triangular_in_place(
@@ -119,6 +135,20 @@ impl Gram {
         };
         let columns = Vec::from_iter((0..width).map(column));
         Mat::from_fn(width, width, |i, j| columns[j][i])
+    }
+}
+
+impl View<'_> {
+    /// X'WX, written out.
+    pub fn cross_products(&self, weights: Option<&[f64]>) -> Mat<f64> {
+        let gram = self.fold(
+            || Gram::new(self, Precision::Double),
+            |gram, block, [ones]| {
+                ones.fill(1.0);
+                gram.add(block, weights.map_or(ones, |own| &own[block.rows.clone()]));
+            },
+        );
+        gram.to_dense(self)
     }
 }
 

@@ -3,6 +3,7 @@
 mod basis;
 mod block;
 mod cholesky;
+mod columnwise;
 mod covariance;
 mod dense;
 pub(crate) mod elementary;
@@ -12,11 +13,13 @@ mod gram;
 mod kernels;
 mod pass;
 mod scratch;
+mod triangle;
 mod view;
 
 pub(crate) use basis::Basis;
 pub(crate) use block::Block;
 pub(crate) use cholesky::Factor;
+pub(crate) use columnwise::{add_dots, add_multiples, long_dot, weighted_squares};
 pub(crate) use covariance::Inverse;
 pub(crate) use dense::{
     aliased, congruent, cross_products, eigenvalues, product, regress, submatrix, times,
@@ -25,6 +28,7 @@ pub(crate) use gram::{Gram, Precision};
 pub(crate) use kernels::{combine, least, sum, sum_of_squares};
 pub(crate) use pass::{Merge, Total};
 pub(crate) use scratch::BLOCK_ROWS;
+pub(crate) use triangle::Triangle;
 pub(crate) use view::View;
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {

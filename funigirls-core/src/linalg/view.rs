@@ -89,6 +89,11 @@ impl<'a> View<'a> {
         self.starts[self.matrix.coded.len()]
     }
 
+    /// A column that needs neither working out nor centring.
+    pub fn plain_column(&self, column: usize) -> Option<&'a [f64]> {
+        if let Place::Dense(index) = self.matrix.columns[column] { self.plain[index] } else { None }
+    }
+
     /// The stored columns that make up one of the design's, with their weights.
     pub(super) fn parts(&self, column: usize) -> impl Iterator<Item = (usize, f64)> {
         let (dense, start, cells) = match &self.matrix.columns[column] {

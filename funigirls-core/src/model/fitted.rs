@@ -120,6 +120,11 @@ pub trait Fitted: Clone + Send + Sync {
         self.rank() + self.parameters().len() + usize::from(self.estimates_dispersion())
     }
 
+    /// The same where a penalty makes an estimate count for less than one.
+    fn effective_parameters(&self) -> f64 {
+        self.n_parameters() as f64
+    }
+
     /// The residual degrees of freedom.
     fn df_residual(&self) -> usize {
         self.n_obs().saturating_sub(self.rank())
@@ -149,6 +154,12 @@ pub trait Fitted: Clone + Send + Sync {
     /// All the linear predictors, if the design's is not the only one.
     #[doc(hidden)]
     fn other_predictors(&self) -> Option<&super::Predictors> {
+        None
+    }
+
+    /// What bounds the deviances of the models within this one, if anything does.
+    #[doc(hidden)]
+    fn tangent(&self) -> Option<super::Tangent> {
         None
     }
 
@@ -200,13 +211,13 @@ pub trait Fitted: Clone + Send + Sync {
 
     /// Akaike's information criterion.
     fn aic(&self) -> Option<f64> {
-        Some(2.0 * self.n_parameters() as f64 - 2.0 * self.log_likelihood()?)
+        Some(2.0 * self.effective_parameters() - 2.0 * self.log_likelihood()?)
     }
 
     /// Schwarz's Bayesian information criterion.
     fn bic(&self) -> Option<f64> {
         Some(
-            (self.n_obs() as f64).ln() * self.n_parameters() as f64
+            (self.n_obs() as f64).ln() * self.effective_parameters()
                 - 2.0 * self.log_likelihood()?,
         )
     }

@@ -12,6 +12,7 @@ mod predictors;
 mod probability;
 pub(crate) mod refit;
 mod sums;
+mod tangent;
 mod unknowns;
 pub(crate) mod working;
 
@@ -28,3 +29,5 @@ pub(crate) use unknowns::{Options, Unknowns, check_enough};
 pub(crate) use sums::BlockTerms;
 
 pub use probability::Choice;
+
+pub(crate) use tangent::Tangent;

@@ -10,6 +10,7 @@ pub(crate) mod grouped;
 pub(crate) mod latent;
 pub(crate) mod likelihood;
 pub(crate) mod parametric;
+pub(crate) mod penalised;
 pub(crate) mod repeated;
 
 pub(crate) mod zeros;

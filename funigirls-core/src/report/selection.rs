@@ -7,8 +7,11 @@ use itertools::Itertools;
 use super::summary::digits;
 use super::table::{Table, fixed, number, p_value};
 use crate::model::Fitted;
+use crate::runtime::order::Order;
 use crate::runtime::output::Printable;
-use crate::selection::{DevianceTable, Ranking, SearchPath, TestKind};
+use crate::selection::{
+    DevianceTable, Inclusion, PenaltyPath, Ranking, SearchPath, TestKind, Validation,
+};
 
 impl<F: Fitted> Display for Ranking<F> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -26,7 +29,7 @@ impl<F: Fitted> Display for Ranking<F> {
             }
             table.row([
                 label,
-                fit.n_parameters().to_string(),
+                ((10.0 * fit.effective_parameters()).round() / 10.0).to_string(),
                 number(fit.deviance(), digits(f)),
                 fixed(row.score(), 2),
                 fixed(row.difference(), 2),
@@ -39,6 +42,14 @@ impl<F: Fitted> Display for Ranking<F> {
                 f,
                 "not ranked: {}",
                 Printable(format!("{}: {}", failure.candidate(), failure.error()))
+            )?;
+        }
+        if let Some(bound) = self.bound() {
+            writeln!(
+                f,
+                "UNPROVEN: the search reached its limit of work; these are the best so far, and none has {} below {}",
+                self.criterion(),
+                fixed(bound, 2)
             )?;
         }
         write!(f, "{} observations", self.best().n_obs())?;
@@ -94,5 +105,59 @@ impl Display for DevianceTable {
             table.row(model.into_iter().chain(test.into_iter().flatten()));
         }
         table.fmt(f)
+    }
+}
+
+impl<R> Display for PenaltyPath<R> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let mut table = Table::new(["lambda", "columns", "deviance"]);
+        for fit in self {
+            table.row([
+                number(fit.lambda(), digits(f)),
+                fit.standardised_coefficients().len().to_string(),
+                number(fit.deviance(), digits(f)),
+            ]);
+        }
+        write!(f, "{table}")?;
+        let doubt = self.iter().find(|fit| !fit.converged()).or(self.last());
+        doubt.into_iter().try_for_each(|fit| {
+            fit.warnings().iter().try_for_each(|own| {
+                write!(f, "\nwarning: at lambda {}: {own}", number(fit.lambda(), digits(f)))
+            })
+        })
+    }
+}
+
+impl<R> Display for Validation<R> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let mut table = Table::new(["", "lambda", "columns", "loss", "std. error"]);
+        for (name, fit) in [("best", self.best()), ("within one error", self.within_one_error())] {
+            let k = self.path().iter().position(|own| own.lambda() == fit.lambda()).unwrap_or(0);
+            let [lambda, loss, error] = [fit.lambda(), self.losses()[k], self.std_errors()[k]]
+                .map(|own| number(own, digits(f)));
+            table.row([
+                name.into(),
+                lambda,
+                fit.standardised_coefficients().len().to_string(),
+                loss,
+                error,
+            ]);
+        }
+        table.fmt(f)
+    }
+}
+
+/// The terms that were ever chosen, the commonest first.
+impl Display for Inclusion {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let mut table = Table::new(["term", "chosen"]);
+        for (term, share) in self.iter().filter(|own| own.1 > 0.0).rising(|own| -own.1) {
+            table.row([term.clone(), fixed(*share, 2)]);
+        }
+        write!(f, "{table}")?;
+        if self.n_failed() > 0 {
+            write!(f, "\n{} of the resamples failed", self.n_failed())?;
+        }
+        Ok(())
     }
 }

@@ -6,8 +6,9 @@ use super::table::{Table, fixed, number, p_value};
 use crate::erased::AnyFit;
 use crate::model::glm::Fit;
 use crate::model::kit::{Specification, SpecifiedFit};
-use crate::model::{Estimate, Estimates, Fitted, Interval};
+use crate::model::{Estimate, Estimates, Fitted, Interval, Model};
 use crate::runtime::output::Printable;
+use crate::selection::{PenalisedFit, SelectedFit};
 
 /// The precision asked for, as in `{fit:.8}`, is the number of significant digits.
 pub(super) fn digits(f: &Formatter<'_>) -> usize {
@@ -15,6 +16,25 @@ pub(super) fn digits(f: &Formatter<'_>) -> usize {
 }
 
 fn table(estimates: &[Estimate], digits: usize) -> Table {
+    // Penalised estimates have no errors, and most may be zero.
+    if estimates.iter().all(|own| own.std_error().is_none() && own.df().is_none())
+        && estimates.iter().any(|own| own.value().is_some())
+    {
+        let (mut table, zeros) = (
+            Table::new(["", "estimate"]),
+            estimates.iter().filter(|own| own.value() == Some(0.0)).count(),
+        );
+        for row in estimates.iter().filter(|own| zeros <= 10 || own.value() != Some(0.0)) {
+            table.row([
+                row.name().to_owned(),
+                row.value().map_or("aliased".into(), |own| number(own, digits)),
+            ]);
+        }
+        if zeros > 10 {
+            table.row([format!("{zeros} others"), "0".into()]);
+        }
+        return table;
+    }
     let statistic =
         if estimates.iter().any(|estimate| estimate.df().is_some()) { "t" } else { "z" };
     let mut table = Table::new(["", "estimate", "std. error", statistic, "p"]);
@@ -121,6 +141,18 @@ impl<R> Display for Fit<R> {
 }
 
 impl<S: Specification, R> Display for SpecifiedFit<S, R> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        summarise(self, f)
+    }
+}
+
+impl<R> Display for PenalisedFit<R> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        summarise(self, f)
+    }
+}
+
+impl<M: Model<R> + Send, R> Display for SelectedFit<M, R> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         summarise(self, f)
     }

@@ -53,9 +53,9 @@ impl Penalty {
         }
     }
 
-    /// It never falls as `parameters` grows. `like` is any fit of the same model and rows.
-    pub fn charge(self, parameters: usize, like: &impl Fitted) -> f64 {
-        let (k, n) = (parameters as f64, like.n_obs() as f64);
+    /// It never falls as the count of parameters grows. `like` is any fit of the same model and rows.
+    pub fn charge(self, k: f64, like: &impl Fitted) -> f64 {
+        let n = like.n_obs() as f64;
         match self {
             Self::Aic => 2.0 * k,
             Self::Aicc if n > k + 1.0 => 2.0 * k * n / (n - k - 1.0),
@@ -171,7 +171,7 @@ impl<F: Fitted> Criterion<F> {
     pub fn score(&self, fit: &F) -> Result<f64> {
         let score = match &self.rule {
             Rule::Penalised(penalty) => {
-                penalty.misfit(fit)? + penalty.charge(fit.n_parameters(), fit)
+                penalty.misfit(fit)? + penalty.charge(fit.effective_parameters(), fit)
             }
             Rule::Closure(score) => score(fit)?,
         };
@@ -194,7 +194,9 @@ impl<F: Fitted> Criterion<F> {
                 if holds =>
             {
                 let change = (fit.deviance() - current.deviance()) / dispersion;
-                Ok(penalty.misfit(current)? + change + penalty.charge(fit.n_parameters(), fit))
+                Ok(penalty.misfit(current)?
+                    + change
+                    + penalty.charge(fit.effective_parameters(), fit))
             }
             _ => self.score(fit),
         }

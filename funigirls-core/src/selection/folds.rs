@@ -8,7 +8,7 @@ use rand::seq::SliceRandom;
 
 use super::Criterion;
 use crate::data::Frame;
-use crate::design::{Dataset, Design};
+use crate::design::{Dataset, Design, Rows};
 use crate::formula::Term;
 use crate::model::{Fitted, Fitter, Model};
 use crate::runtime::parallel;
@@ -59,14 +59,24 @@ impl<R: Sync> Folds<R> {
     }
 
     fn deal(&self, mut data: Dataset<R>) -> Result<Vec<usize>> {
-        data.required = self.strata.iter().chain(&self.groups).cloned().collect();
+        data.required = self.variables();
         let table = data.table(&[])?;
+        self.deal_rows(&table, &Rows::all(table.n_rows()))
+    }
+
+    pub(super) fn variables(&self) -> Vec<Term<R>> {
+        self.strata.iter().chain(&self.groups).cloned().collect()
+    }
+
+    /// Deals some of a table's rows. The others are said to be in the first fold.
+    pub(super) fn deal_rows(&self, table: &Frame, rows: &Rows) -> Result<Vec<usize>> {
         let codes = |term: &Option<Term<R>>| {
-            let column = term.as_ref().map(|term| crate::design::evaluate(&table, &term.expr));
+            let column = term.as_ref().map(|term| crate::design::evaluate(table, &term.expr));
             Ok::<_, Error>(column.transpose()?.map(|column| column.to_factor().codes))
         };
         let (strata, groups) = (codes(&self.strata)?, codes(&self.groups)?);
-        let by_group = (0..table.n_rows())
+        let by_group = rows
+            .iter()
             .into_group_map_by(|&row| groups.as_ref().map_or(row, |codes| codes[row] as usize));
         let mut units = by_group.into_values().sorted().collect_vec();
         if !(2..=units.len()).contains(&self.count) {
@@ -99,10 +109,10 @@ impl<M: Model<R> + Send + 'static, R: Sync> Fitter<'_, M, R> {
     /// [`log_loss`](Model::log_loss).
     pub fn cross_validation(&self, folds: &Folds<R>) -> Result<Criterion<M::Fit>> {
         let groups = folds.groups.clone().or_else(|| self.model.dependent_groups());
-        let folds = Folds { groups, strata: folds.strata.clone(), ..*folds };
+        let folds = Folds { groups, ..folds.clone() };
         let assigned = folds.deal(self.data.clone())?;
         let validation =
-            Arc::new(Validation { model: self.model.clone(), count: folds.count, assigned });
+            Arc::new(Validator { model: self.model.clone(), count: folds.count, assigned });
         let by = |name, is_common| {
             let validation = validation.clone();
             Criterion::fallible(name, move |fit| validation.total(fit, is_common)).without_weights()
@@ -112,14 +122,14 @@ impl<M: Model<R> + Send + 'static, R: Sync> Fitter<'_, M, R> {
     }
 }
 
-struct Validation<M> {
+struct Validator<M> {
     model: M,
     count: usize,
     /// The fold of each row of the data.
     assigned: Vec<usize>,
 }
 
-impl<M> Validation<M> {
+impl<M> Validator<M> {
     fn total<R>(&self, fit: &M::Fit, is_common: bool) -> Result<f64>
     where
         M: Model<R>,
@@ -161,6 +171,12 @@ impl<M> Validation<M> {
             }
         });
         losses.into_iter().sum()
+    }
+}
+
+impl<R> Clone for Folds<R> {
+    fn clone(&self) -> Self {
+        Self { strata: self.strata.clone(), groups: self.groups.clone(), ..*self }
     }
 }
 

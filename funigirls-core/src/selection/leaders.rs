@@ -1,6 +1,6 @@
 //! The best few candidates so far, in memory that does not grow with the rest.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 /// The `count` lowest scores, overall or for each number of terms.
 pub(super) struct Leaders<T> {
@@ -33,6 +33,28 @@ impl<T> Leaders<T> {
         if let Some(&(bar, _)) = group.get(self.count - 1) {
             self.bars[if self.by_size { size..=size } else { self.sizes.clone() }].fill(bar);
         }
+    }
+
+    /// The bars of these sizes, as far as a larger model could pass one that a smaller does not.
+    #[inline]
+    pub fn bars_of(&self, sizes: Range<usize>) -> &[f64] {
+        let end = if self.by_size {
+            sizes.end
+        } else {
+            sizes.end.min(sizes.start.max(*self.sizes.start()) + 1)
+        };
+        &self.bars[sizes.start..end]
+    }
+
+    pub fn best(&self) -> f64 {
+        self.groups.iter().flatten().map(|own| own.0).fold(f64::INFINITY, f64::min)
+    }
+
+    pub fn has(&self, candidate: &T) -> bool
+    where
+        T: PartialEq,
+    {
+        self.groups.iter().flatten().any(|own| own.1 == *candidate)
     }
 
     pub fn into_scored(self) -> Vec<(f64, T)> {

@@ -1,6 +1,7 @@
 //! Lists of models, comparisons between them, and searches. All of it is written against
 //! [`Model`](crate::Model) and [`Fitted`](crate::Fitted).
 
+mod anchored;
 mod anova;
 mod average;
 mod branch;
@@ -12,8 +13,11 @@ mod generate;
 mod graph;
 mod leaders;
 mod list;
+mod penalised;
 mod ranking;
+mod selected;
 mod space;
+mod stability;
 mod stepwise;
 mod subsets;
 mod trees;
@@ -31,3 +35,7 @@ pub use ranking::{Failure, Ranked, Ranking};
 pub use stepwise::Stepwise;
 pub use subsets::BestSubsets;
 pub use walk::{Direction, SearchPath, Step};
+
+pub use penalised::{Penalised, PenalisedFit, PenaltyPath, Validation};
+pub use selected::{Selected, SelectedFit};
+pub use stability::{Inclusion, Selection};

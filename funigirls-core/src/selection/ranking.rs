@@ -80,6 +80,7 @@ pub struct Ranking<F> {
     pub(super) failures: Arc<[Failure]>,
     pub(crate) n_failed: usize,
     pub(crate) n_lost: usize,
+    pub(super) bound: Option<f64>,
 }
 
 impl<F: Fitted> Ranking<F> {
@@ -147,12 +148,19 @@ impl<F: Fitted> Ranking<F> {
             failures: Arc::default(),
             n_failed: 0,
             n_lost: 0,
+            bound: None,
         })
     }
 
     /// The fit with the lowest score.
     pub fn best(&self) -> &F {
         &self.rows[0].fit
+    }
+
+    /// If a search reached its limit of work, so that these fits are not proved the best: a score that
+    /// no candidate is below.
+    pub fn bound(&self) -> Option<f64> {
+        self.bound
     }
 
     /// The name of the criterion.

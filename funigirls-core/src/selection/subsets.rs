@@ -5,6 +5,7 @@ use std::ops::{Bound, ControlFlow, RangeBounds};
 
 use itertools::Itertools;
 
+use super::anchored::Anchored;
 use super::branch::{Branching, Fixed, Set, Tree, members};
 use super::criterion::is_saturated;
 use super::leaders::Leaders;
@@ -17,11 +18,12 @@ use crate::runtime::parallel;
 use crate::runtime::progress::{Progress, Watcher};
 use crate::{Error, Result};
 
-/// The most candidates, by default: when each is fitted, when fits give bounds, and when one
-/// cross-product matrix does.
+/// The most candidates, by default, when each is fitted and when most bounds need a fit.
 const MOST_ENUMERATED: u128 = 1 << 20;
 const MOST_REFITTED: u128 = 1 << 30;
-const MOST_SWEPT: u128 = 1 << 52;
+/// With fewer rows than this for each column, the quadratic of a GLM gives weak bounds.
+const ROWS_A_COLUMN: usize = 10;
+const MOST_WORK: u64 = 1 << 29;
 /// How many candidates are fitted, and held, at once.
 const BATCH: usize = 256;
 /// Failures past so many are only counted, so that memory does not grow with the candidates.
@@ -37,6 +39,7 @@ pub struct BestSubsets<'a, M: Model<R>, R> {
     sizes: (Bound<usize>, Bound<usize>),
     criterion: Criterion<M::Fit>,
     limit: Option<u128>,
+    most_work: u64,
     watcher: Watcher<'a>,
 }
 
@@ -64,6 +67,7 @@ impl<'a, M: Model<R>, R: Sync> Fitter<'a, M, R> {
             sizes: (Bound::Unbounded, Bound::Unbounded),
             criterion: Criterion::aic(),
             limit: None,
+            most_work: MOST_WORK,
             watcher: Watcher::default(),
         }
     }
@@ -86,10 +90,18 @@ impl<'a, M: Model<R>, R: Sync> BestSubsets<'a, M, R> {
         Self { criterion, ..self }
     }
 
-    /// Refuses to search among more candidates than this. The default is 2⁵² for least squares,
-    /// 2³⁰ for other searches that can prune, and 2²⁰ for those that cannot.
+    /// Refuses to search among more candidates than this. By default there is no such limit for least
+    /// squares, nor for a binomial or Poisson model with its own link and ten rows for each column. It
+    /// is 2³⁰ for other searches that can prune, and 2²⁰ for those that cannot.
     pub fn limit(self, candidates: u128) -> Self {
         Self { limit: Some(candidates), ..self }
+    }
+
+    /// Stops a search that prunes after this much work, with the best so far and a
+    /// [`bound`](Ranking::bound). A model whose misfit comes from cross-products counts 1, and one that
+    /// is fitted 4096. The default is 2²⁹.
+    pub fn most_work(self, work: u64) -> Self {
+        Self { most_work: work, ..self }
     }
 
     /// Calls `report` now and then. If it breaks, the search ends in `Error::Cancelled`.
@@ -117,22 +129,41 @@ impl<'a, M: Model<R>, R: Sync> BestSubsets<'a, M, R> {
             ));
         }
         let pool = self.fitter.pool(&subsets.space.formula)?;
-        let Self { criterion, limit, watcher, .. } = self;
-        let mut search =
-            Search { pool, subsets, criterion, watcher, limit, candidates, count, by_size };
+        let Self { criterion, limit, most_work, watcher, .. } = self;
+        let mut search = Search {
+            pool,
+            subsets,
+            criterion,
+            watcher,
+            limit,
+            most_work,
+            candidates,
+            count,
+            by_size,
+        };
         let ranking = match search.prune()? {
-            Some(winners) => {
-                let formulas = winners
-                    .into_iter()
-                    .map(|(_, terms)| Ok(search.subsets.space.formula_of(members(terms))));
-                let fits: Vec<_> =
-                    search.pool.fit_all(&formulas.collect_vec()).into_iter().try_collect()?;
-                Ranking::new(&fits, &search.criterion)?
+            Some(Pruned { winners, full, shortfall }) => {
+                let (pool, space) = (&search.pool, &search.subsets.space);
+                let fits = parallel::map(winners, |(_, terms)| {
+                    pool.fit(space.formula_of(members(terms)), Some(&full))
+                });
+                let ranking = Ranking::new(
+                    &fits.into_iter().try_collect::<_, Vec<_>, _>()?,
+                    &search.criterion,
+                )?;
+                Ranking { bound: shortfall.map(|own| ranking[0].score() + own), ..ranking }
             }
             None => search.enumerate()?,
         };
         search.watcher.report(0, Some(1.0)).map(|()| ranking)
     }
+}
+
+struct Pruned<F> {
+    winners: Vec<(f64, Set)>,
+    full: F,
+    /// If the search was cut short, the least that another model's score could be above the best's.
+    shortfall: Option<f64>,
 }
 
 struct Search<'a, 'w, M: Model<R>, R> {
@@ -141,6 +172,7 @@ struct Search<'a, 'w, M: Model<R>, R> {
     criterion: Criterion<M::Fit>,
     watcher: Watcher<'w>,
     limit: Option<u128>,
+    most_work: u64,
     candidates: u128,
     count: usize,
     by_size: bool,
@@ -170,7 +202,7 @@ impl<M: Model<R>, R> Search<'_, '_, M, R> {
     }
 
     /// The winners by branch and bound, if there are bounds and they are worth having.
-    fn prune(&mut self) -> Result<Option<Vec<(f64, Set)>>> {
+    fn prune(&mut self) -> Result<Option<Pruned<M::Fit>>> {
         let (space, optimum) = (&self.subsets.space, self.pool.model.optimum());
         // The tree starts from the full model, which is far from a few small candidates.
         let is_worthwhile =
@@ -180,7 +212,7 @@ impl<M: Model<R>, R> Search<'_, '_, M, R> {
         else {
             return Ok(None);
         };
-        self.check_size(if optimum == Optimum::LeastSquares { MOST_SWEPT } else { MOST_REFITTED })?;
+        self.check_size(u128::MAX)?;
         let full = self.pool.fit(space.formula.clone(), None).ok();
         let full =
             full.filter(|full| full.converged() && full.design().encoded.has_stable_coding());
@@ -192,18 +224,44 @@ impl<M: Model<R>, R> Search<'_, '_, M, R> {
             return Ok(None);
         };
 
-        let (mut leaders, forced) = (self.leaders(), &self.subsets.choices.forced);
-        let sweeps = (optimum == Optimum::LeastSquares).then(|| Sweeps::new(&full, penalty));
-        if let Some((tree, root)) = sweeps.flatten() {
-            let root = Root { node: root, misfit: full.deviance(), fit: &full, forced };
-            root.branch(tree, &space.margins, &mut leaders, &mut self.watcher)?;
-        } else {
+        let (mut leaders, mut guesses) = (self.leaders(), self.leaders());
+        let refits = || Refits { pool: &self.pool, space, penalty, full: &full };
+        let is_linear = optimum == Optimum::LeastSquares;
+        let sweeps = is_linear.then(|| Sweeps::new(&full, penalty)).flatten();
+        let anchored = (!is_linear).then(|| Anchored::new(refits(), misfit)).flatten();
+        if !is_linear && (anchored.is_none() || full.n_obs() < ROWS_A_COLUMN * full.rank()) {
             self.check_size(MOST_REFITTED)?;
-            let tree = Refits { pool: &self.pool, space, penalty, full: &full };
-            let root = Root { node: (full.clone(), misfit), misfit, fit: &full, forced };
-            root.branch(tree, &space.margins, &mut leaders, &mut self.watcher)?;
         }
-        Ok(Some(leaders.into_scored()))
+        let mut root =
+            Root { misfit, fit: &full, subsets: &self.subsets, most_work: self.most_work };
+        let watcher = &mut self.watcher;
+        let shortfall = if let Some((tree, node)) = sweeps {
+            root.misfit = full.deviance();
+            root.branch(tree, &node, &mut leaders, watcher)?.1
+        } else if let Some((mut tree, node)) = anchored {
+            // The quadratic's own winners are fitted first, so that the proof starts from high bars.
+            tree.is_trusting = true;
+            let mut tree = Root { most_work: root.most_work / 8, ..root }
+                .branch(tree, &node, &mut guesses, watcher)?
+                .0;
+            let guesses = parallel::map(guesses.into_scored(), |(_, terms)| {
+                (terms, refits().fit(terms, &full))
+            });
+            for (terms, (misfit, fit)) in
+                guesses.into_iter().filter_map(|own| Some((own.0, own.1?)))
+            {
+                leaders.offer(
+                    tree.score(misfit, fit.n_parameters()),
+                    terms.count_ones() as usize,
+                    terms,
+                );
+            }
+            tree.is_trusting = false;
+            root.branch(tree, &node, &mut leaders, watcher)?.1
+        } else {
+            root.branch(refits(), &(full.clone(), misfit), &mut leaders, watcher)?.1
+        };
+        Ok(Some(Pruned { winners: leaders.into_scored(), full, shortfall }))
     }
 
     fn enumerate(&mut self) -> Result<Ranking<M::Fit>> {
@@ -245,21 +303,22 @@ impl<M: Model<R>, R> Search<'_, '_, M, R> {
 }
 
 /// The full model, as the top of a tree.
-struct Root<'a, N, F> {
-    node: N,
+struct Root<'a, F: Fitted> {
     misfit: f64,
     fit: &'a F,
-    forced: &'a [bool],
+    subsets: &'a Subsets<F::Row>,
+    most_work: u64,
 }
 
-impl<N, F: Fitted> Root<'_, N, F> {
-    fn branch(
-        self,
-        tree: impl Tree<Node = N>,
-        margins: &[Vec<usize>],
+impl<F: Fitted> Root<'_, F> {
+    /// Gives the tree back, with the shortfall of a search that was cut short.
+    fn branch<T: Tree>(
+        &self,
+        tree: T,
+        node: &T::Node,
         leaders: &mut Leaders<Set>,
         watcher: &mut Watcher,
-    ) -> Result<()> {
+    ) -> Result<(T, Option<f64>)> {
         // With aliasing, a term may add no parameter at all.
         let is_aliased = self.fit.rank() < self.fit.coefficients().len();
         let terms = &self.fit.design().encoded.terms;
@@ -271,12 +330,20 @@ impl<N, F: Fitted> Root<'_, N, F> {
             flags.iter().rev().fold(0, |set: Set, &flag| set << 1 | Set::from(flag))
         };
         let all = set(&vec![true; terms.len()]);
-        let mut branching = Branching::new(tree, margins, widths, leaders, watcher);
-        if self.misfit.is_finite() {
+        let is_new = self.misfit.is_finite() && !leaders.has(&all);
+        let mut branching =
+            Branching::new(tree, &self.subsets.space.margins, widths, leaders, watcher);
+        branching.most_work = self.most_work;
+        if is_new {
             branching.offer(all, self.misfit, self.fit.n_parameters());
         }
-        let fixed = branching.fix(Fixed { terms: 0, parameters }, set(self.forced));
-        branching.visit(&self.node, all, fixed, 1.0)
+        let fixed =
+            branching.fix(Fixed { terms: 0, parameters }, set(&self.subsets.choices.forced));
+        branching.visit(node, all, fixed, 1.0)?;
+        let Branching { tree, abandoned, .. } = branching;
+        let shortfall =
+            abandoned.is_finite().then(|| tree.difference(leaders.best(), abandoned).min(0.0));
+        Ok((tree, if abandoned == f64::NEG_INFINITY { Some(abandoned) } else { shortfall }))
     }
 }
 

@@ -13,12 +13,27 @@ use crate::linalg::Factor;
 use crate::model::{Fitted, Model};
 use crate::runtime::parallel;
 
+/// Roughly, in models whose misfit comes from cross-products.
+pub(super) const WORK_OF_A_FIT: u64 = 4096;
+
 /// Fits every node, from its parent's estimates.
 pub(super) struct Refits<'a, M: Model<R>, R> {
     pub pool: &'a Pool<'a, M>,
     pub space: &'a Space<R>,
     pub penalty: Penalty,
     pub full: &'a M::Fit,
+}
+
+impl<M: Model<R>, R> Refits<'_, M, R> {
+    /// A subset's misfit and fit, if it has them.
+    pub fn fit(&self, terms: Set, neighbour: &M::Fit) -> Option<(f64, M::Fit)> {
+        let fit = self
+            .pool
+            .fit(self.space.formula_of(members(terms)), Some(neighbour))
+            .ok()
+            .filter(Fitted::converged)?;
+        Some((self.penalty.misfit(&fit).ok()?, fit))
+    }
 }
 
 impl<M: Model<R>, R> Tree for Refits<'_, M, R> {
@@ -32,14 +47,11 @@ impl<M: Model<R>, R> Tree for Refits<'_, M, R> {
         (parent, bound): &Self::Node,
         terms: Set,
         drops: impl Iterator<Item = (usize, Set)>,
-    ) -> Vec<Child<M::Fit>> {
-        parallel::map(drops.collect(), |(term, dropped)| {
+        out: &mut Vec<Child<M::Fit>>,
+    ) {
+        *out = parallel::map(drops.collect(), |(term, dropped)| {
             let terms = terms & !dropped;
-            let fit = self.pool.fit(self.space.formula_of(members(terms)), Some(parent)).ok();
-            match fit
-                .filter(Fitted::converged)
-                .and_then(|fit| Some((self.penalty.misfit(&fit).ok()?, fit)))
-            {
+            match self.fit(terms, parent) {
                 Some((misfit, fit)) => Child {
                     term,
                     terms,
@@ -59,7 +71,11 @@ impl<M: Model<R>, R> Tree for Refits<'_, M, R> {
     }
 
     fn score(&self, misfit: f64, parameters: usize) -> f64 {
-        misfit + self.penalty.charge(parameters, self.full)
+        misfit + self.penalty.charge(parameters as f64, self.full)
+    }
+
+    fn work(&self, tried: u64) -> u64 {
+        tried.saturating_mul(WORK_OF_A_FIT)
     }
 }
 
@@ -68,16 +84,17 @@ pub(super) struct Sweeps {
     widths: Vec<usize>,
     /// A criterion n·ln(RSS) + charge orders models as RSS times these does, by parameters.
     inflations: Vec<f64>,
+    per_logarithm: f64,
 }
 
 /// For the terms that may still be dropped, their block of the inverse. It is bordered, in row and
 /// column 0, by their coefficients and minus the residual sum of squares.
 pub(super) struct Swept {
     /// The terms, in order.
-    free: Set,
-    order: usize,
-    values: Vec<f64>,
-    parameters: usize,
+    pub free: Set,
+    pub order: usize,
+    pub values: Vec<f64>,
+    pub parameters: usize,
 }
 
 /// Below this pivot, repeated sweeps could misorder models that are close.
@@ -102,10 +119,11 @@ impl Sweeps {
             (i, j) => inverse(i - 1, j - 1),
         });
         let inflation =
-            |k| (penalty.charge(k, full) * penalty.divisor() / full.n_obs() as f64).exp();
+            |k| (penalty.charge(k as f64, full) * penalty.divisor() / full.n_obs() as f64).exp();
         let sweeps = Self {
             widths: terms.iter().map(|term| term.columns.len()).collect(),
             inflations: (0..=full.n_parameters()).map(inflation).collect(),
+            per_logarithm: full.n_obs() as f64 / penalty.divisor(),
         };
         let free = Set::MAX >> (Set::BITS as usize - terms.len());
         Some((
@@ -127,7 +145,7 @@ impl Sweeps {
         })
     }
 
-    fn sweep(&self, node: &Swept, dropped: Set, free: Set) -> Swept {
+    pub fn sweep(&self, node: &Swept, dropped: Set, free: Set) -> Swept {
         let mut rows = Vec::with_capacity(node.order);
         let mut take = |set: Set| {
             self.places(node)
@@ -138,6 +156,11 @@ impl Sweeps {
         take(dropped);
         rows.insert(0, 0);
         let removed: usize = members(dropped).map(|term| self.widths[term]).sum();
+        if removed == 0 {
+            let values =
+                rows.iter().flat_map(|i| rows.iter().map(move |j| node.values[i * node.order + j]));
+            return Swept { free, order: rows.len(), values: values.collect(), ..*node };
+        }
         let mut order = rows.len() - 1;
         let mut values = eliminate_last(&node.values, node.order, &rows);
         for _ in 1..removed {
@@ -170,9 +193,10 @@ impl Tree for Sweeps {
         node: &Swept,
         terms: Set,
         drops: impl Iterator<Item = (usize, Set)>,
-    ) -> Vec<Child<()>> {
+        children: &mut Vec<Child<()>>,
+    ) {
         let mut places = self.places(node);
-        let mut children = Vec::with_capacity(node.order);
+
         for (term, dropped) in drops {
             let (rss, parameters) = match places.find(|place| place.0 == term) {
                 Some((_, rows)) if dropped == 1 << term && rows.len() == 1 => {
@@ -193,7 +217,6 @@ impl Tree for Sweeps {
                 payload: (),
             });
         }
-        children
     }
 
     fn descend(&self, node: &Swept, dropped: Set, _: Child<()>, free: Set) -> Swept {
@@ -203,5 +226,9 @@ impl Tree for Sweeps {
     #[inline]
     fn score(&self, rss: f64, parameters: usize) -> f64 {
         rss * self.inflations[parameters]
+    }
+
+    fn difference(&self, from: f64, to: f64) -> f64 {
+        self.per_logarithm * (to / from).ln()
     }
 }

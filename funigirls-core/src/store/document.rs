@@ -46,6 +46,9 @@ pub(crate) struct Statistics {
     pub n_obs: usize,
     pub n_missing: usize,
     pub n_parameters: usize,
+    /// Where a penalty makes them count for less.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub effective_parameters: Option<Number>,
     pub df_residual: usize,
     pub converged: bool,
 }

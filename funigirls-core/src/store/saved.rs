@@ -56,6 +56,9 @@ pub trait Save: Predicts {
             n_obs: self.n_obs(),
             n_missing: self.design().n_missing(),
             n_parameters: self.n_parameters(),
+            effective_parameters: Some(self.effective_parameters())
+                .filter(|&own| own != self.n_parameters() as f64)
+                .map(Number),
             df_residual: self.df_residual(),
             converged: self.converged(),
         };
@@ -212,7 +215,12 @@ impl<R> SavedModel<R> {
 
     /// Akaike's information criterion.
     pub fn aic(&self) -> Option<f64> {
-        Some(2.0 * self.document.statistics.n_parameters as f64 - 2.0 * self.log_likelihood()?)
+        let document::Statistics { n_parameters, effective_parameters, .. } =
+            self.document.statistics;
+        Some(
+            2.0 * effective_parameters.map_or(n_parameters as f64, |own| own.0)
+                - 2.0 * self.log_likelihood()?,
+        )
     }
 
     /// The dispersion.

@@ -213,6 +213,7 @@ impl Layout {
             n_missing: first.n_missing,
             n_parameters: rank + estimates.len() - width
                 + usize::from(model.dispersion == Dispersion::Estimated),
+            effective_parameters: None,
             df_residual,
             converged: !warnings.iter().any(|own| matches!(own, Warning::NotConverged { .. })),
         };

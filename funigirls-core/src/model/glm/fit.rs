@@ -17,7 +17,7 @@ use crate::engine::{Status, Warning};
 use crate::family::Family;
 use crate::linalg::View;
 use crate::link::Link;
-use crate::model::{Estimate, Estimates, Fitted, Misfit, debug_fit};
+use crate::model::{Estimate, Estimates, Fitted, Misfit, Tangent, debug_fit};
 use crate::runtime::parallel::remembered;
 
 /// A fitted generalised linear model. It is immutable and cheap to clone.
@@ -221,6 +221,44 @@ impl<R> Fitted for Fit<R> {
 
     fn null_deviance(&self) -> Option<f64> {
         *remembered(&self.state.null_deviance, || self.compute_null_deviance())
+    }
+
+    fn tangent(&self) -> Option<Tangent> {
+        let (Glm { family, link, method, .. }, design) = (&self.state.glm, &self.design.encoded);
+        let is_mild = |eta: f64| {
+            let (mean, slope) = link.0.inverse(eta);
+            let (variance, mu) = (family.functions.variance(mean), mean.value());
+            [mu, mu * mean.complement()]
+                .iter()
+                .any(|own| (own / slope - 1.0).abs() + (variance / slope - 1.0).abs() < 1e-12)
+        };
+        let Solution { point, inverse, aliased, .. } = &self.state.solution;
+        let is_sound = *method == Method::Plain
+            && aliased.is_empty()
+            && self.warnings().is_empty()
+            && inverse.factor.least_pivot > 1e-7;
+        (is_sound && point.len() <= 1000 && [-1.3, 0.4, 2.0].into_iter().all(is_mild)).then(|| {
+            let row = |(row, eta): (usize, f64)| {
+                let (mean, slope) = link.0.inverse(eta);
+                (design.response.weight(row) * slope, family.functions.variance_slope(mean))
+            };
+            let (information, skews) = self.eta().into_iter().enumerate().map(row).unzip();
+            let reach = inverse
+                .factor
+                .row_quadratics(&self.view_of(&design.matrix))
+                .into_iter()
+                .fold(0.0, f64::max)
+                .sqrt();
+            Tangent {
+                design: design.clone(),
+                shifts: inverse.shifts.clone(),
+                coefficients: point.clone(),
+                inverse: inverse.factor.inverse(),
+                information,
+                skews,
+                reach,
+            }
+        })
     }
 
     fn misfit(&self) -> Misfit {

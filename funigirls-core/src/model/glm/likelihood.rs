@@ -39,6 +39,17 @@ impl Glm {
         design: &Encoded,
         dispersion: f64,
     ) -> Option<f64> {
+        if self.family.functions.is_gaussian()
+            && !self.family.quasi
+            && design.sample.prior.is_none()
+        {
+            // Normal rows of one weight are all as likely as each other at their own responses.
+            let row = Observation { response: 0.0, weight: 1.0, trials: None };
+            let own = self.family.functions.log_likelihood(row, Mean::new(0.0), dispersion);
+            return own
+                .map(|own| own * design.sample.n_obs as f64)
+                .filter(|total| total.is_finite());
+        }
         self.log_likelihood_at(design, dispersion, |row| Mean::new(design.response.values[row]))
     }
 

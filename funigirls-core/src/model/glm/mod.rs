@@ -7,6 +7,7 @@ mod fit;
 mod likelihood;
 mod means;
 mod model;
+mod nested;
 mod objective;
 mod options;
 mod predict;
@@ -25,3 +26,6 @@ pub(crate) use options::{Dispersion, Method, Shape};
 pub use predict::Predictions;
 
 pub(crate) use shape::{AtMeans, Extent, Refits};
+
+pub(crate) use rows::{RowModel, WORK, Work};
+pub(crate) use shape::Shaped;

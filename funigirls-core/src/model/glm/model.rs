@@ -30,6 +30,19 @@ impl<R> Model<R> for Glm {
     }
 
     fn fit_near(&self, design: &Design<R>, neighbour: &Fit<R>) -> Result<Fit<R>> {
+        let is_linear = |glm: &Glm| {
+            glm.method == Method::Plain
+                && glm.family.functions.is_gaussian()
+                && glm.link.0.is_identity()
+        };
+        if is_linear(self)
+            && is_linear(&neighbour.state.glm)
+            && neighbour.warnings().is_empty()
+            && let Some(solution) =
+                neighbour.state.solution.within(&neighbour.design.encoded, &design.encoded)
+        {
+            return Fit::new(self, design, Start::Solved(solution.into()));
+        }
         match neighbour.start_for(&design.encoded) {
             Some(start) => Fit::new(self, design, Start::Near(start)),
             None => Fit::new(self, design, Start::Cold),

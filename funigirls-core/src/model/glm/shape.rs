@@ -185,6 +185,39 @@ impl Refits for InMemory<'_> {
     }
 }
 
+/// Rows whose means stay as they are, whatever the shape.
+struct AtPredictor<'a>(&'a Glm, &'a Encoded, &'a [f64]);
+
+impl Refits for AtPredictor<'_> {
+    fn hold(&mut self, shape: f64) -> Result<f64> {
+        let (glm, response) = (self.0.at_shape(shape), &self.1.response);
+        let row = |(row, &eta): (usize, &f64)| {
+            response.weight(row)
+                * glm.family.functions.deviance(response.values[row], glm.link.0.inverse(eta).0)
+        };
+        Ok(self.2.iter().enumerate().map(row).sum())
+    }
+
+    fn sum(&mut self, terms: AtMeans) -> Option<Quadratic> {
+        terms.sum(self.0, self.1, self.2)
+    }
+}
+
+impl Glm {
+    /// The likeliest shape for this linear predictor, if this model estimates one.
+    pub(crate) fn shape_at(
+        &self,
+        design: &Encoded,
+        eta: impl FnOnce() -> Vec<f64>,
+    ) -> Result<Option<Shaped>> {
+        let Method::Shape(shape, fixed) = self.method else { return Ok(None) };
+        let rough = Self { control: Control { is_checked: false, ..self.control }, ..self.clone() };
+        shape
+            .search(&rough, &mut AtPredictor(self, design, &eta()), Extent::of(design), fixed)
+            .map(Some)
+    }
+}
+
 impl Shape {
     /// The GLM at the estimate, or at `fixed`, and its optimum.
     pub fn solve(

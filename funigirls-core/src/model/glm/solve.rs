@@ -20,6 +20,8 @@ pub(crate) enum Start<'a> {
     Given(&'a [f64]),
     /// A guess from a similar fit, which is given up if it leads anywhere doubtful.
     Near(Vec<f64>),
+    /// The optimum itself.
+    Solved(Box<Solution>),
 }
 
 /// A GLM's optimum, in centred coordinates.
@@ -64,6 +66,9 @@ impl Descent {
 impl Glm {
     /// The optimum for this family as it stands.
     pub(super) fn optimise(&self, design: &Encoded, start: Start) -> Result<Solution> {
+        if let Start::Solved(solution) = start {
+            return Ok(*solution);
+        }
         design.matrix.check_work()?;
         let rows = RowModel::new(self, &design.response);
         let problem = Problem::new(View::new(&design.matrix), rows, design.offset.as_deref());
@@ -98,6 +103,19 @@ impl Glm {
             score: sums.score(view),
             information: sums.gram?.to_dense(view),
         })
+    }
+
+    /// The optimum's coefficients, as those of the columns less `shifts`, and how it ended.
+    pub(crate) fn shifted_estimates(
+        &self,
+        design: &Encoded,
+        shifts: Arc<[f64]>,
+    ) -> Result<(Vec<f64>, Status)> {
+        let solution = self.optimise(design, Start::Cold)?;
+        let mut point = solution.point;
+        let moved = crate::linalg::dot(&advance(&shifts, &solution.inverse.shifts, -1.0), &point);
+        point.iter_mut().take(1).for_each(|intercept| *intercept += moved);
+        Ok((point, solution.status))
     }
 
     /// The coefficients, with zero for the aliased ones, and the deviance: a start for other
@@ -195,7 +213,7 @@ impl Problem<'_> {
             Start::Cold => {
                 self.subsample_start(central).map(|(point, guess)| (point, Some(guess)))?
             }
-            Start::Given(_) => return None,
+            Start::Given(_) | Start::Solved(_) => return None,
         };
         let outcome = minimise(&mut self, point, guess, control)?;
         let totals = (outcome.evaluation.deviance, outcome.evaluation.extra);

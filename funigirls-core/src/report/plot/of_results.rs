@@ -8,7 +8,7 @@ use crate::inference::Profile;
 use crate::model::{Estimate, Fitted};
 use crate::models::correlated::CorrelatedFit;
 use crate::models::grouped::GroupedFit;
-use crate::selection::{Ranking, SearchPath};
+use crate::selection::{PenaltyPath, Ranking, SearchPath, Validation};
 
 /// A longer list is cut to this many.
 const MOST_NAMES: usize = 40;
@@ -59,6 +59,43 @@ impl Plot {
         Self::new("Ranking", &format!("{} above the best", ranking.criterion()), "")
             .listed(rows)
             .upright(0.0)
+    }
+
+    /// The standardised coefficients of the first 40 columns to enter, along a path of penalties.
+    pub fn penalty_path<R>(path: &PenaltyPath<R>) -> Self {
+        let all = path
+            .iter()
+            .map(|fit| (fit.lambda().ln(), fit.standardised_coefficients()))
+            .collect_vec();
+        let names = all.iter().flat_map(|own| &own.1).map(|own| own.0).unique().take(MOST_NAMES);
+        let plot = names.enumerate().fold(
+            Self::new("Penalty path", "log lambda", "standardised coefficient"),
+            |plot, (colour, name)| {
+                plot.line(
+                    colour,
+                    all.iter().map(|(x, own)| {
+                        (*x, own.iter().find(|own| own.0 == name).map_or(0.0, |own| own.1))
+                    }),
+                )
+            },
+        );
+        plot.across(0.0, 0.0)
+    }
+
+    /// A path's loss with its standard errors, and guides at the best penalty and the largest within
+    /// one error.
+    pub fn validation<R>(validation: &Validation<R>) -> Self {
+        let rows =
+            itertools::izip!(validation.path(), validation.losses(), validation.std_errors())
+                .map(|(fit, &loss, error)| (fit.lambda().ln(), loss, error));
+        let band = rows.clone().map(|(x, loss, error)| (x, loss - error, loss + error)).collect();
+        let plot = Self::new("Cross-validation", "log lambda", "mean loss")
+            .band(band)
+            .dots(rows.map(|row| (row.0, row.1)));
+        let (low, high) = plot.ranges()[1];
+        [validation.best(), validation.within_one_error()].iter().fold(plot, |plot, fit| {
+            plot.with(Layer::Guide, [low, high].map(|y| (fit.lambda().ln(), y)))
+        })
     }
 
     /// The score after each of the first 40 steps of a search.
