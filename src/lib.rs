@@ -75,17 +75,17 @@ pub mod models {
         Beta, BetaFit, Censored, CensoredFit, Choice, CompositeFit, CompositeGlm, Composition,
         Correlated, CorrelatedFit, Correlation, CorrelationFunctions, Distribution, DoubleFit,
         DoubleGlm, Estimator, Fit, Germination, Glm, Grouped, GroupedFit, Information, Integration,
-        Latent, LatentFit, LatentLaw, Multinomial, MultinomialFit, MultivariateLogistic, Ordinal,
-        OrdinalFit, ParametricFit, ParametricGlm, Predictions, RepeatedFit, RepeatedLogistic,
-        Series, Zeros, ZerosFit,
+        Latent, LatentFit, LatentLaw, Mixed, MixedFit, Multinomial, MultinomialFit,
+        MultivariateLogistic, Ordinal, OrdinalFit, ParametricFit, ParametricGlm, Predictions,
+        RepeatedFit, RepeatedLogistic, Series, SmoothTerm, Zeros, ZerosFit,
     };
 }
 
-/// A model of your own, from its likelihood.
+/// A model of your own from its likelihood, and a basis of your own for smooths.
 pub mod kit {
     pub use funigirls_core::{
-        Case, Custom, CustomFit, Likelihood, Parameter, RowLikelihood, RowLikelihoodFit, Specified,
-        SpecifiedFit,
+        Basis, BasisFunctions, Case, Custom, CustomFit, Likelihood, Parameter, RowLikelihood,
+        RowLikelihoodFit, Specified, SpecifiedFit,
     };
 }
 

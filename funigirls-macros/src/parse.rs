@@ -139,11 +139,11 @@ impl Source {
             (Some(read), Token::End | Token::Mark(',')) => self.error(read.tokens, error.reason),
             _ => self.located(error),
         })?;
-        Ok(Formula { response, terms: parser.expression().map_err(|error| self.located(error))? })
+        Ok(Formula { response, terms: parser.terms().map_err(|error| self.located(error))? })
     }
 
     pub fn term(&self) -> Result<Node> {
-        self.only(|parser| parser.expression().map_err(|error| self.located(error)))
+        self.only(|parser| parser.terms().map_err(|error| self.located(error)))
     }
 
     pub fn formula(&self) -> Result<Formula> {

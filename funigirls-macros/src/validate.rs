@@ -34,7 +34,14 @@ pub fn formula<'a>(source: &'a Source, formula: &Formula) -> Result<Uses<'a>> {
         Some(node) => uses.value(node, Demand::Any)?,
         None => {}
     }
-    uses.terms(&formula.terms).map(|()| uses)
+    match &formula.terms.kind {
+        Kind::Chain(terms, absorbed) if matches!(absorbed[..], [(Infix::Or, _)]) => {
+            uses.terms(terms)?;
+            uses.terms(&absorbed[0].1)?
+        }
+        _ => uses.terms(&formula.terms)?,
+    }
+    Ok(uses)
 }
 
 /// A term on its own may later be read as terms or as a response.
@@ -99,10 +106,9 @@ impl<'a> Uses<'a> {
                 self.terms(first)?;
                 rest.iter().try_for_each(|(_, operand)| self.terms(operand))?
             }
-            Kind::Chain(first, rest)
-                if rest[0].0 == Infix::Or && matches!(first.kind, Kind::Number(1.0)) =>
-            {
-                self.refuse(node, "for a random intercept, use `Latent::normal` with `groups`")?
+            Kind::Chain(first, rest) if rest[0].0.is_given() => {
+                self.terms(first)?;
+                self.terms(&rest[0].1)?
             }
             _ => self.refuse(
                 node,

@@ -102,6 +102,9 @@ const FACTOR: &[(&str, Role)] = &[
     ("ordered", Setting),
 ];
 
+const SMOOTH: &[(&str, Role)] =
+    &[("x", Many(Numeric)), ("k", Setting), ("bs", Setting), ("by", Extra(Any))];
+
 /// Every function.
 #[rustfmt::skip]
 pub const FUNCTIONS: &[Function] = &[
@@ -138,6 +141,8 @@ pub const FUNCTIONS: &[Function] = &[
     value("ns", &[
         X, ("df", Setting), ("knots", Setting), ("intercept", Setting), ("Boundary.knots", Setting),
     ]).only(Place::Term),
+    value("s", SMOOTH).only(Place::Term),
+    value("te", SMOOTH).only(Place::Term),
     value("offset", &[X]).only(Place::Term),
     value("cbind", &[
         ("successes", Variable(Operand)), ("failures", Variable(Operand)), ("...", More(Operand)),

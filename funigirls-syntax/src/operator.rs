@@ -5,6 +5,10 @@
 #[expect(missing_docs, reason = "`SYMBOLS` spells each")]
 pub enum Infix {
     Or,
+    /// A bar in brackets among terms, which makes correlated random effects.
+    Given,
+    /// A double bar there, which makes independent ones. Anywhere else it is read as `Or`.
+    GivenApart,
     And,
     Less,
     LessOrEqual,
@@ -38,7 +42,7 @@ impl Infix {
     /// Every spelling. An operator prints as its first.
     pub const SYMBOLS: [(&'static str, Self); 20] = [
         ("|", Self::Or),
-        ("||", Self::Or),
+        ("||", Self::GivenApart),
         ("&", Self::And),
         ("&&", Self::And),
         ("<", Self::Less),
@@ -61,13 +65,13 @@ impl Infix {
 
     /// How it prints.
     pub fn symbol(self) -> &'static str {
-        Self::SYMBOLS.iter().find(|entry| entry.1 == self).map_or("", |entry| entry.0)
+        Self::SYMBOLS.iter().find(|entry| entry.1 == self).map_or("|", |entry| entry.0)
     }
 
     /// The order of binding, loosest first.
     pub fn precedence(self) -> u8 {
         match self {
-            Self::Or => 1,
+            Self::Or | Self::Given | Self::GivenApart => 1,
             Self::And => 2,
             Self::Plus | Self::Minus => 5,
             Self::Times | Self::Divide => 6,
@@ -93,9 +97,14 @@ impl Infix {
         self == Self::And || self.is_comparison()
     }
 
+    /// Whether it makes random effects.
+    pub fn is_given(self) -> bool {
+        matches!(self, Self::Given | Self::GivenApart)
+    }
+
     /// Whether a run of it applies from the left.
     pub fn chains(self) -> bool {
-        self != Self::Power && !self.is_comparison()
+        self != Self::Power && !self.is_comparison() && !self.is_given()
     }
 
     /// Whether quoted text on its right, or else its left, is a value and not a column's name.

@@ -121,8 +121,35 @@ impl<'a> Parser<'a> {
         Err((self.error(reason), Some(response)))
     }
 
-    /// Terms, or a value.
-    pub fn expression(&mut self) -> Result<Node> {
+    /// Terms, or a value that stands where terms may.
+    pub fn terms(&mut self) -> Result<Node> {
+        let mut node = self.expression()?;
+        self.mark_random(&mut node);
+        Ok(node)
+    }
+
+    /// Finds the bars that are in brackets of their own in a sum.
+    fn mark_random(&self, node: &mut Node) {
+        let tokens = &self.tokens[node.tokens.clone()];
+        let Kind::Chain(first, rest) = &mut node.kind else { return };
+        match &mut rest[..] {
+            [(bar @ Infix::Or, group)]
+                if tokens[0] == Token::Mark('(') && first.tokens.start > node.tokens.start =>
+            {
+                let is_double =
+                    self.tokens[group.tokens.start - 1] == Token::Operator(Infix::GivenApart);
+                *bar = if is_double { Infix::GivenApart } else { Infix::Given };
+            }
+            [(Infix::Or, _), ..] => self.mark_random(first),
+            [(Infix::Plus | Infix::Minus, _), ..] => {
+                self.mark_random(first);
+                rest.iter_mut().for_each(|link| self.mark_random(&mut link.1))
+            }
+            _ => {}
+        }
+    }
+
+    fn expression(&mut self) -> Result<Node> {
         self.binding(0)
     }
 
@@ -141,6 +168,7 @@ impl<'a> Parser<'a> {
         while let Token::Operator(operator) = *self.peek()
             && operator.precedence() >= loosest
         {
+            let operator = if operator == Infix::GivenApart { Infix::Or } else { operator };
             let continues = previous.replace(operator.precedence()) == Some(operator.precedence());
             if continues && operator.is_comparison() {
                 return Err(self.error("comparisons do not chain; join them with `&`"));

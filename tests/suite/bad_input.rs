@@ -47,7 +47,7 @@ fn unparsable_text_gives_the_position() {
     refused(parse("y ~ `a"), &["position 5", "never closed"]);
     refused(parse("y ~ lg(x)"), &["function `lg`", "did you mean `log`"]);
     refused(parse("y ~ s(x)"), &["`s` is not a function", "bs, ns"]);
-    refused(parse("y ~ x + (1 | g)"), &["`1 | g`", "`Latent::normal`"]);
+    refused(parse("y ~ x * (1 | g)"), &["x * (1 | g)"]);
 }
 
 #[test]

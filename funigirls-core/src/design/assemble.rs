@@ -47,11 +47,26 @@ impl Encoded {
         expansion: Arc<Expansion>,
         larger: Option<&Self>,
     ) -> Result<Self> {
+        if sample.weighting.refuses_blocks {
+            expansion.refuse_blocks()?;
+        }
         let response = sample.response(expansion.response.as_ref().unwrap_or(&Expr::Nothing))?;
+        // A smooth has no columns here, since the model that takes it builds its basis.
+        if let Some(term) = expansion
+            .terms
+            .iter()
+            .find(|term| term.0.len() > 1 && expansion.variables_of(term).any(Expr::is_smooth))
+        {
+            return Err(Error::term(
+                expansion.expr_of(term),
+                "has a smooth in an interaction; write `by` or `te` instead",
+            ));
+        }
         let used = expansion
             .terms
             .iter()
             .flat_map(|term| expansion.variables_of(term))
+            .filter(|own| !own.is_smooth())
             .chain(&expansion.offsets);
         let variables: Vec<_> = used.unique().map(|expr| sample.variable(expr)).try_collect()?;
         let mut recipe = Recipe::plan(
@@ -60,8 +75,13 @@ impl Encoded {
         )?;
 
         if let Some(larger) = larger.filter(|larger| !larger.has_stable_coding()) {
-            for (parts, term) in recipe.terms.iter_mut().zip(&expansion.terms) {
+            for (parts, term) in recipe.terms.iter_mut().zip(expansion.plain_terms()) {
                 let Some(same) = larger.expansion.position(&expansion, term) else { continue };
+                let same = larger
+                    .expansion
+                    .plain_terms()
+                    .take_while(|own| **own != larger.expansion.terms[same])
+                    .count();
                 let theirs = larger.recipe.key(&larger.recipe.terms[same]);
                 for (place, every_level) in parts {
                     *every_level = theirs.contains(&(recipe.variables[*place].expr.clone(), true));
@@ -76,7 +96,13 @@ impl Encoded {
         };
         let (mut names, mut terms) =
             (Vec::from_iter(expansion.intercept.then(|| Name::from("mean"))), Vec::new());
-        for term in &recipe.terms {
+        let mut planned = recipe.terms.iter();
+        for written in &expansion.terms {
+            let Some(term) = (!expansion.is_smooth(written)).then(|| planned.next()).flatten()
+            else {
+                terms.push(EncodedTerm { columns: names.len()..names.len() });
+                continue;
+            };
             let own = sample.term(
                 &recipe.key(term),
                 &term.iter().map(|part| &*variables[part.0]).collect_vec(),
@@ -157,7 +183,7 @@ impl Encoded {
     /// Whether every term keeps its columns in any smaller model that respects marginality.
     pub fn has_stable_coding(&self) -> bool {
         let Expansion { terms, intercept, .. } = &*self.expansion;
-        self.recipe.terms.iter().zip(terms).all(|(parts, term)| {
+        self.recipe.terms.iter().zip(self.expansion.plain_terms()).all(|(parts, term)| {
             parts.iter().zip(&term.0).all(|(&(place, every_level), &index)| {
                 let margin = term.without(index);
                 !self.recipe.variables[place].is_factor()
@@ -181,7 +207,9 @@ impl Recipe {
         };
         // Without an intercept, the first factor that would have contrasts takes its place.
         let (mut lacks_intercept, mut terms) = (!expansion.intercept, Vec::new());
-        for (index, term) in expansion.terms.iter().enumerate() {
+        for (index, term) in
+            expansion.terms.iter().enumerate().filter(|own| !expansion.is_smooth(own.1))
+        {
             let part = |&position: &usize| {
                 let place = place(&expansion.variables[position])?;
                 Ok((
@@ -228,7 +256,8 @@ impl Recipe {
         } else {
             return Ok(());
         };
-        let widest = self.widths(Form::width).zip(&expansion.terms).max_by_key(|entry| entry.0);
+        let widest =
+            self.widths(Form::width).zip(expansion.plain_terms()).max_by_key(|entry| entry.0);
         let (width, term) =
             widest.map_or((0, Expr::Mean), |(width, term)| (width, expansion.expr_of(term)));
         Err(Error::TooLarge {

@@ -17,6 +17,7 @@ pub(crate) struct Dataset<'a, R> {
     /// What a model reads besides its formula.
     pub required: Vec<Term<R>>,
     pub refuses_categories: bool,
+    pub refuses_blocks: bool,
     /// The rows and weights of every design, where those are settled already.
     pub settled: Option<Arc<Sample>>,
 }
@@ -43,6 +44,7 @@ impl<'a, R: Sync> Dataset<'a, R> {
             frequency: None,
             required: Vec::new(),
             refuses_categories: false,
+            refuses_blocks: false,
             settled: None,
         }
     }
@@ -80,6 +82,7 @@ impl<'a, R: Sync> Dataset<'a, R> {
             required: self.required.iter().map(expr).collect_vec(),
             deleted: Vec::new(),
             refuses_categories: self.refuses_categories,
+            refuses_blocks: self.refuses_blocks,
         };
         Sample::new(table, weighting, formulas).map(Arc::new)
     }

@@ -17,6 +17,7 @@ impl Encoded {
             return Err(Error::term(terms, "has a `.`, which only the main formula may"));
         }
         let design = Self::new(self.sample.clone(), Arc::new(Expansion::new(None, terms, &[])?))?;
+        design.expansion.refuse_blocks()?;
         super::check_dense(design.matrix.width()).map(|()| Arc::new(design))
     }
 

@@ -243,3 +243,33 @@ pub(crate) fn evaluate(table: &Frame, expr: &Expr) -> Result<Column> {
     expr.check_value()?;
     Evaluator::learning(table, &TrainingRows::default()).column(expr)
 }
+
+/// The combinations of some variables' levels, in rows where none is missing.
+pub(crate) fn levels_in(
+    table: &Frame,
+    rows: &super::Rows,
+    variables: &[Expr],
+) -> Result<Categories> {
+    let (training, mut all) = (TrainingRows::default(), None);
+    for expr in variables {
+        let mut evaluator = Evaluator::learning(table, &training);
+        let own = rows.take(evaluator.column(expr)?).to_factor();
+        if !evaluator.memos.is_empty() {
+            return Err(Error::term(
+                expr,
+                "learns from the data, so its groups would differ in new rows; write its numbers in",
+            ));
+        }
+        if let Some(index) = own.codes.iter().position(|&code| code == crate::data::MISSING) {
+            return Err(Error::value(
+                expr.label(),
+                rows.original(index),
+                "missing",
+                "each row needs a group",
+            ));
+        }
+        all = Some(all.map_or(own.clone(), |all| super::factors::cross(&all, &own, ":")));
+    }
+    let all = all.unwrap_or_else(|| Categories::new(vec![0; rows.len()], [""]));
+    Ok(all.keep_levels(&all.used_levels()))
+}

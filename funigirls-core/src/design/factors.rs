@@ -59,7 +59,7 @@ pub(super) fn cut(values: &[f64], breaks: &[f64], options: &CutOptions) -> Categ
 }
 
 /// The pairs of levels that some row has. The first factor varies fastest, as in R.
-pub(super) fn cross(first: &Categories, second: &Categories, joint: &str) -> Categories {
+pub(crate) fn cross(first: &Categories, second: &Categories, joint: &str) -> Categories {
     let pairs = || second.codes.iter().copied().zip(first.codes.iter().copied());
     let used = pairs()
         .filter(|pair| pair.0 != MISSING && pair.1 != MISSING)

@@ -22,7 +22,7 @@ mod variable;
 
 pub(crate) use assemble::Encoded;
 pub(crate) use dataset::Dataset;
-pub(crate) use evaluate::evaluate;
+pub(crate) use evaluate::{evaluate, levels_in};
 pub(crate) use matrix::{Coded, Dense, Matrix, Place, check_dense};
 pub(crate) use operators::as_numbers;
 pub(crate) use polynomial::Polynomial;
@@ -33,3 +33,5 @@ pub(crate) use sample::{Groups, Sample, Weighting};
 pub(crate) use training::TrainingRows;
 pub use typed::{Design, design_from_locals};
 pub(crate) use variable::{Form, Learnt};
+
+pub(crate) use factors::cross;

@@ -106,7 +106,7 @@ pub(super) fn apply(
     };
     let test = |a: f64, b: f64| match operator {
         Infix::And => decides(false, a, b),
-        Infix::Or => decides(true, a, b),
+        Infix::Or | Infix::Given | Infix::GivenApart => decides(true, a, b),
         _ => a.partial_cmp(&b).map(|order| holds(operator, order)),
     };
     Ok(left.combine(

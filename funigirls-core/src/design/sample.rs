@@ -46,6 +46,8 @@ pub(crate) struct Weighting {
     pub deleted: Vec<usize>,
     /// Whether the model would take the positions of a response's categories for numbers.
     pub refuses_categories: bool,
+    /// Whether it would take no notice of random effects, absorbed factors or the penalty of a smooth.
+    pub refuses_blocks: bool,
 }
 
 /// Each group's label, with its places among the kept rows.

@@ -105,6 +105,26 @@ pub enum Warning {
     NoExtraZeros,
     /// The columns of a penalised fit can separate the successes from the failures.
     SeparatedUnderPenalty,
+    /// A variance of a grouping's random effects is zero, or some of them are perfectly correlated.
+    #[non_exhaustive]
+    SingularFit {
+        /// That grouping.
+        grouping: String,
+    },
+    /// A smooth may need more columns than it was given.
+    #[non_exhaustive]
+    SmallBasis {
+        /// That smooth.
+        term: String,
+    },
+    /// Some absorbed levels have responses that are all on one edge, so their rows say nothing of the rest.
+    #[non_exhaustive]
+    InfiniteEffects {
+        /// How many levels.
+        levels: usize,
+        /// How many rows.
+        rows: usize,
+    },
     /// No fitted row has some categories of the response, so the model lacks them.
     #[non_exhaustive]
     EmptyCategories {
@@ -210,6 +230,20 @@ impl fmt::Display for Warning {
             Self::SeparatedUnderPenalty => write!(
                 f,
                 "separation: these columns classify every row correctly, so only the penalty keeps the estimates finite"
+            ),
+            Self::SingularFit { grouping } => write!(
+                f,
+                "the fit is singular, with a variance of zero or a correlation of ±1 for `{}`; it is valid, but fewer random effects would do",
+                Printable(grouping)
+            ),
+            Self::SmallBasis { term } => write!(
+                f,
+                "`{}` may need a larger k, since it leaves a pattern in the residuals or uses nearly all its columns",
+                Printable(term)
+            ),
+            Self::InfiniteEffects { levels, rows } => write!(
+                f,
+                "{levels} absorbed levels have infinite effects, so their {rows} rows are fitted exactly and were dropped from the estimation"
             ),
             Self::Other(doubt) => f.write_str(doubt),
         }

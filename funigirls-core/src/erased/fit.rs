@@ -10,7 +10,7 @@ use crate::design::Design;
 use crate::engine::Warning;
 use crate::inference::{Residual, RowResults, Sandwich};
 use crate::model::prediction::{Prediction, Predicts};
-use crate::model::{Estimate, Estimates, Fitted, Misfit, Predictors, Tangent, debug_fit};
+use crate::model::{Details, Estimate, Estimates, Fitted, Misfit, Predictors, Tangent, debug_fit};
 
 /// A fit of any kind. It is cheap to clone.
 ///
@@ -116,6 +116,7 @@ erase! {
         fn n_parameters() -> usize;
         fn effective_parameters() -> f64;
         fn tangent() -> Option<Tangent>;
+        fn details() -> Option<Details<'_>>;
         fn n_obs() -> usize;
         fn rank() -> usize;
         fn df_residual() -> usize;

@@ -77,6 +77,10 @@ impl<R: 'static> Model<R> for AnyModel<R> {
         self.0.takes_categories()
     }
 
+    fn takes_blocks(&self) -> bool {
+        self.0.takes_blocks()
+    }
+
     fn optimum(&self) -> Optimum {
         self.0.optimum()
     }
@@ -103,6 +107,7 @@ trait ErasedModel<R>: Send + Sync {
     fn fit_like(&self, fit: &AnyFit<R>, design: &Design<R>) -> Result<AnyFit<R>>;
     fn variables(&self) -> Vec<Term<R>>;
     fn takes_categories(&self) -> bool;
+    fn takes_blocks(&self) -> bool;
     fn optimum(&self) -> Optimum;
     fn dependent_groups(&self) -> Option<Term<R>>;
     fn loss(&self, fit: &AnyFit<R>, held_out: &Design<R>) -> Result<f64>;
@@ -132,6 +137,10 @@ impl<R: 'static, M: Model<R, Fit: RowResults + 'static> + Send> ErasedModel<R> f
 
     fn takes_categories(&self) -> bool {
         self.0.takes_categories()
+    }
+
+    fn takes_blocks(&self) -> bool {
+        self.0.takes_blocks()
     }
 
     fn optimum(&self) -> Optimum {

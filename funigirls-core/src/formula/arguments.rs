@@ -4,7 +4,9 @@ use funigirls_syntax::{Function, Infix, Role};
 use itertools::Itertools;
 
 use super::expr::{Call, Expr};
-use super::options::{Breaks, Censoring, Contrasts, CutOptions, FactorOptions, SplineOptions};
+use super::options::{
+    Breaks, Censoring, Contrasts, CutOptions, FactorOptions, SmoothOptions, SplineOptions,
+};
 use crate::data::{Categories, Name};
 use crate::runtime::order::Order;
 use crate::{Error, Result};
@@ -59,6 +61,44 @@ impl<'a> Arguments<'a> {
 
     pub fn required<T>(&self, name: &str, wanted: &str, read: fn(&Expr) -> Option<T>) -> Result<T> {
         self.setting(name).and_then(read).ok_or_else(|| self.wants(name, wanted))
+    }
+
+    /// The variables of a smooth, what it is multiplied by, and its options.
+    pub fn smooth(&self) -> Result<(Vec<&'a Expr>, Option<&'a Expr>, SmoothOptions)> {
+        let (by, is_tensor, mut variables) =
+            (self.setting("by"), self.function.name == "te", self.variables());
+        variables.truncate(variables.len() - usize::from(by.is_some()));
+        let parts = if is_tensor { variables.len() } else { 1 };
+        let read = |value: &Expr| {
+            let size =
+                |own: &Name| own.parse().ok().filter(|size| (3..=MOST_COLUMNS).contains(size));
+            level_list(value)
+                .or_else(|| Some(vec![level(value)?]))?
+                .iter()
+                .map(size)
+                .collect::<Option<Vec<usize>>>()
+        };
+        let sizes = self.option("k", "whole numbers from 3 to 1000", read)?;
+        let bases = self.option("bs", "the names of bases", |value| {
+            level_list(value).or_else(|| Some(vec![level(value)?]))
+        })?;
+        let bases = bases.unwrap_or(vec![if is_tensor { "cr" } else { "tp" }.into()]);
+        if [sizes.as_ref().map_or(1, Vec::len), bases.len()]
+            .iter()
+            .any(|&count| count != 1 && count != parts)
+        {
+            return Err(self.wants("k and bs", "one value, or one for each variable of a te,"));
+        }
+        let sizes = (0..parts).map(|k| sizes.as_ref().map(|own| own[k % own.len()])).collect();
+        Ok((
+            variables,
+            by,
+            SmoothOptions {
+                is_tensor,
+                sizes,
+                bases: bases.into_iter().cycle().take(parts).collect(),
+            },
+        ))
     }
 
     pub fn flag(&self, name: &str, default: bool) -> Result<bool> {

@@ -32,6 +32,27 @@ impl Interaction {
     }
 }
 
+/// Random effects for the levels of one grouping.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct RandomTerm {
+    /// What has an effect at each level, written out.
+    pub effects: Expr,
+    /// The variables whose combinations are the levels.
+    pub grouping: Vec<Expr>,
+    pub is_correlated: bool,
+}
+
+pub(crate) fn crossed(variables: &[Expr]) -> Expr {
+    variables.iter().cloned().reduce(|a, b| a.infix(Infix::Colon, b)).unwrap_or(Expr::Mean)
+}
+
+impl RandomTerm {
+    pub fn expr(&self) -> Expr {
+        let bar = if self.is_correlated { Infix::Given } else { Infix::GivenApart };
+        self.effects.clone().infix(bar, crossed(&self.grouping))
+    }
+}
+
 /// A formula with its operators worked out.
 #[derive(Clone, Debug)]
 pub(crate) struct Expansion {
@@ -43,6 +64,9 @@ pub(crate) struct Expansion {
     pub terms: Vec<Interaction>,
     /// The whole `offset(…)` calls.
     pub offsets: Vec<Expr>,
+    pub random: Vec<RandomTerm>,
+    /// Each absorbed factor, as the variables whose combinations are its levels.
+    pub absorbed: Vec<Vec<Expr>>,
     /// Whether the user wrote `mean` for the intercept, over data with a column of that name.
     pub hides_column: bool,
 }
@@ -51,13 +75,20 @@ impl Expansion {
     /// `columns` are what `.` stands for, apart from those in the response.
     pub fn new(response: Option<&Expr>, terms: &Expr, columns: &[Name]) -> Result<Self> {
         response.map(Expr::check_response).transpose()?;
-        let in_response = response.map(Expr::columns).unwrap_or_default();
+        let mut elsewhere = response.map(Expr::columns).unwrap_or_default();
+        if let Expr::Chain(chain) = terms
+            && let [(Infix::Or, absorbed)] = &chain.rest[..]
+        {
+            elsewhere.extend(absorbed.columns());
+        }
         let mut expander = Expander {
-            dot: columns.iter().filter(|name| !in_response.contains(name)).collect(),
+            dot: columns.iter().filter(|name| !elsewhere.contains(name)).collect(),
             variables: IndexSet::new(),
             intercept: true,
             removing: false,
             products: 0,
+            random: Vec::new(),
+            absorbed: Vec::new(),
         };
         let expanded = expander.expand(terms)?;
         let variables = Vec::from_iter(expander.variables);
@@ -76,6 +107,8 @@ impl Expansion {
             variables,
             terms,
             offsets,
+            random: expander.random,
+            absorbed: expander.absorbed,
             hides_column: false,
         })
     }
@@ -89,13 +122,17 @@ impl Expansion {
         term.0.iter().map(|&variable| &self.variables[variable])
     }
 
+    pub fn is_smooth(&self, term: &Interaction) -> bool {
+        self.variables_of(term).any(Expr::is_smooth)
+    }
+
+    /// Those that have columns in a design.
+    pub fn plain_terms(&self) -> impl Iterator<Item = &Interaction> {
+        self.terms.iter().filter(|term| !self.is_smooth(term))
+    }
+
     pub fn expr_of(&self, term: &Interaction) -> Expr {
-        self.variables_of(term)
-            .fold(None, |product: Option<Expr>, variable| match product {
-                Some(product) => Some(product.infix(Infix::Colon, variable.clone())),
-                None => Some(variable.clone()),
-            })
-            .unwrap_or(Expr::Mean)
+        crossed(&self.variables_of(term).cloned().collect_vec())
     }
 
     /// Where this formula has a term of `other`, whatever the order of its variables.
@@ -110,11 +147,54 @@ impl Expansion {
         Some(Interaction(positions.into_iter().sorted_unstable().collect()))
     }
 
-    /// The right-hand side that has just these terms, with the intercept and offsets.
+    /// The right-hand side that has just these terms, with the intercept, the offsets, the random
+    /// effects and the absorbed factors.
     pub fn write<'a>(&self, terms: impl IntoIterator<Item = &'a Interaction>) -> Expr {
         let first = if self.intercept { Expr::Mean } else { Expr::number(0.0) };
         let terms = terms.into_iter().map(|term| self.expr_of(term));
-        Expr::sum([first].into_iter().chain(terms).chain(self.offsets.iter().cloned()))
+        let random = self.random.iter().map(RandomTerm::expr);
+        let sum = Expr::sum(
+            [first].into_iter().chain(terms).chain(self.offsets.iter().cloned()).chain(random),
+        );
+        sum.infix(Infix::Or, Expr::sum(self.absorbed.iter().map(|own| crossed(own))))
+    }
+
+    /// A random term, absorbed factor or smooth, if there is one, and what it is.
+    pub fn first_block(&self) -> Option<(Expr, &'static str)> {
+        let random = self.random.first().map(|own| (own.expr(), "a random effect"));
+        let absorbed = || self.absorbed.first().map(|own| (crossed(own), "an absorbed factor"));
+        let smooth = || {
+            self.terms.iter().flat_map(|term| self.variables_of(term)).find(|own| own.is_smooth())
+        };
+        random.or_else(absorbed).or_else(|| Some((smooth()?.clone(), "a smooth")))
+    }
+
+    /// Whether the random effects and absorbed factors of `other` are a special case of these.
+    pub fn has_blocks_of(&self, other: &Self) -> bool {
+        let covers = |own: &RandomTerm, theirs: &RandomTerm| {
+            let [larger, smaller] = [own, theirs].map(|term| Self::new(None, &term.effects, &[]));
+            let has_all = |(larger, smaller): (Self, Self)| {
+                larger.intercept >= smaller.intercept
+                    && smaller.terms.iter().all(|term| larger.position(&smaller, term).is_some())
+            };
+            let is_single =
+                smaller.as_ref().is_ok_and(|own| own.terms.len() + usize::from(own.intercept) == 1);
+            own.grouping == theirs.grouping
+                && (own.is_correlated || !theirs.is_correlated || is_single)
+                && larger.ok().zip(smaller.ok()).is_some_and(has_all)
+        };
+        other.absorbed.iter().all(|theirs| self.absorbed.contains(theirs))
+            && other.random.iter().all(|theirs| self.random.iter().any(|own| covers(own, theirs)))
+    }
+
+    /// For a model that would take no notice of those.
+    pub fn refuse_blocks(&self) -> Result<()> {
+        self.first_block().map_or(Ok(()), |(term, what)| {
+            Err(Error::term(
+                term,
+                format!("is {what}, which this model does not take; use `Mixed::new` with a GLM"),
+            ))
+        })
     }
 
     /// Whether a factor in the term at `index` is coded by contrasts, as it is when an earlier
@@ -132,6 +212,7 @@ impl PartialEq for Expansion {
             == (&other.response, other.intercept, other.terms.len(), other.offsets.len())
             && self.offsets.iter().all(|offset| other.offsets.contains(offset))
             && self.terms.iter().zip(&other.terms).all(same)
+            && (&self.random, &self.absorbed) == (&other.random, &other.absorbed)
     }
 }
 
@@ -144,6 +225,8 @@ struct Expander<'a> {
     /// Inside an odd number of minus signs, where `1` removes the intercept and `0` restores it.
     removing: bool,
     products: usize,
+    random: Vec<RandomTerm>,
+    absorbed: Vec<Vec<Expr>>,
 }
 
 impl Expander<'_> {
@@ -165,6 +248,13 @@ impl Expander<'_> {
             Expr::Prefix(Prefix::Minus, operand) => self.remove(Terms::new(), operand),
             Expr::Chain(chain) => match &chain.rest[..] {
                 [(Infix::Power, exponent)] => self.power(expr, &chain.first, exponent),
+                [(Infix::Or, factors)] => {
+                    let terms = self.expand(&chain.first)?;
+                    self.absorb(factors).map(|()| terms)
+                }
+                [(bar, groups)] if bar.is_given() => self
+                    .add_random(&chain.first, groups, *bar == Infix::Given)
+                    .map(|()| Terms::new()),
                 links => {
                     let first = self.expand(&chain.first)?;
                     links.iter().try_fold(first, |left, (operator, right)| {
@@ -174,6 +264,64 @@ impl Expander<'_> {
             },
             _ => Err(not_a_term(expr)),
         }
+    }
+
+    /// The terms of one side of a bar, whose variables become this formula's too.
+    fn side(&mut self, expr: &Expr) -> Result<Expansion> {
+        let side = Expansion::new(None, expr, &[])?;
+        if expr.has_dot() || side.first_block().is_some() || !side.offsets.is_empty() {
+            return Err(Error::term(
+                expr,
+                "stands beside a bar, and so cannot have a `.`, an offset, a smooth or another bar",
+            ));
+        }
+        self.variables.extend(side.variables.iter().cloned());
+        Ok(side)
+    }
+
+    fn groupings(&mut self, expr: &Expr) -> Result<Vec<Vec<Expr>>> {
+        let side = self.side(expr)?;
+        side.variables.iter().try_for_each(Expr::check_value)?;
+        if side.terms.is_empty() {
+            return Err(Error::term(expr, "stands after a bar, but names no factor"));
+        }
+        Ok(side.terms.iter().map(|term| side.variables_of(term).cloned().collect()).collect())
+    }
+
+    fn absorb(&mut self, factors: &Expr) -> Result<()> {
+        for factor in self.groupings(factors)? {
+            self.absorbed.extend((!self.absorbed.contains(&factor)).then_some(factor));
+        }
+        Ok(())
+    }
+
+    fn add_random(&mut self, effects: &Expr, groups: &Expr, is_correlated: bool) -> Result<()> {
+        let side = self.side(effects)?;
+        let count = side.terms.len() + usize::from(side.intercept);
+        if count == 0 {
+            return Err(Error::term(effects, "gives the groups no effect"));
+        }
+        let first = Expr::number(f64::from(side.intercept));
+        let effects =
+            side.terms.iter().fold(first, |sum, term| sum.infix(Infix::Plus, side.expr_of(term)));
+        for grouping in self.groupings(groups)? {
+            let term = RandomTerm {
+                effects: effects.clone(),
+                grouping,
+                is_correlated: is_correlated || count == 1,
+            };
+            match (self.removing, self.random.contains(&term)) {
+                (true, false) => {
+                    return Err(Error::term(
+                        term.expr(),
+                        "cannot be removed from a formula that lacks it",
+                    ));
+                }
+                (true, true) => self.random.retain(|own| *own != term),
+                (false, is_there) => self.random.extend((!is_there).then_some(term)),
+            }
+        }
+        Ok(())
     }
 
     fn main_effect(&mut self, variable: Expr) -> Interaction {
@@ -209,6 +357,12 @@ impl Expander<'_> {
         let right = self.expand(right)?;
         let added = match operator {
             Infix::Plus => right,
+            _ if has_bar(whole) => {
+                return Err(Error::term(
+                    whole,
+                    "combines random effects with other terms, but they can only be added",
+                ));
+            }
             Infix::Colon => return self.products(&left, &right),
             Infix::In => return self.products(&left, &all_of(&right)),
             Infix::Divide => self.products(&all_of(&left), &right)?,
@@ -274,11 +428,9 @@ impl Expander<'_> {
 }
 
 fn not_a_term(expr: &Expr) -> Error {
-    let text = expr.to_string();
-    let reason = if text.starts_with("1 | ") {
-        "is not a term; for a random intercept, use `Latent::normal` with `groups`"
-    } else {
-        "is not a term; arithmetic and | go inside I( )"
-    };
-    Error::term(text, reason)
+    Error::term(expr, "is not a term; arithmetic and | go inside I( )")
+}
+
+fn has_bar(product: &Expr) -> bool {
+    product.has(&|part| matches!(part, Expr::Chain(chain) if chain.is_random()))
 }

@@ -204,6 +204,10 @@ impl Expr {
         }
     }
 
+    pub(crate) fn is_smooth(&self) -> bool {
+        matches!(self, Self::Call(call) if matches!(&*call.function, "s" | "te"))
+    }
+
     pub(crate) fn is_list(&self) -> bool {
         matches!(self, Self::Call(call) if &*call.function == "c")
     }
@@ -214,9 +218,9 @@ impl Expr {
             Self::Call(call) => {
                 Function::named(&call.function).is_some_and(|own| own.absorbs_missing)
             }
-            Self::Chain(chain) => {
-                chain.rest.iter().any(|link| matches!(link.0, Infix::Or | Infix::And | Infix::In))
-            }
+            Self::Chain(chain) => chain.rest.iter().any(|link| {
+                link.0.is_given() || matches!(link.0, Infix::Or | Infix::And | Infix::In)
+            }),
             _ => false,
         })
     }
@@ -274,7 +278,11 @@ impl Chain {
         self.rest.first().map_or(Infix::Plus, |link| link.0).precedence()
     }
 
+    pub(crate) fn is_random(&self) -> bool {
+        self.rest.first().is_some_and(|link| link.0.is_given())
+    }
+
     fn continues_with(&self, operator: Infix) -> bool {
-        operator.chains() && operator.precedence() == self.precedence()
+        operator.chains() && !self.is_random() && operator.precedence() == self.precedence()
     }
 }

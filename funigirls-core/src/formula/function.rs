@@ -4,7 +4,7 @@ use funigirls_syntax::{Infix, Place};
 
 use super::arguments::{Arguments, censoring, constant, level, level_list};
 use super::expr::{Call, Expr};
-use super::options::{Censoring, CutOptions, FactorOptions, SplineOptions};
+use super::options::{Censoring, CutOptions, FactorOptions, SmoothOptions, SplineOptions};
 use crate::data::Name;
 use crate::{Error, Result};
 
@@ -37,6 +37,8 @@ pub(crate) enum Meaning<'a> {
         raw: bool,
     },
     Spline(&'a Expr, SplineOptions),
+    /// With what it is multiplied by.
+    Smooth(Vec<&'a Expr>, Option<&'a Expr>, SmoothOptions),
     Factor(&'a Expr, FactorOptions),
     Cut(&'a Expr, CutOptions),
     /// With what joins the names of the levels.
@@ -151,6 +153,9 @@ impl Call {
                 raw: arguments.flag("raw", false)?,
             },
             "bs" | "ns" => Meaning::Spline(x, arguments.spline()?),
+            "s" | "te" => {
+                arguments.smooth().map(|(all, by, options)| Meaning::Smooth(all, by, options))?
+            }
             "offset" => Meaning::Offset(x),
             "Surv" => {
                 let kind =

@@ -13,12 +13,14 @@ mod typed;
 
 pub(crate) use arguments::arithmetic;
 pub(crate) use arguments::level_list;
-pub(crate) use expansion::{Expansion, Interaction};
+pub(crate) use expansion::{Expansion, Interaction, crossed};
 pub(crate) use expr::Call;
 pub use expr::Expr;
 pub(crate) use function::{Meaning, Statistic};
 pub use funigirls_syntax::{Infix, Prefix};
-pub(crate) use options::{Breaks, Censoring, Contrasts, CutOptions, FactorOptions, SplineOptions};
+pub(crate) use options::{
+    Breaks, Censoring, Contrasts, CutOptions, FactorOptions, SmoothOptions, SplineOptions,
+};
 pub use scope::{ListedFields, Local, Scope, Splice, UnlistedFields};
 pub use term::Term;
 pub use typed::Formula;

@@ -68,3 +68,11 @@ pub(crate) enum Censoring {
     Left,
     Interval,
 }
+
+#[derive(Clone, Debug)]
+pub(crate) struct SmoothOptions {
+    pub is_tensor: bool,
+    /// For the whole of an `s`, or for each margin of a `te`.
+    pub sizes: Vec<Option<usize>>,
+    pub bases: Vec<Name>,
+}

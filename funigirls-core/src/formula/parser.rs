@@ -19,12 +19,12 @@ pub(crate) enum Author {
 pub(super) fn formula(text: &str, author: Author) -> Result<(Option<Expr>, Expr)> {
     parse(text, author, |parser| {
         let response = parser.response().map_err(|failure| failure.0)?;
-        Ok((response.map(Expr::of_node), Expr::of_node(parser.expression()?)))
+        Ok((response.map(Expr::of_node), Expr::of_node(parser.terms()?)))
     })
 }
 
 pub(super) fn terms(text: &str, author: Author) -> Result<Expr> {
-    parse(text, author, |parser| parser.expression().map(Expr::of_node))
+    parse(text, author, |parser| parser.terms().map(Expr::of_node))
 }
 
 fn parse<T>(

@@ -20,7 +20,7 @@ impl Expr {
     /// Writes this with brackets if it binds more loosely than `precedence`.
     fn write_operand(&self, f: &mut Formatter<'_>, precedence: u8) -> fmt::Result {
         let own = match self {
-            Self::Chain(chain) => chain.precedence(),
+            Self::Chain(chain) if !chain.is_random() => chain.precedence(),
             Self::Prefix(operator, _) => operator.precedence(),
             _ => u8::MAX,
         };
@@ -52,6 +52,9 @@ impl Display for Expr {
             Self::Prefix(operator, operand) => {
                 f.write_str(if *operator == Prefix::Not { "!" } else { "-" })?;
                 operand.write_operand(f, operator.precedence())
+            }
+            Self::Chain(chain) if chain.is_random() => {
+                write!(f, "({} {} {})", chain.first, chain.rest[0].0.symbol(), chain.rest[0].1)
             }
             Self::Chain(chain) => {
                 chain.first.write_operand(f, chain.precedence() + 1)?;

@@ -120,6 +120,19 @@ impl<R> Term<R> {
         self.infix(Infix::Colon, other)
     }
 
+    /// `(self | groups)`: correlated random effects of these terms, with an intercept unless they remove
+    /// it, for each level of `groups`.
+    #[must_use]
+    pub fn given(self, groups: Self) -> Self {
+        self.infix(Infix::Given, groups)
+    }
+
+    /// `(self || groups)`: the same, with each term's effects independent of the others'.
+    #[must_use]
+    pub fn given_apart(self, groups: Self) -> Self {
+        self.infix(Infix::GivenApart, groups)
+    }
+
     /// `self %in% other`.
     #[must_use]
     pub fn within(self, other: Self) -> Self {

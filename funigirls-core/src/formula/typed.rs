@@ -88,6 +88,7 @@ impl<R> Formula<R> {
             (Ok(own), Ok(other)) => {
                 other.terms.iter().all(|term| own.position(&other, term).is_some())
                     && other.offsets.iter().all(|offset| own.offsets.contains(offset))
+                    && other.random.iter().all(|term| own.random.contains(term))
             }
             _ => false,
         }
@@ -97,6 +98,29 @@ impl<R> Formula<R> {
     #[must_use]
     pub fn with_response(&self, response: impl Into<Term<R>>) -> Self {
         Self { names_mean: self.names_mean, ..Self::new(response, self.term(self.written.clone())) }
+    }
+
+    /// This formula with more factors absorbed, as after a bar.
+    #[must_use]
+    pub fn absorbing(&self, factors: impl Into<Term<R>>) -> Self {
+        let Term { expr, fields } = factors.into();
+        let written = match &self.written {
+            Expr::Chain(chain) if matches!(chain.rest[..], [(Infix::Or, _)]) => chain
+                .first
+                .clone()
+                .infix(Infix::Or, chain.rest[0].1.clone().infix(Infix::Plus, expr)),
+            terms => terms.clone().infix(Infix::Or, expr),
+        };
+        Self {
+            names_mean: self.names_mean,
+            ..Self::from_parts(self.response.clone(), written, self.fields.merge(&fields))
+        }
+    }
+
+    /// Whether it has a random effect, an absorbed factor or a smooth, and so needs
+    /// [`Mixed`](crate::Mixed).
+    pub fn is_mixed(&self) -> bool {
+        self.expand_over(&[]).is_ok_and(|expansion| expansion.first_block().is_some())
     }
 
     /// This formula with `.` replaced by the columns of `data`, and each term written out.

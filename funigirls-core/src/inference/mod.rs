@@ -6,6 +6,7 @@ mod heterogeneity;
 mod hypothesis;
 mod influence;
 mod laws;
+mod mixed;
 mod profile;
 mod resample;
 mod residuals;

@@ -70,18 +70,7 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
         let results = parallel::map((0..count).collect(), |number| {
             Ok(statistic(&model.fit_near(&design.resample(number, seed)?, &whole)?))
         });
-        let values = results
-            .iter()
-            .flatten()
-            .flatten()
-            .copied()
-            .filter(|value| value.is_finite())
-            .collect_vec();
-        if values.len() < 2 {
-            let too_few = Error::Fit("fewer than two resamples gave the statistic".into());
-            return Err(results.into_iter().find_map(Result::err).unwrap_or(too_few));
-        }
-        Ok(Bootstrap { n_failed: count - values.len(), values: values.into() })
+        Bootstrap::of(results)
     }
 }
 
@@ -93,6 +82,22 @@ pub struct Bootstrap {
 }
 
 impl Bootstrap {
+    pub(super) fn of(results: Vec<Result<Option<f64>>>) -> Result<Self> {
+        let count = results.len();
+        let values = results
+            .iter()
+            .flatten()
+            .flatten()
+            .copied()
+            .filter(|value| value.is_finite())
+            .collect_vec();
+        if values.len() < 2 {
+            let too_few = Error::Fit("fewer than two resamples gave the statistic".into());
+            return Err(results.into_iter().find_map(Result::err).unwrap_or(too_few));
+        }
+        Ok(Self { n_failed: count - values.len(), values: values.into() })
+    }
+
     /// How many resamples could not be fitted, or had no such statistic.
     pub fn n_failed(&self) -> usize {
         self.n_failed

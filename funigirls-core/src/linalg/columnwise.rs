@@ -101,3 +101,28 @@ pub(crate) fn weighted_squares(values: &[f64], weights: Option<&[f64]>) -> [f64;
         long_dot(values, weighted),
     ]
 }
+
+/// Σ w a b.
+pub(crate) fn weighted_dot(a: &[f64], b: &[f64], weights: &[f64]) -> f64 {
+    let part = |rows: std::ops::Range<usize>| {
+        vectorised(
+            Arch::new(),
+            #[inline(always)]
+            || {
+                let (mut weighted, mut total) = ([0.0; 512], 0.0);
+                for (a, b, weights) in itertools::izip!(
+                    a[rows.clone()].chunks(512),
+                    b[rows.clone()].chunks(512),
+                    weights[rows].chunks(512)
+                ) {
+                    for (out, b, weight) in itertools::izip!(&mut weighted, b, weights) {
+                        *out = b * weight;
+                    }
+                    total += lane_dots([a], &weighted[..a.len()])[0];
+                }
+                total
+            },
+        )
+    };
+    crate::runtime::parallel::reduce(0..a.len(), 1 << 16, &part, &|a, b| a + b)
+}

@@ -139,6 +139,31 @@ impl Gram {
 }
 
 impl View<'_> {
+    /// x'Ax for every row, given the lower triangle of A with zeros above it. No column may be shifted.
+    pub fn row_forms(&self, lower: &Mat<f64>) -> Vec<f64> {
+        let halved = Mat::from_fn(lower.nrows(), lower.ncols(), |i, j| {
+            lower[(i, j)] * if i == j { 0.5 } else { 1.0 }
+        });
+        self.fold(Vec::new, |all, block, [forms]| {
+            let x = self.matrix.block(block.rows.clone());
+            let turned = product(x.as_ref(), halved.as_ref());
+            forms.fill(0.0);
+            for j in 0..x.ncols() {
+                itertools::izip!(&mut *forms, x.col_as_slice(j), turned.col_as_slice(j))
+                    .for_each(|(out, a, b)| *out += 2.0 * a * b);
+            }
+            all.extend_from_slice(forms);
+        })
+    }
+
+    /// X'v.
+    pub fn transposed(&self, v: &[f64]) -> Vec<f64> {
+        let empty = || super::Total(vec![0.0; self.stored_width()]);
+        self.gather(
+            &self.fold(empty, |total, block, []| block.add_transposed(block.of(v), &mut total.0)).0,
+        )
+    }
+
     /// X'WX, written out.
     pub fn cross_products(&self, weights: Option<&[f64]>) -> Mat<f64> {
         let gram = self.fold(
@@ -196,18 +221,31 @@ pub(crate) fn regress(matrix: &Matrix, target: &[f64]) -> Vec<f64> {
 
 /// The eigenvalues of a symmetric matrix, in increasing order, or none if they cannot be found.
 pub(crate) fn eigenvalues(matrix: &Mat<f64>) -> Vec<f64> {
+    decompose(matrix, None)
+}
+
+/// The same with their vectors.
+pub(crate) fn eigenvectors(matrix: &Mat<f64>) -> (Vec<f64>, Mat<f64>) {
+    let mut vectors = Mat::zeros(matrix.nrows(), matrix.nrows());
+    (decompose(matrix, Some(vectors.as_mut())), vectors)
+}
+
+fn decompose(matrix: &Mat<f64>, vectors: Option<faer::MatMut<f64>>) -> Vec<f64> {
     use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
-    let mut values = faer::diag::Diag::zeros(matrix.nrows());
+    let (mut values, wanted) = (
+        faer::diag::Diag::zeros(matrix.nrows()),
+        if vectors.is_some() { ComputeEigenvectors::Yes } else { ComputeEigenvectors::No },
+    );
     let mut memory = MemBuffer::new(self_adjoint_evd_scratch::<f64>(
         matrix.nrows(),
-        ComputeEigenvectors::No,
+        wanted,
         Par::Seq,
         Default::default(),
     ));
     let found = self_adjoint_evd(
         matrix.as_ref(),
         values.as_mut(),
-        None,
+        vectors,
         Par::Seq,
         MemStack::new(&mut memory),
         Default::default(),

@@ -13,21 +13,24 @@ mod gram;
 mod kernels;
 mod pass;
 mod scratch;
+mod sparse;
 mod triangle;
 mod view;
 
 pub(crate) use basis::Basis;
 pub(crate) use block::Block;
 pub(crate) use cholesky::Factor;
-pub(crate) use columnwise::{add_dots, add_multiples, long_dot, weighted_squares};
+pub(crate) use columnwise::{add_dots, add_multiples, long_dot, weighted_dot, weighted_squares};
 pub(crate) use covariance::Inverse;
 pub(crate) use dense::{
-    aliased, congruent, cross_products, eigenvalues, product, regress, submatrix, times,
+    aliased, congruent, cross_products, eigenvalues, eigenvectors, product, regress, submatrix,
+    times,
 };
 pub(crate) use gram::{Gram, Precision};
 pub(crate) use kernels::{combine, least, sum, sum_of_squares};
 pub(crate) use pass::{Merge, Total};
 pub(crate) use scratch::BLOCK_ROWS;
+pub(crate) use sparse::Pattern;
 pub(crate) use triangle::Triangle;
 pub(crate) use view::View;
 

@@ -19,6 +19,16 @@ pub enum Misfit {
     Undefined,
 }
 
+/// What the summary of a fit with blocks adds.
+pub struct Details<'a> {
+    pub(crate) method: &'static str,
+    /// Each with its number of levels.
+    pub(crate) groupings: Vec<(String, usize)>,
+    /// Each with its two kinds of degrees of freedom, its statistic and its p-value.
+    pub(crate) smooths: Vec<(&'a str, [f64; 3], Option<f64>)>,
+    pub(crate) restricted: Option<f64>,
+}
+
 /// A fit's side of a likelihood-ratio test.
 pub(crate) struct Comparison {
     pub misfit: f64,
@@ -160,6 +170,11 @@ pub trait Fitted: Clone + Send + Sync {
     /// What bounds the deviances of the models within this one, if anything does.
     #[doc(hidden)]
     fn tangent(&self) -> Option<super::Tangent> {
+        None
+    }
+
+    #[doc(hidden)]
+    fn details(&self) -> Option<Details<'_>> {
         None
     }
 

@@ -49,6 +49,12 @@ pub trait Model<R = Frame>: Clone + Sync {
         false
     }
 
+    /// Whether the formula may have random effects, absorbed factors or smooths. Otherwise such a one is
+    /// refused.
+    fn takes_blocks(&self) -> bool {
+        false
+    }
+
     /// What a fit optimises.
     fn optimum(&self) -> Optimum {
         Optimum::Other
@@ -96,6 +102,7 @@ pub trait Model<R = Frame>: Clone + Sync {
             data: Dataset {
                 required: self.variables(),
                 refuses_categories: !self.takes_categories(),
+                refuses_blocks: !self.takes_blocks(),
                 ..Dataset::new(data.source())
             },
         }

@@ -17,7 +17,7 @@ mod unknowns;
 pub(crate) mod working;
 
 pub use estimates::{Estimate, Estimates, Interval};
-pub(crate) use fitted::{Comparison, debug_fit};
+pub(crate) use fitted::{Comparison, Details, debug_fit};
 pub use fitted::{Fitted, Misfit};
 pub(crate) use fitter::no_loss;
 pub use fitter::{Fitter, Model, Optimum};

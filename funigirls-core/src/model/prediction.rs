@@ -45,6 +45,15 @@ pub(crate) struct Linear {
     pub shifts: Vec<f64>,
 }
 
+impl Linear {
+    /// In some rows of a table, which are complete.
+    pub fn evaluate(&self, table: &Frame, rows: &Rows) -> Result<Vec<f64>> {
+        let new = self.recipe.encode(table, rows.clone())?.0;
+        Ok(View::with_shifts(&new.matrix, self.shifts[..].into())
+            .product(&self.coefficients, new.offset.as_deref()))
+    }
+}
+
 /// A function of the first few linear predictors.
 pub(crate) trait MeanRule: Send + Sync {
     fn n_predictors(&self) -> usize;
@@ -55,6 +64,11 @@ pub(crate) trait MeanRule: Send + Sync {
     fn signature(&self) -> Signature;
 
     fn law(&self) -> Option<&dyn RowLaw> {
+        None
+    }
+
+    /// Itself, if it has more to save than a signature.
+    fn as_any(&self) -> Option<&dyn std::any::Any> {
         None
     }
 
@@ -95,12 +109,7 @@ impl dyn MeanRule {
         let learnt = predictors.iter().flat_map(|own| own.recipe.learnt());
         let rows = Rows::all(table.n_rows()).complete_as_learnt(table, learnt)?;
         let rows = rows.complete(table, &Default::default(), self.variables())?;
-        let eta = |own: &Linear| {
-            let new = own.recipe.encode(table, rows.clone())?.0;
-            let view = View::with_shifts(&new.matrix, own.shifts[..].into());
-            Ok(view.product(&own.coefficients, new.offset.as_deref()))
-        };
-        let eta = predictors.iter().map(eta).collect::<Result<Vec<_>>>()?;
+        let eta = predictors.iter().map(|own| own.evaluate(table, &rows)).try_collect()?;
         Ok((rows, eta))
     }
 }
@@ -193,6 +202,7 @@ pub(crate) enum RuleKind {
     ZeroInflated,
     Hurdle,
     ZeroTruncated,
+    Blocks,
     /// One from a later release.
     #[cfg(feature = "serde")]
     #[serde(other)]

@@ -13,4 +13,6 @@ pub(crate) mod parametric;
 pub(crate) mod penalised;
 pub(crate) mod repeated;
 
+pub(crate) mod mixed;
+pub(crate) mod smooth;
 pub(crate) mod zeros;

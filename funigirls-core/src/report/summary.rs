@@ -6,7 +6,8 @@ use super::table::{Table, fixed, number, p_value};
 use crate::erased::AnyFit;
 use crate::model::glm::Fit;
 use crate::model::kit::{Specification, SpecifiedFit};
-use crate::model::{Estimate, Estimates, Fitted, Interval, Model};
+use crate::model::{Details, Estimate, Estimates, Fitted, Interval, Model};
+use crate::models::mixed::MixedFit;
 use crate::runtime::output::Printable;
 use crate::selection::{PenalisedFit, SelectedFit};
 
@@ -112,7 +113,35 @@ fn summarise(fit: &impl Fitted, f: &mut Formatter<'_>) -> fmt::Result {
     if !fit.coefficients().is_empty() {
         write!(f, "\n\n{:.digits$}", fit.coefficients())?;
     }
+    let details = fit.details();
+    if let Some(Details { smooths, .. }) = details.as_ref().filter(|own| !own.smooths.is_empty()) {
+        let mut table = Table::new([
+            "",
+            "edf",
+            "test df",
+            if fit.estimates_dispersion() { "F" } else { "chi-sq." },
+            "p",
+        ]);
+        for (name, values, p) in smooths {
+            table.row(
+                [name.to_string()]
+                    .into_iter()
+                    .chain(values.map(|own| fixed(own, 2)))
+                    .chain([p_value(*p)]),
+            );
+        }
+        write!(f, "\n\n{table}")?;
+    }
     writeln!(f)?;
+    if let Some(Details { method, groupings, restricted, .. }) = details {
+        write!(f, "\nfitted by {method}")?;
+        restricted.iter().try_for_each(|&own| {
+            write!(f, "; restricted log-likelihood {}", number(own, digits))
+        })?;
+        groupings
+            .iter()
+            .try_for_each(|(name, levels)| write!(f, "; {levels} levels of {}", Printable(name)))?;
+    }
     fit.parameters().iter().try_for_each(|parameter| write!(f, "\n{parameter:.digits$}"))?;
     write!(f, "\n{:.digits$}", Deviance(fit.deviance(), fit.df_residual()))?;
     if let Some(deviance) = fit.null_deviance() {
@@ -153,6 +182,12 @@ impl<R> Display for PenalisedFit<R> {
 }
 
 impl<M: Model<R> + Send, R> Display for SelectedFit<M, R> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        summarise(self, f)
+    }
+}
+
+impl<R> Display for MixedFit<R> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         summarise(self, f)
     }

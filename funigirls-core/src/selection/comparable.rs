@@ -32,6 +32,7 @@ pub(super) fn check_nested<F: Fitted>(smaller: &F, larger: &F) -> Result<()> {
     }
     let (small, large) = (predictors(smaller), predictors(larger));
     let is_nested = small.len() == large.len()
+        && larger.design().encoded.expansion.has_blocks_of(&smaller.design().encoded.expansion)
         && itertools::process_results(
             large.into_iter().zip(small).map(|own| spans(own.0, own.1)),
             |mut all| all.all(|own| own),

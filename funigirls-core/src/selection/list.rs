@@ -141,6 +141,7 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
         let mut data = self.data.clone();
         data.required.extend(models.iter().flat_map(Model::variables));
         data.refuses_categories = !models.iter().any(Model::takes_categories);
+        data.refuses_blocks = !models.iter().any(Model::takes_blocks);
         let design = data.design(formula)?;
         let own = Dataset { required: self.data.required.clone(), ..data.clone() };
         let alone = if data.required.is_empty() { design.clone() } else { own.design(formula)? };

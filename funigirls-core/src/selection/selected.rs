@@ -11,7 +11,7 @@ use crate::formula::Term;
 use crate::inference::{Residual, RowResults, Sandwich};
 use crate::model::glm::Glm;
 use crate::model::prediction::{Prediction, Predicts};
-use crate::model::{Estimate, Estimates, Fitted, Fitter, Misfit, Model, debug_fit};
+use crate::model::{Details, Estimate, Estimates, Fitted, Fitter, Misfit, Model, debug_fit};
 use crate::{Error, Result};
 
 type Search<M, R> =
@@ -167,6 +167,10 @@ impl<M: Model<R> + Send, R> Model<R> for Selected<M, R> {
         self.model.takes_categories()
     }
 
+    fn takes_blocks(&self) -> bool {
+        self.model.takes_blocks()
+    }
+
     fn dependent_groups(&self) -> Option<Term<R>> {
         self.model.dependent_groups()
     }
@@ -236,6 +240,7 @@ impl<M: Model<R> + Send, R> Fitted for SelectedFit<M, R> {
         n_obs() -> usize;
         df_residual() -> usize;
         warnings() -> &[Warning];
+        details() -> Option<Details<'_>>;
         is_ranked_by_deviance() -> bool;
     }
 }

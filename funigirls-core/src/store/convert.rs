@@ -15,6 +15,7 @@ use crate::models::beta::Proportion;
 use crate::models::categorical::{Nominal, Ordered};
 use crate::models::grouped::{Distribution, Mixture};
 use crate::models::latent::{Conditional, LatentLaw};
+use crate::models::mixed::BlockRule;
 use crate::models::zeros::ZeroLaw;
 use crate::{Error, Result};
 
@@ -47,6 +48,7 @@ impl Document {
             probes: probes.into_iter().map(Number).collect(),
             cells,
             outcomes,
+            blocks: rule.as_any().and_then(|own| own.downcast_ref()).map(BlockRule::blocks),
         };
         let row = |own: &Estimate| Row {
             name: own.name().into(),
@@ -92,10 +94,14 @@ impl Document {
         )
     }
 
+    pub fn has_link(&self, link: &ParametricLink) -> bool {
+        self.prediction.recognises(link.signature())
+    }
+
     /// The rule with this link, if that is the one that was saved.
     pub fn rule_with(&self, link: ParametricLink) -> Result<Arc<dyn MeanRule>> {
         let Prediction { rule, name, .. } = &self.prediction;
-        if !self.prediction.recognises(link.signature()) {
+        if !self.has_link(&link) {
             return Err(Error::Argument(format!(
                 "the model was saved with the link `{name}`, whose name or values differ from \
                  this one's"
@@ -106,6 +112,14 @@ impl Document {
             RuleKind::LatentTerm => self.checked(Conditional::Added(glm())),
             RuleKind::LatentMultiplier => {
                 self.checked(Conditional::Multiplied(glm(), LatentLaw::normal()))
+            }
+            RuleKind::Blocks => {
+                let rule = self
+                    .prediction
+                    .blocks
+                    .clone()
+                    .and_then(|blocks| BlockRule::new(glm().link, blocks, Vec::new()));
+                self.checked(rule.ok_or_else(|| inconsistent("its blocks do not hold together"))?)
             }
             RuleKind::Beta => self.checked(Proportion(glm().link)),
             _ => self.checked(link),

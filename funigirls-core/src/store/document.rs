@@ -66,4 +66,7 @@ pub(crate) struct Prediction {
     /// The categories or counts whose probabilities it gives.
     #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Vec::is_empty"))]
     pub outcomes: Vec<crate::data::Name>,
+    /// Random effects, smooths and absorbed factors.
+    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Option::is_none"))]
+    pub blocks: Option<std::sync::Arc<crate::models::mixed::Blocks>>,
 }

@@ -15,7 +15,9 @@ use crate::model::working::packed;
 use crate::model::{Choice, Estimate, Estimates};
 use crate::models::censored::Lifetime;
 use crate::models::grouped::Distribution;
+use crate::models::mixed::BlockRule;
 use crate::models::repeated::MeanReading;
+use crate::models::smooth::Basis;
 use crate::{Error, Result};
 
 /// A fitted model without its rows: its formula, the recipe for its columns, and its results. It
@@ -128,6 +130,10 @@ impl SavedModel {
                     "the model is of a kind that this release lacks; upgrade funigirls".into(),
                 ));
             }
+            RuleKind::Blocks => built_in(name)
+                .filter(|link| document.has_link(link))
+                .map(|link| document.rule_with(link))
+                .transpose()?,
             _ => built_in(name).and_then(|link| document.rule_with(link).ok()),
         };
         Ok(Self {
@@ -175,6 +181,20 @@ impl<R> SavedModel<R> {
     ) -> Result<Self> {
         let rule = self.document.rule_with_components(components.into_iter().collect())?;
         Ok(Self { rule: Some(rule), ..self })
+    }
+
+    /// Supplies a basis of your own, which must have the name that was saved.
+    pub fn with_basis(self, basis: impl Basis) -> Result<Self> {
+        Ok(Self { rule: Some(Arc::new(self.block_rule()?.with_basis(Arc::new(basis)))), ..self })
+    }
+
+    fn block_rule(&self) -> Result<&BlockRule> {
+        let rule = self.rule.as_ref().and_then(|rule| rule.as_any()?.downcast_ref());
+        rule.ok_or_else(|| {
+            Error::Argument(
+                "this needs a saved `Mixed` model, with any link of your own supplied".into(),
+            )
+        })
     }
 
     /// The formula, with each term written out.
@@ -300,7 +320,16 @@ impl<R: Sync> SavedModel<R> {
         self.prediction()?.choices(rows)
     }
 
-    /// The formula's linear predictor.
+    /// What [`MixedFit::predict_intervals`](crate::MixedFit::predict_intervals) gives.
+    pub fn predict_intervals<D: Data<R> + ?Sized>(
+        &self,
+        rows: &D,
+        level: f64,
+    ) -> Result<Vec<Option<crate::Interval>>> {
+        self.block_rule()?.intervals(&self.document.predictors, &self.reader, rows, level)
+    }
+
+    /// The linear predictor of the formula's plain terms.
     pub fn predict_linear<D: Data<R> + ?Sized>(&self, rows: &D) -> Result<Vec<f64>> {
         <dyn MeanRule>::predict(&FirstPredictor, &self.document.predictors, &self.reader, rows)
     }

@@ -63,6 +63,7 @@ impl Survey {
         } else {
             Statement::new(formula, self.statement.weights.clone())
         };
+        statement.expansion()?.refuse_blocks()?;
         let sample = statement.sample(chunk)?;
         let sketch = |(place, expr): (usize, &Expr)| {
             if let Some((x, need)) = learning_needs(expr, place == 0)? {

@@ -48,6 +48,7 @@ pub(crate) struct State {
 
 impl State {
     fn new(model: &Glm, design: &Encoded, start: Start) -> Result<Self> {
+        design.expansion.refuse_blocks()?;
         model.check(design)?;
         let (glm, solution, shaped) = match model.method {
             Method::Shape(shape, fixed) => shape

@@ -22,6 +22,7 @@ pub(crate) trait Specification: Clone + Debug + Send + Sync + 'static {
     /// Those of the model's type and the fit's.
     const NAMES: [&str; 2];
     const TAKES_CATEGORIES: bool = false;
+    const TAKES_BLOCKS: bool = false;
 
     /// This model with what it learns from the data before it is solved, such as the response's levels.
     fn adapted(&self, design: &Encoded) -> Result<Self> {

@@ -78,6 +78,9 @@ impl<S, R> Specified<S, R> {
     where
         S: Specification,
     {
+        if !S::TAKES_BLOCKS {
+            design.encoded.expansion.refuse_blocks()?;
+        }
         check_dense(design.encoded.matrix.width())?;
         let model =
             Self { specification: self.specification.adapted(&design.encoded)?, ..self.clone() };
@@ -149,6 +152,10 @@ impl<S: Specification, R> Model<R> for Specified<S, R> {
 
     fn takes_categories(&self) -> bool {
         S::TAKES_CATEGORIES
+    }
+
+    fn takes_blocks(&self) -> bool {
+        S::TAKES_BLOCKS
     }
 
     fn optimum(&self) -> Optimum {

@@ -6,7 +6,7 @@ use faer::Mat;
 use itertools::Itertools;
 
 use super::conditional::Conditional;
-use super::options::Mixed;
+use super::options::Hidden;
 use crate::design::{Encoded, Matrix, evaluate};
 use crate::formula::Expr;
 use crate::model::kit::Case;
@@ -34,7 +34,7 @@ pub(super) struct Cases {
     pub owners: Vec<usize>,
 }
 
-impl Mixed {
+impl Hidden {
     /// The rows that count the background alone, with their counts.
     fn background_rows(&self, design: &Encoded) -> Result<Vec<(usize, f64)>> {
         let (Some(condition), sample) = (&self.background, &design.sample) else {
@@ -117,7 +117,7 @@ impl Mixed {
 }
 
 impl Cases {
-    pub fn read(model: &Mixed, design: &Encoded, predictors: &Predictors) -> Result<Self> {
+    pub fn read(model: &Hidden, design: &Encoded, predictors: &Predictors) -> Result<Self> {
         predictors.check_room(2)?;
         let (sample, response, rows) = (&design.sample, &design.response, 0..design.matrix.rows);
         let clusters = match &model.groups {

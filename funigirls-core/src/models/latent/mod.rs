@@ -16,8 +16,8 @@ use std::sync::Arc;
 pub(crate) use conditional::Conditional;
 pub use conditional::LatentLaw;
 
+use options::Hidden;
 pub use options::Integration;
-use options::Mixed;
 
 use crate::data::Frame;
 use crate::formula::{Expr, Term};
@@ -27,7 +27,7 @@ use crate::model::kit::Case;
 use crate::model::kit::{Specified, SpecifiedFit};
 
 /// A model whose response depends on a latent variable with the parameter `sigma`, which each
-/// row has to itself unless it is shared by [`groups`](Specified::groups).
+/// row has to itself unless it is shared by [`groups`](Specified::groups), or by a term `(1 | g)`.
 ///
 /// ```
 /// use funigirls::prelude::*;
@@ -40,18 +40,18 @@ use crate::model::kit::{Specified, SpecifiedFit};
 /// println!("{}; {}", fit.variance(), fit.variance_test()?);
 /// # Ok::<(), funigirls::Error>(())
 /// ```
-pub type Latent<R = Frame> = Specified<Mixed, R>;
+pub type Latent<R = Frame> = Specified<Hidden, R>;
 
 /// A fitted [`Latent`] model. Standard errors are from the observed information. Its deviance
 /// is against the saturated binomial or Poisson model or, for a likelihood of your own, is
 /// minus twice its logarithm.
 ///
 /// `predict` averages over the latent variable and any replicate effects.
-pub type LatentFit<R = Frame> = SpecifiedFit<Mixed, R>;
+pub type LatentFit<R = Frame> = SpecifiedFit<Hidden, R>;
 
 impl<R> Latent<R> {
     fn given(conditional: Conditional) -> Self {
-        Self::of(Mixed {
+        Self::of(Hidden {
             conditional,
             integration: Integration::Adaptive,
             groups: None,

@@ -19,7 +19,7 @@ pub enum Integration {
 }
 
 #[derive(Clone, Debug)]
-pub struct Mixed {
+pub struct Hidden {
     pub(crate) conditional: Conditional,
     pub(crate) integration: Integration,
     pub(crate) groups: Option<Expr>,

@@ -9,12 +9,13 @@ use super::cases::Cases;
 use super::conditional::Conditional;
 use super::em::expect_and_maximise;
 use super::integral::Integral;
-use super::options::Mixed;
+use super::options::Hidden;
 use super::quadrature::{MOST_NODES, MOST_PANEL_NODES, Rule};
 use crate::design::Encoded;
 use crate::engine::{
     Bounds, Control, FEW_ROWS, Ladder, Maximum, Warning, WhenSlow, explore, maximise,
 };
+use crate::formula::Expansion;
 use crate::formula::Expr;
 use crate::linalg::elementary::x_ln_y;
 use crate::model::glm::Dispersion;
@@ -29,7 +30,7 @@ use crate::{Error, Result};
 const NODES: [usize; 9] = [7, 10, 14, 19, 26, 37, 55, 85, 130];
 const SETTLED: f64 = 1e-7;
 
-impl Mixed {
+impl Hidden {
     pub(super) fn integral<'a>(
         &'a self,
         design: &Encoded,
@@ -234,8 +235,27 @@ impl Mixed {
     }
 }
 
-impl Specification for Mixed {
+impl Specification for Hidden {
     const NAMES: [&str; 2] = ["Latent", "LatentFit"];
+    const TAKES_BLOCKS: bool = true;
+
+    /// One random intercept in the formula gives the groups.
+    fn adapted(&self, design: &Encoded) -> Result<Self> {
+        let expansion = &design.expansion;
+        let others = Expansion { random: Vec::new(), ..Expansion::clone(expansion) };
+        match &expansion.random[..] {
+            [only]
+                if only.effects == Expr::number(1.0)
+                    && only.grouping.len() == 1
+                    && self.groups.iter().all(|own| *own == only.grouping[0]) =>
+            {
+                others
+                    .refuse_blocks()
+                    .map(|()| Self { groups: Some(only.grouping[0].clone()), ..self.clone() })
+            }
+            _ => expansion.refuse_blocks().map(|()| self.clone()),
+        }
+    }
 
     fn mean_rule(&self) -> Arc<dyn MeanRule> {
         if self.conditional.glm().is_some() {

@@ -5,13 +5,13 @@ use itertools::Itertools;
 use super::cases::Cluster;
 use super::conditional::Conditional;
 use super::integral::Integral;
-use super::options::Mixed;
+use super::options::Hidden;
 use crate::Result;
 use crate::design::Encoded;
 use crate::model::glm::Glm;
 use crate::runtime::order::Order;
 
-impl Mixed {
+impl Hidden {
     /// The fit without the latent variable, and σ from the excess of its squared residuals.
     pub(super) fn start(&self, design: &Encoded, integral: &Integral) -> Result<Vec<f64>> {
         let (cases, predictors) = (&integral.cases, integral.predictors);

@@ -8,6 +8,7 @@ use crate::linalg::{advance, long_dot};
 
 impl Solver<'_> {
     pub fn accelerate(&mut self, sizes: Sizes, tolerance: f64) -> Minimum {
+        self.unsketch();
         let most = 100 * self.glm.control.max_iterations;
         let (mut ahead, mut bend, mut run) = (self.base.clone(), 1.0_f64, 0.0);
         let mut point = ahead.point.clone();

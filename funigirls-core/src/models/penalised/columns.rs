@@ -29,8 +29,15 @@ pub(super) struct Pass {
     pub totals: [f64; 2],
     /// For each column. It is zero for a plain one that was not wanted.
     pub products: Vec<f64>,
-    /// Each row's information, if that was to be kept.
-    pub information: Vec<f64>,
+    /// What was to be kept of each row.
+    pub kept: Vec<f64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Keep {
+    Nothing,
+    Scores,
+    Information,
 }
 
 /// Turns a block's predictor into scores, and gives its totals.
@@ -50,7 +57,7 @@ impl<'a> Columns<'a> {
         b: &[f64],
         offset: Option<&[f64]>,
         wanted: &[usize],
-        keeps: bool,
+        keep: Keep,
         fill: &Fill,
     ) -> Option<Pass> {
         let view =
@@ -63,8 +70,8 @@ impl<'a> Columns<'a> {
         let (places, plain): (Vec<usize>, Vec<&[f64]>) =
             wanted.iter().filter_map(|&j| Some((j, self.plain[j]?))).unzip();
         let empty = || Some((Total(vec![0.0; 2 + view.stored_width() + plain.len()]), Vec::new()));
-        let (Total(sums), information) = view.fold::<_, WORK>(empty, |all, block, columns| {
-            let Some((Total(sums), information)) = all else { return };
+        let (Total(sums), kept) = view.fold::<_, WORK>(empty, |all, block, columns| {
+            let Some((Total(sums), kept)) = all else { return };
             let (mut work, start) = (Work::new(columns), block.rows.start);
             block.product(&stored, offset, work.eta);
             add_multiples(&used, start, work.eta);
@@ -76,42 +83,39 @@ impl<'a> Columns<'a> {
             let tasks =
                 izip!(plain.chunks(COLUMNS_A_TASK), of_plain.chunks_mut(COLUMNS_A_TASK)).collect();
             parallel::map(tasks, |(columns, out)| add_dots(columns, start, scores, out));
-            if keeps {
-                information.extend_from_slice(work.terms.information);
+            if keep != Keep::Nothing {
+                kept.extend_from_slice(if keep == Keep::Scores {
+                    scores
+                } else {
+                    work.terms.information
+                });
             }
         })?;
         let (mut products, (of_rest, of_plain)) =
             (vec![0.0; b.len()], sums[2..].split_at(view.stored_width()));
         izip!(&self.others, view.gather(of_rest)).for_each(|(&j, sum)| products[j] = sum);
         izip!(places, of_plain).for_each(|(j, &sum)| products[j] = sum);
-        Some(Pass { totals: [sums[0], sums[1]], products, information })
+        Some(Pass { totals: [sums[0], sums[1]], products, kept })
     }
 
     /// The same for a GLM's own scores. `None` if some mean is out of range.
-    pub(super) fn score(
-        &self,
-        glm: &Glm,
-        b: &[f64],
-        wanted: &[usize],
-        keeps: bool,
-    ) -> Option<Pass> {
+    pub(super) fn score(&self, glm: &Glm, b: &[f64], wanted: &[usize], keep: Keep) -> Option<Pass> {
         let (model, arch) = (RowModel::new(glm, &self.design.response), pulp::Arch::new());
-        self.pass(b, self.design.offset.as_deref(), wanted, keeps, &|rows, work| {
+        self.pass(b, self.design.offset.as_deref(), wanted, keep, &|rows, work| {
             model.evaluate(arch, rows, work)
         })
     }
 
     /// The deviance and Pearson's χ², which are infinite if some mean is out of range.
     pub fn totals(&self, glm: &Glm, b: &[f64]) -> [f64; 2] {
-        self.score(glm, b, &[], false).map_or([f64::INFINITY; 2], |pass| pass.totals)
+        self.score(glm, b, &[], Keep::Nothing).map_or([f64::INFINITY; 2], |pass| pass.totals)
     }
 
     pub fn predictor(&self, b: &[f64]) -> Vec<f64> {
-        let pass = self.pass(b, self.design.offset.as_deref(), &[], true, &|_, work| {
-            work.terms.information.copy_from_slice(work.eta);
-            work.terms.scores.fill(0.0);
+        let pass = self.pass(b, self.design.offset.as_deref(), &[], Keep::Scores, &|_, work| {
+            work.terms.scores.copy_from_slice(work.eta);
             Some([0.0; 3])
         });
-        pass.map_or(Vec::new(), |pass| pass.information)
+        pass.map_or(Vec::new(), |pass| pass.kept)
     }
 }

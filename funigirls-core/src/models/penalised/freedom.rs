@@ -4,6 +4,7 @@ use faer::Mat;
 use itertools::{Itertools, izip};
 
 use super::Columns;
+use super::columns::Keep;
 use super::standard::{Sizes, Standard};
 use crate::linalg::{Factor, cross_products};
 use crate::model::glm::Glm;
@@ -24,13 +25,15 @@ impl Standard {
         {
             return count as f64;
         }
-        let Some(pass) = columns.score(glm, &self.coefficients(&active, point), &[], true) else {
+        let Some(pass) =
+            columns.score(glm, &self.coefficients(&active, point), &[], Keep::Information)
+        else {
             return count as f64;
         };
         if is_plain && chosen.len() > rows {
-            return self.freedom_by_rows(columns, &active, sizes, &pass.information);
+            return self.freedom_by_rows(columns, &active, sizes, &pass.kept);
         }
-        let information = self.information(columns, &active, &pass.information);
+        let information = self.information(columns, &active, &pass.kept);
         let (mut whole, mut start) =
             (Mat::from_fn(chosen.len(), chosen.len(), |i, j| information[i][j]), 0);
         for block in active.iter().map(|&block| &self.blocks[block]) {

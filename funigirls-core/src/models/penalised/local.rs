@@ -37,6 +37,7 @@ impl Local {
     /// Takes in the information of the latest unknowns with all of them.
     pub fn extend_information(&mut self, rows: Vec<Vec<f64>>) {
         for (k, own) in self.information.iter_mut().enumerate() {
+            own.reserve_exact((own.len() + rows.len()).next_multiple_of(64) - own.len());
             own.extend(rows.iter().map(|row| row[k]));
         }
         self.information.extend(rows);

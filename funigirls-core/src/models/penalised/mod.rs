@@ -5,6 +5,7 @@ mod columns;
 mod freedom;
 mod local;
 mod net;
+mod sketch;
 mod solve;
 mod standard;
 

@@ -124,6 +124,7 @@ impl Net {
         if self.glm.method == Method::Firth {
             return refuse("a penalised fit does not take Firth's adjustment".into());
         }
+        design.expansion.refuse_blocks()?;
         self.glm.check_responses(design)?;
         if design.response.summary().constant && design.offset.is_none() {
             return Err(Error::term(
@@ -216,6 +217,9 @@ impl Net {
                 if rows < width - usize::from(design.matrix.intercept) { 1e-2 } else { 1e-4 },
             ),
         };
+        if self.alpha > 0.0 && lambdas.len() > 8 {
+            walk.solver.sketch();
+        }
         let mut points: Vec<Point> = Vec::new();
         for (k, &lambda) in lambdas.iter().enumerate() {
             let is_tight = if let Grid::One(_) = grid {

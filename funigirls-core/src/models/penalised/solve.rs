@@ -7,9 +7,11 @@
 use itertools::{Itertools, izip};
 
 use super::Columns;
+use super::columns::Keep;
 use super::local::Local;
+use super::sketch::Sketch;
 use super::standard::{Sizes, Standard, length};
-use crate::linalg::{advance, dot};
+use crate::linalg::{add_dots, advance, dot, long_dot};
 use crate::model::glm::Glm;
 
 /// Up to this many unknowns are all in play from the start.
@@ -23,6 +25,8 @@ pub(super) struct Evaluated {
     pub point: Vec<f64>,
     pub loss: f64,
     pub score: Vec<f64>,
+    /// If some scores come from the sketch: the most that each can be wrong by, and each row's score.
+    rough: Option<(Vec<f64>, Vec<f64>)>,
 }
 
 /// The end of a search, which may be a last small step past the point evaluated last.
@@ -42,11 +46,14 @@ pub(super) struct Solver<'a> {
     pub all: (Vec<usize>, Vec<usize>),
     /// Those of the blocks in play.
     playing: (Vec<usize>, Vec<usize>),
+    /// For each column.
     is_playing: Vec<bool>,
     local: Local,
     /// Each row's information when that was last formed. It is empty if that is due.
     information: Vec<f64>,
     last: Option<Sizes>,
+    /// With the columns that are not in it.
+    sketch: Option<(Sketch, Vec<usize>)>,
 }
 
 impl<'a> Solver<'a> {
@@ -62,13 +69,14 @@ impl<'a> Solver<'a> {
             glm,
             columns,
             standard,
-            base: Evaluated { point: Vec::new(), loss: 0.0, score: Vec::new() },
-            is_playing: vec![false; blocks.len()],
+            base: Evaluated { point: Vec::new(), loss: 0.0, score: Vec::new(), rough: None },
+            is_playing: vec![false; point.len()],
             all: (blocks.clone(), standard.columns_of(&blocks)),
             playing: Default::default(),
             local: Local::default(),
             information: Vec::new(),
             last: None,
+            sketch: None,
         };
         solver.base = solver.evaluate(point)?;
         Some(solver)
@@ -77,9 +85,72 @@ impl<'a> Solver<'a> {
     pub fn evaluate(&self, point: Vec<f64>) -> Option<Evaluated> {
         let (b, unit) =
             (self.standard.coefficients(&self.all.0, &point), self.standard.total_weight.recip());
-        let mut pass = self.columns.score(&self.glm, &b, &self.all.1, false)?;
+        let (mut pass, rough) = match &self.sketch {
+            None => (self.columns.score(&self.glm, &b, &self.all.1, Keep::Nothing)?, None),
+            Some((sketch, others)) => {
+                let exact = others
+                    .iter()
+                    .filter(|&&j| !self.is_playing[j])
+                    .chain(&self.playing.1)
+                    .copied()
+                    .collect_vec();
+                let (mut pass, mut errors) =
+                    (self.columns.score(&self.glm, &b, &exact, Keep::Scores)?, vec![0.0; b.len()]);
+                for (&j, own) in izip!(&sketch.columns, sketch.products(&pass.kept))
+                    .filter(|own| !self.is_playing[*own.0])
+                {
+                    (pass.products[j], errors[j]) = own;
+                }
+                let rows = std::mem::take(&mut pass.kept);
+                (pass, Some((errors, rows)))
+            }
+        };
         self.standard.carry(&self.all.0, &mut pass.products, unit);
-        Some(Evaluated { point, loss: 0.5 * unit * pass.totals[0], score: pass.products })
+        Some(Evaluated { point, loss: 0.5 * unit * pass.totals[0], score: pass.products, rough })
+    }
+
+    /// From now on, takes from a sketch the scores of very many columns that are not in play.
+    pub fn sketch(&mut self) {
+        let plain = |&block: &usize| {
+            Some((
+                self.standard.blocks[block].columns.start,
+                self.standard.plain(self.columns, block)?.0,
+            ))
+        };
+        let (sketched, others): (Vec<_>, Vec<_>) =
+            self.all.0.iter().partition(|block| plain(block).is_some());
+        if sketched.len() > 2 * FEW {
+            self.sketch = Some((
+                Sketch::new(sketched.iter().filter_map(plain).collect()),
+                self.standard.columns_of(&others),
+            ));
+        }
+    }
+
+    /// Goes back to exact scores.
+    pub fn unsketch(&mut self) {
+        if self.sketch.take().is_some()
+            && let Some(base) = self.evaluate(self.base.point.clone())
+        {
+            self.base = base;
+        }
+    }
+
+    /// Makes exact each score that could be above this λα.
+    fn sharpen(&mut self, lasso: f64) {
+        let Evaluated { score, rough: Some((errors, rows)), .. } = &mut self.base else { return };
+        let (total, unit) = (rows.iter().sum::<f64>(), self.standard.total_weight.recip());
+        for (index, block) in self.standard.blocks.iter().enumerate() {
+            let (j, Some((values, mean, scale))) =
+                (block.columns.start, self.standard.plain(self.columns, index))
+            else {
+                continue;
+            };
+            if errors[j] > 0.0 && score[j].abs() + errors[j] * scale * unit >= lasso * block.pull {
+                (score[j], errors[j]) =
+                    ((long_dot(values, rows) - mean * total) * scale * unit, 0.0);
+            }
+        }
     }
 
     /// Goes on with another shape of the family.
@@ -103,6 +174,7 @@ impl<'a> Solver<'a> {
 
     /// Brings into play the blocks that this λα would not hold at zero. `None` if they are too many.
     fn admit(&mut self, lasso: f64) -> Option<()> {
+        self.sharpen(lasso);
         let (standard, known) = (self.standard, self.playing.0.len());
         for (index, block) in standard.blocks.iter().enumerate() {
             let own = || block.columns.clone();
@@ -111,8 +183,8 @@ impl<'a> Solver<'a> {
                     || length(&self.base.score[own()]) >= lasso * block.pull
                     || length(&self.base.point[own()]) > 0.0
             };
-            if !self.is_playing[index] && is_due() {
-                self.is_playing[index] = true;
+            if !self.is_playing[block.columns.start] && is_due() {
+                self.is_playing[own()].fill(true);
                 self.playing.0.push(index);
                 self.playing.1.extend(own());
                 self.local.add_block(block);
@@ -124,22 +196,61 @@ impl<'a> Solver<'a> {
         }
         if self.information.is_empty() {
             let b = standard.coefficients(blocks, &self.base.point);
-            self.information = self.columns.score(&self.glm, &b, &[], true)?.information;
+            self.information = self.columns.score(&self.glm, &b, &[], Keep::Information)?.kept;
             self.local.set_information(standard.information(
                 self.columns,
                 blocks,
                 &self.information,
             ));
         } else if blocks.len() > known {
-            let new = blocks[known..]
-                .iter()
-                .flat_map(|&block| standard.blocks[block].columns.clone().map(move |j| (block, j)));
-            let rows = crate::runtime::parallel::map(new.collect(), |(block, j)| {
-                self.information_of(block, j)
-            });
-            self.local.extend_information(rows.into_iter().collect::<Option<_>>()?);
+            let each = || {
+                let new = blocks[known..].iter().flat_map(|&block| {
+                    standard.blocks[block].columns.clone().map(move |j| (block, j))
+                });
+                crate::runtime::parallel::map(new.collect(), |(block, j)| {
+                    self.information_of(block, j)
+                })
+                .into_iter()
+                .collect()
+            };
+            let rows = self.plain_information(known).or_else(each)?;
+            self.local.extend_information(rows);
         }
         Some(())
+    }
+
+    /// That of the blocks after the `known` ones with all those in play, which are read just once.
+    /// `None` unless all are plain columns or the intercept.
+    fn plain_information(&self, known: usize) -> Option<Vec<Vec<f64>>> {
+        let ones = usize::from(self.columns.design.matrix.intercept);
+        let all: Vec<_> = self.playing.0[ones..]
+            .iter()
+            .map(|&block| self.standard.plain(self.columns, block))
+            .collect::<Option<_>>()?;
+        let unit = self.standard.total_weight.recip();
+        let weighted = |&(values, mean, scale): &(&[f64], f64, f64)| {
+            izip!(values, &self.information)
+                .map(|(x, w)| (x - mean) * w * scale * unit)
+                .collect_vec()
+        };
+        let mut rows = Vec::new();
+        for some in all[known.checked_sub(ones)?..].chunks(16) {
+            let vectors = some.iter().map(weighted).collect_vec();
+            let (slices, totals): (Vec<&[f64]>, Vec<f64>) =
+                vectors.iter().map(|own| (&own[..], own.iter().sum::<f64>())).unzip();
+            let mut products = vec![0.0; all.len() * some.len()];
+            let tasks = izip!(all.chunks(128), products.chunks_mut(128 * some.len())).collect();
+            crate::runtime::parallel::map(tasks, |(columns, out)| {
+                izip!(columns, out.chunks_mut(slices.len()))
+                    .for_each(|(own, out)| add_dots(&slices, 0, own.0, out));
+            });
+            rows.extend(totals.iter().enumerate().map(|(k, &total)| {
+                let others = izip!(&all, products[k..].iter().step_by(some.len()))
+                    .map(|(own, sum)| (sum - own.1 * total) * own.2);
+                std::iter::repeat_n(total, ones).chain(others).collect_vec()
+            }));
+        }
+        Some(rows)
     }
 
     /// That of one unknown with all those in play.
@@ -147,7 +258,7 @@ impl<'a> Solver<'a> {
         let mut unit = vec![0.0; self.base.point.len()];
         unit[unknown] = 1.0;
         let (b, (blocks, chosen)) = (self.standard.coefficients(&[block], &unit), &self.playing);
-        let mut pass = self.columns.pass(&b, None, chosen, false, &|rows, work| {
+        let mut pass = self.columns.pass(&b, None, chosen, Keep::Nothing, &|rows, work| {
             izip!(&mut *work.terms.scores, &*work.eta, &self.information[rows])
                 .for_each(|(out, x, w)| *out = x * w);
             Some([0.0; 3])

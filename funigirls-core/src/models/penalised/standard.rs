@@ -192,6 +192,18 @@ impl Standard {
         }
     }
 
+    /// The design's column of a block that has one plain column, with its mean and its scale.
+    pub(super) fn plain<'a>(
+        &self,
+        columns: &Columns<'a>,
+        block: usize,
+    ) -> Option<(&'a [f64], f64, f64)> {
+        let Block { columns: own, scale, transform: None, .. } = &self.blocks[block] else {
+            return None;
+        };
+        Some((columns.plain[own.start]?, self.means[own.start], *scale))
+    }
+
     pub(super) fn columns_of(&self, blocks: &[usize]) -> Vec<usize> {
         blocks.iter().flat_map(|&block| self.blocks[block].columns.clone()).collect()
     }

@@ -1,5 +1,6 @@
 //! Plots as values, which print in a terminal and render to SVG.
 
+mod of_blocks;
 mod of_fits;
 mod of_results;
 mod stem;

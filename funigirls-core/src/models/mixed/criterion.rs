@@ -1,0 +1,260 @@
+//! Laplace's approximation to minus twice the marginal log-likelihood, with its exact gradient.
+//!
+//! With the penalised deviance Q and its half Hessian H at the mode, and the penalty S, it is
+//! Q/φ − 2 (the saturated log-likelihood) + ln|H| − ln|S|. It is exact for a linear model.
+
+use std::f64::consts::TAU;
+
+use faer::Mat;
+use itertools::{Itertools, izip};
+
+use super::rows::RowsAt;
+use super::system::{Mode, Places, Setting, System};
+use crate::linalg::{View, add_multiples, long_dot, product, sum};
+use crate::model::glm::Glm;
+
+/// What the criterion depends on besides the mode.
+pub(super) struct Question<'a> {
+    pub setting: Setting,
+    /// `None` for the likeliest, where the deviance is a sum of squares.
+    pub dispersion: Option<f64>,
+    /// Whether the plain coefficients are integrated out too.
+    pub is_restricted: bool,
+    /// The model with its shape a little lower and a little higher, and the gap between those.
+    pub shapes: Option<([Glm; 2], f64)>,
+    pub saturated: &'a (dyn Fn(&Glm, f64) -> Option<f64> + Sync),
+}
+
+/// The criterion, its derivatives, and what a fit keeps of the mode.
+#[derive(Clone)]
+pub(super) struct Answer {
+    pub criterion: f64,
+    pub dispersion: f64,
+    pub coefficients: Vec<f64>,
+    /// The information of the plain coefficients, given the others, with their penalty.
+    pub information: Mat<f64>,
+    pub in_factors: Vec<Mat<f64>>,
+    pub in_ln_sizes: Vec<f64>,
+    pub in_ln_dispersion: f64,
+    pub in_shape: f64,
+    pub in_fixed: Vec<f64>,
+}
+
+fn gather(out: &mut [f64], values: &[f64], places: &[u32], by: &[f64]) {
+    izip!(out, places, by).for_each(|(out, &place, by)| *out += values[place as usize] * by);
+}
+
+fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
+    izip!(a, b).map(|(a, b)| a * b).collect()
+}
+
+impl System<'_> {
+    /// How many of the integrated coefficients have no penalty.
+    pub fn n_unpenalised(&self, is_restricted: bool) -> usize {
+        let absorbed = self
+            .blocks
+            .groupings
+            .iter()
+            .filter(|own| !own.effects.is_random)
+            .map(|own| own.levels());
+        if is_restricted {
+            absorbed.sum::<usize>() + self.blocks.n_free - self.redundant.len()
+        } else {
+            0
+        }
+    }
+
+    /// H⁻¹ times each row, in that row's columns of each grouping; and, if `wanted`, each row's
+    /// product with that.
+    fn spreads(
+        &self,
+        mode: &Mode,
+        inverse: &[f64],
+        is_restricted: bool,
+        wanted: bool,
+    ) -> (Vec<Vec<Vec<f64>>>, Vec<f64>) {
+        let (columns, rows) = (&mode.columns, self.design.matrix.rows);
+        let mut spreads = columns.iter().map(|own| vec![vec![0.0; rows]; own.len()]).collect_vec();
+        let mut squares = vec![0.0; if wanted { rows } else { 0 }];
+        for (g, Places { stride, rows: places }) in self.places.iter().enumerate() {
+            for a in 0..columns[g].len() {
+                for j in (0..self.plain.ncols()).filter(|_| is_restricted) {
+                    gather(
+                        &mut spreads[g][a],
+                        &inverse[j * stride + a..],
+                        &places[places.len() - 1],
+                        self.plain.col_as_slice(j),
+                    );
+                }
+                izip!(&mut squares, &spreads[g][a], columns[g][a].iter())
+                    .for_each(|(out, own, z)| *out += own * z);
+            }
+        }
+        for (g, Places { stride, rows: places }) in self.places.iter().enumerate() {
+            for (h, places) in (g..columns.len()).zip(places) {
+                for (a, b) in (0..columns[g].len())
+                    .cartesian_product(0..columns[h].len())
+                    .filter(|(a, b)| h > g || b >= a)
+                {
+                    gather(&mut spreads[g][a], &inverse[b * stride + a..], places, &columns[h][b]);
+                    if (g, a) != (h, b) {
+                        gather(
+                            &mut spreads[h][b],
+                            &inverse[b * stride + a..],
+                            places,
+                            &columns[g][a],
+                        );
+                    }
+                }
+            }
+        }
+        for (own, column) in izip!(spreads.iter().flatten(), columns.iter().flatten()) {
+            izip!(&mut squares, own, column.iter()).for_each(|(out, own, z)| *out += own * z);
+        }
+        if wanted && is_restricted {
+            let (lower, view) =
+                (self.pattern.plain_block(inverse), View::uncentred(&self.blocks.matrix));
+            add_multiples(&[(1.0, &view.row_forms(&lower))], 0, &mut squares);
+        }
+        (spreads, squares)
+    }
+
+    /// The slope of each row's information in its predictor.
+    fn information_slopes(&self, glm: &Glm, mode: &Mode) -> Option<Vec<f64>> {
+        let (eta, response) = (&mode.at.eta, &self.design.response);
+        // The step suits a link of any scale, and keeps clear of zero if that is an edge.
+        let least = eta.iter().fold(f64::INFINITY, |least, own| least.min(own.abs()));
+        let has_edge = !glm.link.0.link(0.0).is_infinite()
+            || !glm.link.0.link(f64::MAX).is_nan() && glm.link.0.link(f64::MAX).abs() < 1e-9;
+        let step = if has_edge {
+            1e-4 * least.max(1e-9 * sum(eta).abs() / eta.len() as f64)
+        } else {
+            2e-5
+        };
+        let [down, up] =
+            [-step, step].map(|shift| RowsAt::new(glm, response, eta, shift, !glm.is_canonical()));
+        Some(
+            izip!(down?.information, up?.information)
+                .map(|(down, up)| (up - down) / (2.0 * step))
+                .collect(),
+        )
+    }
+
+    pub fn answer(&self, question: &Question, start: &[f64], tolerance: f64) -> Option<Answer> {
+        let Question { setting, is_restricted, saturated, .. } = question;
+        let (glm, mode, first) =
+            (&setting.glm, self.mode(setting, start, tolerance)?, self.first_plain());
+        let (integrated, c) =
+            (if *is_restricted { self.pattern.size } else { first }, &mode.at.coefficients);
+        let (penalised, free) =
+            (mode.at.penalised - mode.step.1, self.n_unpenalised(*is_restricted) as f64);
+        let dispersion =
+            question.dispersion.unwrap_or(penalised / (self.design.sample.n_obs as f64 - free));
+        let rest = |glm: &Glm, dispersion: f64| {
+            Some(
+                penalised / dispersion
+                    - 2.0 * saturated(glm, dispersion)?
+                    - free * (TAU * dispersion).ln(),
+            )
+        };
+        let ln_penalty: f64 = mode.precisions
+            [(first + self.blocks.n_free).min(integrated)..integrated]
+            .iter()
+            .map(|own| own.ln())
+            .sum();
+        let mut criterion = rest(glm, dispersion)?
+            + self.pattern.ln_determinant(&mode.factor, integrated)
+            - ln_penalty;
+        let (lower, mut inverse) = (self.pattern.plain_block(&mode.factor), mode.factor.clone());
+        self.pattern.invert(&mut inverse, integrated);
+
+        // The determinant also changes as the mode moves each row's information. `follow` is H⁻¹
+        // times its gradient in the coefficients, and `pulls` is the whole derivative in each η.
+        let RowsAt { scores, information, .. } = &mode.at.rows;
+        let is_curved = !glm.is_linear() && self.condensed.is_none();
+        let (spreads, squares) = self.spreads(&mode, &inverse, *is_restricted, is_curved);
+        let (mut follow, mut moves, mut pulls) = (
+            vec![0.0; c.len()],
+            Vec::new(),
+            scores.iter().map(|own| -2.0 * own / dispersion).collect_vec(),
+        );
+        if is_curved {
+            let direct = times(&self.information_slopes(glm, &mode)?, &squares);
+            let gradient = self.transposed(&mode.columns, &direct);
+            criterion += long_dot(&gradient, &mode.step.0);
+            follow = self.pattern.solve(
+                &mode.factor,
+                gradient,
+                if setting.fixed.is_some() { first } else { c.len() },
+            );
+            if first > 0 || question.shapes.is_some() {
+                moves = self.product(&mode.columns, &follow, None);
+                izip!(&mut pulls, direct, information, &moves)
+                    .for_each(|(out, direct, w, own)| *out += direct - w * own);
+            }
+        }
+        let in_factors = izip!(&self.blocks.groupings, spreads, &self.pattern.starts).map(
+            |(own, mut spreads, &start)| {
+                for (b, spread) in spreads.iter_mut().enumerate() {
+                    for (out, &code, pull, score, weight) in
+                        izip!(spread, own.codes.iter(), &pulls, scores, information)
+                    {
+                        let j = start + code as usize * own.width() + b;
+                        *out = pull * c[j] + score * follow[j] + 2.0 * weight * *out;
+                    }
+                }
+                Mat::from_fn(own.width(), own.width(), |a, b| {
+                    long_dot(&own.columns[a], &spreads[b])
+                })
+            },
+        );
+        let in_ln_size = |(penalty, unit, size): (&Vec<f64>, &f64, &f64)| {
+            let own = |j: usize| {
+                c[j] * (c[j] / dispersion - follow[j]) + inverse[self.pattern.place(j, j)]
+                    - mode.precisions[j].recip()
+            };
+            (first..)
+                .zip(penalty)
+                .filter(|own| *own.1 > 0.0)
+                .map(|(j, weight)| unit * size * weight * own(j))
+                .sum()
+        };
+        let in_shape = question.shapes.as_ref().map_or(Some(0.0), |(ends, gap)| {
+            let [down, up] = ends.each_ref().map(|own| {
+                let rows = RowsAt::new(own, &self.design.response, &mode.at.eta, 0.0, true)?;
+                Some(
+                    rows.deviance / dispersion - 2.0 * saturated(own, dispersion)?
+                        + long_dot(&rows.information, &squares)
+                        + long_dot(&rows.scores, &moves),
+                )
+            });
+            Some((up? - down?) / gap)
+        });
+        let in_ln_dispersion = || {
+            Some(
+                (rest(glm, dispersion * 1e-4_f64.exp())?
+                    - rest(glm, dispersion * (-1e-4_f64).exp())?)
+                    / 2e-4,
+            )
+        };
+        let is_searched = question.dispersion.is_some()
+            && glm.dispersion == crate::model::glm::Dispersion::Estimated;
+        criterion.is_finite().then_some(())?;
+        Some(Answer {
+            in_factors: in_factors.collect(),
+            in_ln_sizes: izip!(&self.blocks.penalties, &self.units, &setting.sizes)
+                .map(in_ln_size)
+                .collect(),
+            in_ln_dispersion: if is_searched { in_ln_dispersion()? } else { 0.0 },
+            in_shape: in_shape?,
+            in_fixed: setting
+                .fixed
+                .as_ref()
+                .map_or(Vec::new(), |_| View::uncentred(&self.blocks.matrix).transposed(&pulls)),
+            information: product(lower.as_ref(), lower.transpose()),
+            coefficients: crate::linalg::advance(c, &mode.step.0, 1.0),
+            criterion,
+            dispersion,
+        })
+    }
+}

@@ -1,0 +1,25 @@
+//! GLMs with blocks of columns that have a quadratic penalty: random effects, smooths, and absorbed
+//! factors, whose penalty is zero.
+
+mod absorb;
+mod absorbed;
+mod blocks;
+mod criterion;
+mod fit;
+mod layout;
+mod model;
+mod options;
+mod outcome;
+mod rank;
+mod report;
+mod rows;
+mod rule;
+mod search;
+mod solve;
+mod system;
+mod wiggles;
+
+pub use fit::MixedFit;
+pub use options::Mixed;
+pub(crate) use rule::{BlockRule, Blocks};
+pub use wiggles::SmoothTerm;

@@ -1,0 +1,27 @@
+//! Smooth functions of one or more variables: a basis, a penalty and a way to predict.
+
+mod basis;
+mod curve;
+mod splines;
+mod thin_plate;
+
+use std::sync::Arc;
+
+pub use basis::{Basis, BasisFunctions};
+pub(crate) use curve::Curve;
+
+use crate::{Error, Result};
+
+/// The basis of this name, among a user's own and then the built-in ones.
+pub(crate) fn find(name: &str, own: &[Arc<dyn Basis>]) -> Result<Arc<dyn Basis>> {
+    let built_in: [Arc<dyn Basis>; 4] = [
+        Arc::new(thin_plate::ThinPlate),
+        Arc::new(splines::Cubic),
+        Arc::new(splines::Cyclic),
+        Arc::new(splines::Differences),
+    ];
+    let all = Vec::from_iter(own.iter().cloned().chain(built_in));
+    let names = Vec::from_iter(all.iter().map(|basis| basis.name()));
+    let unknown = || Error::unknown("basis", name, names.iter().map(String::as_str));
+    names.iter().position(|own| own == name).map(|place| all[place].clone()).ok_or_else(unknown)
+}
