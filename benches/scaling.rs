@@ -9,7 +9,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use funigirls::model::AnyModel;
-use funigirls::models::{Beta, Multinomial, Ordinal, Zeros};
+use funigirls::models::{Beta, Mixed, Multinomial, Ordinal, Zeros};
 use funigirls::prelude::*;
 use funigirls::selection::Penalised;
 use funigirls::{
@@ -296,6 +296,27 @@ fn responses() -> Result<()> {
     })
 }
 
+fn blocks() -> Result<()> {
+    let grouped =
+        |scale: f64| numeric(1e6 * scale, 3).groups(&["a", "b"], &[(2e4 * scale) as usize, 5]);
+    let (linear, logistic) = (Mixed::new(Glm::normal()), Mixed::new(Glm::binomial()));
+    growth(
+        "nested groups",
+        |scale| grouped(scale).measurements(),
+        |data| linear.on(data).fit(&formula!(y ~ x1 + x2 + (1 | a/b))),
+    )?;
+    growth(
+        "random slopes",
+        |scale| grouped(scale).binary(),
+        |data| logistic.on(data).fit(&formula!(y ~ x1 + x2 + (1 + x1 | a))),
+    )?;
+    growth(
+        "four smooths",
+        |scale| simulate("smooths", 5.0 * scale),
+        |data| logistic.on(data).fit(&formula!(y ~ s(x1) + s(x2) + s(x3) + s(x4))),
+    )
+}
+
 fn paths() -> Result<()> {
     for (name, glm, data) in [
         ("lasso", Glm::binomial(), simulate("lasso", 10.0)),
@@ -323,6 +344,7 @@ fn main() -> Result<()> {
         ("latent", latent),
         ("responses", responses),
         ("paths", paths),
+        ("blocks", blocks),
         ("chunks", chunks),
         ("reading", reading),
     ];

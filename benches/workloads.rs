@@ -9,7 +9,7 @@ use std::hint::black_box;
 use std::path::Path;
 use std::time::Instant;
 
-use funigirls::models::Multinomial;
+use funigirls::models::{Mixed, Multinomial};
 use funigirls::prelude::*;
 use funigirls::selection::Penalised;
 use funigirls::{Latent, Result};
@@ -61,6 +61,26 @@ const WORKLOADS: &[Workload] = &[
     ("wide", "wide", 1, |data| last_objective(Glm::normal(), data)),
     ("multinomial", "multinomial", 1, |data| {
         finish(Multinomial::logit().on(data).fit(&formula!(y ~ .))?)
+    }),
+    ("crossed", "crossed", 1, |data| {
+        let fit = Mixed::new(Glm::normal())
+            .on(data)
+            .fit(&formula!(y ~ x1 + x2 + x3 + (1 | a) + (1 | b)))?;
+        Ok(fit.restricted_log_likelihood().unwrap_or(f64::NAN))
+    }),
+    ("slopes", "slopes", 1, |data| {
+        let fit =
+            Mixed::new(Glm::binomial()).on(data).fit(&formula!(y ~ x1 + x2 + x3 + (1 + x1 | a)))?;
+        Ok(fit.log_likelihood().unwrap_or(f64::NAN))
+    }),
+    ("absorbed", "absorbed", 1, |data| {
+        let fit = Mixed::new(Glm::poisson()).on(data).fit(&formula!(y ~ x1 + x2 | a + b + c))?;
+        Ok(fit.estimate("x1").unwrap_or(f64::NAN))
+    }),
+    ("smooths", "smooths", 1, |data| {
+        finish(Mixed::new(Glm::binomial()).on(data).fit(&formula!(
+            y ~ s(x1, bs = "cr") + s(x2, bs = "cr") + s(x3, bs = "cr") + s(x4, bs = "cr")
+        ))?)
     }),
     ("levels", "levels", 1, |data| finish(Glm::poisson().on(data).fit(&formula!(y ~ .))?)),
 ];

@@ -45,8 +45,12 @@ impl Table {
     }
 
     /// Adds factors `f1`, `f2`, … with so many levels each.
-    pub fn factors(mut self, sizes: &[usize]) -> Self {
-        for (j, &size) in sizes.iter().enumerate() {
+    pub fn factors(self, sizes: &[usize]) -> Self {
+        self.groups(&["f1", "f2", "f3", "f4", "f5"], sizes)
+    }
+
+    pub fn groups(mut self, names: &[&str], sizes: &[usize]) -> Self {
+        for (&name, &size) in names.iter().zip(sizes) {
             let levels: Vec<_> =
                 (0..size).map(|k| (format!("L{k:05}"), 0.2 * self.normal())).collect();
             let labels = self.eta.iter_mut().map(|eta| {
@@ -54,7 +58,7 @@ impl Table {
                 *eta += effect;
                 label.as_str()
             });
-            self.columns = self.columns.column(format!("f{}", j + 1), labels.collect::<Vec<_>>());
+            self.columns = self.columns.column(name, labels.collect::<Vec<_>>());
         }
         self
     }
@@ -164,6 +168,10 @@ pub fn simulate(workload: &str, scale: f64) -> Frame {
         "logit-subsets" => table(1e4, 30, 10, 0.38).binary(),
         "lasso" => table(2e4, 100, 30, 0.22).binary(),
         "wide" => table(500.0, 5000, 20, 0.5).measurements(),
+        "crossed" => table(1e5, 3, 3, 0.5).groups(&["a", "b"], &[3000, 1000]).measurements(),
+        "slopes" => table(1e5, 3, 3, 0.5).groups(&["a"], &[2000]).binary(),
+        "absorbed" => table(1e6, 2, 2, 0.2).groups(&["a", "b", "c"], &[50_000, 4000, 10]).counts(),
+        "smooths" => table(2e5, 4, 4, 0.5).binary(),
         "tiny" => table(60.0, 3, 3, 0.69).binary(),
         _ => table(1e6, 50, 50, 0.17).binary(),
     }

@@ -1,5 +1,7 @@
 //! Results as JSON. What is aliased or undefined is `null`.
 
+use funigirls::model::AnyFit;
+use funigirls::models::MixedFit;
 use funigirls::{Estimate, Fitted};
 use serde_json::{Value, json};
 
@@ -16,8 +18,8 @@ fn estimates(rows: &[Estimate]) -> Value {
 }
 
 /// `notes` are what the reader noticed in the file.
-pub fn fit(fit: &impl Fitted, notes: &[String]) -> Value {
-    json!({
+pub fn fit(fit: &AnyFit, notes: &[String]) -> Value {
+    let mut all = json!({
         "formula": fit.formula().to_string(),
         "coefficients": estimates(fit.coefficients()),
         "parameters": estimates(fit.parameters()),
@@ -30,7 +32,14 @@ pub fn fit(fit: &impl Fitted, notes: &[String]) -> Value {
         "aic": fit.aic(),
         "converged": fit.converged(),
         "warnings": Vec::from_iter(fit.warnings().iter().map(ToString::to_string).chain(notes.iter().cloned())),
-    })
+    });
+    if let Some(fit) = fit.downcast_ref::<MixedFit>() {
+        let smooth = |own: &funigirls::models::SmoothTerm| json!({"name": own.name(), "effective_df": own.effective_df(), "p_value": own.p_value()});
+        all["restricted_log_likelihood"] = json!(fit.restricted_log_likelihood());
+        all["effective_df"] = json!(fit.effective_df());
+        all["smooths"] = fit.smooths().iter().map(smooth).collect();
+    }
+    all
 }
 
 pub fn error(error: &impl ToString) -> Value {

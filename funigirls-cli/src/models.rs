@@ -3,7 +3,8 @@
 use funigirls::families::ParametricLink;
 use funigirls::model::{AnyFit, AnyModel};
 use funigirls::models::{
-    Beta, Latent, LatentFit, Multinomial, Ordinal, ParametricFit, ParametricGlm, Zeros,
+    Beta, Latent, LatentFit, Mixed, MixedFit, Multinomial, Ordinal, ParametricFit, ParametricGlm,
+    Zeros,
 };
 use funigirls::prelude::*;
 use funigirls::report::{Page, Plot};
@@ -94,8 +95,10 @@ pub fn penalised(options: &Options) -> Result<Option<Penalised>> {
     }))
 }
 
-/// The model that the options ask for.
+/// The model that the options and formulas ask for.
 pub fn choose(options: &Options) -> Result<AnyModel> {
+    let has_blocks =
+        options.formulas.iter().flat_map(|text| text.parse::<Formula>()).any(|own| own.is_mixed());
     if let Some(model) = penalised(options)? {
         return Ok(if options.refit {
             AnyModel::new(Selected::refitted(model))
@@ -131,6 +134,9 @@ pub fn choose(options: &Options) -> Result<AnyModel> {
         AnyModel::new(Zeros::truncated(glm))
     } else if options.latent.is_some() {
         AnyModel::new(Latent::normal(glm))
+    } else if has_blocks {
+        let mixed = Mixed::new(glm);
+        AnyModel::new(if options.ml { mixed.maximum_likelihood() } else { mixed })
     } else {
         AnyModel::new(glm)
     })
@@ -150,6 +156,9 @@ pub fn plots(fit: &AnyFit, options: &Options, data: &Frame) -> Result<Page> {
             against_fitted.labels("fitted value", "normal residual"),
             Plot::normal(&residuals),
         ]));
+    }
+    if let Some(fit) = fit.downcast_ref::<MixedFit>() {
+        return Page::blocks(fit, 0.95);
     }
     let of_glm = fit.downcast_ref::<Fit>().map(Page::diagnostics);
     let page = of_glm.or_else(|| fit.downcast_ref::<ParametricFit>().map(Page::diagnostics));

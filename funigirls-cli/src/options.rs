@@ -42,6 +42,9 @@ pub struct Options {
     /// Fit the terms that the penalty chose again without it
     #[arg(long)]
     pub refit: bool,
+    /// Fit a linear mixed model by maximum likelihood, and not by REML
+    #[arg(long, conflicts_with = "latent")]
+    pub ml: bool,
     /// The variance power of the tweedie family, which is otherwise estimated
     #[arg(long, value_name = "P")]
     pub power: Option<f64>,
