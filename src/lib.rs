@@ -144,6 +144,14 @@ mod manual {
     mod glm {}
     #[doc = include_str!("../docs/selection.md")]
     mod selection {}
+        #[doc = include_str!("../docs/penalised.md")]
+    mod penalised {}
+    #[doc = include_str!("../docs/mixed.md")]
+    mod mixed {}
+    #[doc = include_str!("../docs/smooths.md")]
+    mod smooths {}
+    #[doc = include_str!("../docs/responses.md")]
+    mod responses {}
     #[doc = include_str!("../docs/diagnostics.md")]
     mod diagnostics {}
     #[doc = include_str!("../docs/links-and-grouped.md")]

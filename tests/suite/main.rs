@@ -1,5 +1,6 @@
 //! The library, through its public interface alone. One program, since each takes long to link.
 
+mod smooths;
 mod support;
 
 mod any_kind;
@@ -20,6 +21,7 @@ mod inference;
 mod invariance;
 mod latent;
 mod links;
+mod mixed;
 mod optima;
 mod pasted;
 mod penalised;

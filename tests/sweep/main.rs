@@ -10,6 +10,7 @@ mod data;
 mod dependent;
 mod glm;
 mod judge;
+mod mixed;
 mod others;
 mod responses;
 mod simplex;
@@ -41,6 +42,8 @@ const KINDS: &[(&str, u64, Maker)] = &[
     ("ordinal", 1, responses::ordinal),
     ("beta", 1, responses::beta),
     ("zeros", 3, responses::zeros),
+    ("linear mixed", 2, mixed::linear),
+    ("absorbed", 1, mixed::absorbed),
 ];
 
 #[test]

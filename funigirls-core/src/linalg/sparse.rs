@@ -319,7 +319,7 @@ impl Pattern {
         inverse(own.as_mut(), lower.as_ref(), Par::Seq, MemStack::new(&mut memory));
         dense.fill(0.0);
         MatMut::from_row_major_slice_mut(dense, size, size).get_mut(..used, ..used).copy_from(&own);
-        let (mut lower, mut pulls) = (Vec::new(), Vec::new());
+        let (mut lower, mut pulls, mut entries) = (Vec::new(), Vec::new(), Vec::new());
         for node in self.nodes.iter().rev() {
             let (k, end) = (node.width, node.start + node.rows.len() * node.width);
             let (panel, later) = values[node.start..].split_at_mut(end - node.start);
@@ -328,13 +328,16 @@ impl Pattern {
             pulls.clear();
             pulls.resize(panel.len() - k * k, 0.0);
             let below = &lower[k * k..];
-            self.pairs(node, |r, c, place| {
-                let entry = later[place - end];
-                for a in 0..k {
-                    pulls[r * k + a] += entry * below[c * k + a];
-                    pulls[c * k + a] += if r == c { 0.0 } else { entry * below[r * k + a] };
+            // Reading the scattered entries first lets their cache misses overlap.
+            entries.clear();
+            self.pairs(node, |r, c, place| entries.push((r as u32, c as u32, later[place - end])));
+            for a in 0..k {
+                for &(r, c, entry) in &entries {
+                    let (r, c) = (r as usize * k + a, c as usize * k + a);
+                    pulls[r] += entry * below[c];
+                    pulls[c] += if r == c { 0.0 } else { entry * below[r] };
                 }
-            });
+            }
             for a in (0..k).rev() {
                 let root = lower[a * k + a];
                 for r in (a..node.rows.len()).rev() {

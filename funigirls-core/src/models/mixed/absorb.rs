@@ -1,4 +1,6 @@
 //! Taking the means of several factors' levels out of columns, by conjugate gradients.
+//!
+//! The first factor is the largest. It is solved for exactly in each pass, and the steps are in the others.
 
 use itertools::{Itertools, izip};
 
@@ -18,11 +20,21 @@ fn dots(a: &[Four], b: &[Four]) -> Four {
     izip!(a, b).fold([0.0; 4], |sums, (a, b)| each(|k| sums[k] + a[k] * b[k]))
 }
 
+#[inline(always)]
+fn sum_of(effects: &[Four], levels: &[u32]) -> Four {
+    levels.iter().fold([0.0; 4], |sums, &level| each(|k| sums[k] + effects[level as usize][k]))
+}
+
 pub(super) struct Absorber {
     /// Each row's level of each factor, among the levels of all.
     levels: Vec<u32>,
     factors: usize,
     pub size: usize,
+    /// The rows in the order of the first factor, and where each of its levels starts among those.
+    order: Vec<u32>,
+    starts: Vec<usize>,
+    /// Their levels of the other factors, counted from the second factor's first.
+    others: Vec<u32>,
 }
 
 impl Absorber {
@@ -33,7 +45,20 @@ impl Absorber {
                 .for_each(|(out, code)| *out = size as u32 + code);
             size += factor.levels();
         }
-        Self { levels, factors: factors.len(), size }
+        let (first, later) = (&factors[0], factors.len() - 1);
+        let mut starts = vec![0; first.levels() + 1];
+        first.codes.iter().for_each(|&code| starts[code as usize + 1] += 1);
+        (1..starts.len()).for_each(|level| starts[level] += starts[level - 1]);
+        let (mut next, mut order, mut others) =
+            (starts.clone(), vec![0; first.codes.len()], vec![0; later * first.codes.len()]);
+        for (row, own) in levels.chunks_exact(factors.len()).enumerate() {
+            let place = &mut next[own[0] as usize];
+            order[*place] = row as u32;
+            izip!(&mut others[*place * later..], &own[1..])
+                .for_each(|(out, level)| *out = level - first.levels() as u32);
+            *place += 1;
+        }
+        Self { levels, factors: factors.len(), size, order, starts, others }
     }
 
     /// Each row's levels.
@@ -41,8 +66,8 @@ impl Absorber {
         self.levels.chunks_exact(self.factors)
     }
 
-    /// Adds to each level what `value` makes of each of its rows and that row's levels.
-    fn scatter(&self, value: impl Fn(usize, &[u32]) -> Four + Sync) -> Vec<Four> {
+    /// Adds to each level what `value` makes of each of its rows.
+    fn scatter(&self, value: impl Fn(usize) -> Four + Sync) -> Vec<Four> {
         let rows = self.levels.len() / self.factors;
         let sum = |rows: std::ops::Range<usize>| {
             let mut totals = vec![[0.0; 4]; self.size];
@@ -50,7 +75,7 @@ impl Absorber {
                 rows.clone(),
                 self.levels[rows.start * self.factors..].chunks_exact(self.factors)
             ) {
-                let own = value(row, levels);
+                let own = value(row);
                 levels.iter().for_each(|&level| {
                     totals[level as usize] = each(|k| totals[level as usize][k] + own[k])
                 });
@@ -64,6 +89,50 @@ impl Absorber {
         })
     }
 
+    /// Sets the first factor's `ways` so that the information times all of them is `wanted` in that
+    /// factor, or else zero, and gives that product in the others. `weights` are in `order`.
+    fn sweep(
+        &self,
+        weights: &[f64],
+        inverses: &[f64],
+        ways: &mut [Four],
+        wanted: Option<&[Four]>,
+    ) -> Vec<Four> {
+        let (head, later) = (self.starts.len() - 1, self.factors - 1);
+        let (own, rest) = ways.split_at_mut(head);
+        let sum = |levels: std::ops::Range<usize>| {
+            let (mut found, mut totals, mut sums) =
+                (Vec::with_capacity(levels.len()), vec![[0.0; 4]; rest.len()], Vec::new());
+            for level in levels {
+                let rows = self.starts[level]..self.starts[level + 1];
+                let others = |row: usize| &self.others[row * later..][..later];
+                sums.clear();
+                sums.extend(rows.clone().map(|row| sum_of(rest, others(row))));
+                let pull = izip!(&sums, &weights[rows.clone()])
+                    .fold(wanted.map_or([0.0; 4], |own| own[level]), |pull, (own, w)| {
+                        each(|k| pull[k] - w * own[k])
+                    });
+                let way = pull.map(|own| own * inverses[level]);
+                for (row, own) in izip!(rows, &sums) {
+                    let value = each(|k| weights[row] * (own[k] + way[k]));
+                    others(row).iter().for_each(|&other| {
+                        totals[other as usize] = each(|k| totals[other as usize][k] + value[k])
+                    });
+                }
+                found.push(way);
+            }
+            (found, totals)
+        };
+        let tasks = (weights.len() / (10 * rest.len()).max(30_000)).clamp(1, 16);
+        let (found, totals) = parallel::reduce(0..head, head.div_ceil(tasks), &sum, &|mut a, b| {
+            a.0.extend(b.0);
+            izip!(&mut a.1, b.1).for_each(|(a, b)| *a = each(|k| a[k] + b[k]));
+            a
+        });
+        own.copy_from_slice(&found);
+        [vec![[0.0; 4]; head], totals].concat()
+    }
+
     /// Replaces each column with its weighted residual from the factors, and gives the effects that
     /// were taken out. `goal` says, from a column's place and its squared length, how much of that
     /// may still be due to the factors. `None` if that is not reached.
@@ -73,18 +142,17 @@ impl Absorber {
         columns: &mut [Vec<f64>],
         goal: &dyn Fn(usize, f64, f64) -> f64,
     ) -> Option<Vec<Vec<f64>>> {
-        let sum_of = |effects: &[Four], levels: &[u32]| {
-            levels
-                .iter()
-                .fold([0.0; 4], |sums, &level| each(|k| sums[k] + effects[level as usize][k]))
-        };
+        let (head, sorted) = (
+            self.starts.len() - 1,
+            self.order.iter().map(|&row| weights[row as usize]).collect_vec(),
+        );
         let (mut all, mut inverses) = (Vec::new(), Vec::new());
         // The first batch has a column of ones, for each level's weight.
         let (first, rest) = columns.split_at_mut(columns.len().min(3));
         for batch in [first].into_iter().chain(rest.chunks_mut(4)) {
             let (count, place) = (batch.len(), all.len());
             let own: [&[f64]; 4] = std::array::from_fn(|k| &batch[k.min(count - 1)][..]);
-            let mut residuals = self.scatter(|row, _| {
+            let mut residuals = self.scatter(|row| {
                 each(|k| weights[row] * if place == 0 && k == 3 { 1.0 } else { own[k][row] })
             });
             if place == 0 {
@@ -98,12 +166,19 @@ impl Absorber {
                     .map(|(own, inverse)| each(|k| own[k] * inverse))
                     .collect_vec()
             };
-            let (mut effects, mut ways) = (vec![[0.0; 4]; self.size], scaled(&residuals));
-            let mut lengths = each(|k| {
+            let (mut effects, first) =
+                (vec![[0.0; 4]; self.size], dots(&residuals, &scaled(&residuals)));
+            let whole = each(|k| {
                 if k < count { crate::linalg::weighted_dot(own[k], own[k], weights) } else { 0.0 }
             });
-            let (mut squares, whole) = (dots(&residuals, &ways), lengths);
-            let first = squares;
+            let images = self.sweep(&sorted, &inverses, &mut effects, Some(&residuals));
+            let taken = dots(&residuals, &effects);
+            izip!(&mut residuals, images)
+                .for_each(|(own, image)| *own = each(|k| own[k] - image[k]));
+            residuals[..head].fill([0.0; 4]);
+            let (mut ways, mut lengths) =
+                (scaled(&residuals), each(|k| (whole[k] - taken[k]).max(0.0)));
+            let mut squares = dots(&residuals, &ways);
             for step in 0.. {
                 let is_open = |k: usize| {
                     k < count
@@ -113,8 +188,7 @@ impl Absorber {
                     break;
                 }
                 (step < MOST_STEPS).then_some(())?;
-                let images =
-                    self.scatter(|row, levels| sum_of(&ways, levels).map(|own| own * weights[row]));
+                let images = self.sweep(&sorted, &inverses, &mut ways, None);
                 let bends = dots(&ways, &images);
                 let shares =
                     each(

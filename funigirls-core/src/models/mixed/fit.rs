@@ -66,7 +66,8 @@ impl<R> MixedFit<R> {
         self.state.outcome.restricted
     }
 
-    /// Those of the coefficients, smooths and absorbed factors together.
+    /// The effective degrees of freedom of the coefficients, smooths and absorbed factors together.
+    /// Random effects are not counted.
     pub fn effective_df(&self) -> f64 {
         self.state.outcome.effective_df
     }

@@ -83,6 +83,40 @@ impl<'a> Layout<'a> {
         self.sizes.end + self.dispersion.iter().chain(&self.shape).count()
     }
 
+    /// The entries of the Λs, from how much the levels' scores vary at a fit without them.
+    pub fn by_moments(&self, rows: &super::rows::RowsAt) -> Vec<f64> {
+        let dispersion = match self.glm.dispersion {
+            Dispersion::Fixed(known) => known,
+            Dispersion::Estimated => rows.pearson / rows.scores.len() as f64,
+        };
+        let variance = |&Spread { grouping, columns: (a, b) }: &Spread| {
+            let own = &self.blocks.groupings[grouping];
+            let (mut scores, mut sizes) = (vec![0.0; own.levels()], vec![0.0; own.levels()]);
+            for (&code, z, score, weight) in itertools::izip!(
+                own.codes.iter(),
+                own.columns[a].iter(),
+                &rows.scores,
+                &rows.information
+            )
+            .filter(|_| a == b)
+            {
+                scores[code as usize] += z * score;
+                sizes[code as usize] += z * z * weight;
+            }
+            let excess = dot(&scores, &scores) / dispersion - sizes.iter().sum::<f64>();
+            (excess / dot(&sizes, &sizes) / self.unit.powi(2)).max(0.0)
+        };
+        let variances = self.entries.iter().map(variance).collect_vec();
+        // An estimated dispersion has taken in those variances.
+        let taken =
+            variances.iter().sum::<f64>() * f64::from(self.glm.dispersion == Dispersion::Estimated);
+        let entry = |(entry, variance): (&Spread, f64)| {
+            f64::from(entry.columns.0 == entry.columns.1)
+                * (variance / (1.0 - taken).max(0.05)).sqrt().asinh().clamp(0.05, 2.0)
+        };
+        self.entries.iter().zip(variances).map(entry).collect()
+    }
+
     pub fn shape_at(&self, unknown: f64) -> f64 {
         if let Method::Shape(Shape::Tweedie, _) = self.glm.method {
             unknown

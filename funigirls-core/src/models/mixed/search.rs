@@ -49,7 +49,7 @@ impl Glm {
 impl<'a> Search<'a> {
     pub fn new(system: &'a System<'a>, layout: Layout<'a>, is_restricted: bool) -> Self {
         let (glm, design) = (layout.glm, system.design);
-        let saturated = match glm.dispersion {
+        let saturated = *system.saturated.get_or_init(|| match glm.dispersion {
             _ if glm.is_of_squares() => Some(
                 glm.saturated_log_likelihood(design, 1.0)
                     .unwrap_or(-0.5 * TAU.ln() * design.sample.n_obs as f64),
@@ -58,7 +58,7 @@ impl<'a> Search<'a> {
                 Some(glm.saturated_log_likelihood(design, known).unwrap_or(0.0))
             }
             _ => None,
-        };
+        });
         Self { system, layout, is_restricted, saturated }
     }
 
@@ -153,6 +153,13 @@ impl<'a> Search<'a> {
         let (is_cheap, mut latest) = (self.is_cheap(), None::<(Visit, Mat<f64>)>);
         let mut best = None::<Visit>;
         let mut surface = |point: &[f64]| {
+            // A costly mode is not sought after a wild step, which is halved instead.
+            let is_wild = |before: &Visit| {
+                (0..self.layout.entries.len()).any(|k| (point[k] - before.point[k]).abs() > 0.5)
+            };
+            if !is_cheap && latest.as_ref().is_some_and(|own| is_wild(&own.0)) {
+                return None;
+            }
             let here = self
                 .visit(point, latest.as_ref().map_or(&mode, |own| &own.0.answer.coefficients))
                 .or_else(|| self.visit(point, &mode))?;
@@ -184,6 +191,8 @@ impl<'a> Search<'a> {
             latest = Some((here, information));
             Some(quadratic)
         };
+        // The gradient beside a held spread is from differences, and too rough for the last digits.
+        let is_exact = is_cheap && self.layout.held.is_none();
         // A small problem may have a second maximum, with a variance at zero or far from it.
         let diagonal = self
             .layout
@@ -199,12 +208,12 @@ impl<'a> Search<'a> {
             }
         };
         let ladders = diagonal
-            .filter(|_| is_cheap && start.len() <= 16)
+            .filter(|_| is_exact && start.len() <= 16)
             .map(|place| Ladder::new(place, rungs(place), self.system.design.matrix.rows))
             .collect();
         let control = Control {
-            tolerance: control.tolerance.max(if is_cheap { 1e-17 } else { 1e-13 }),
-            is_checked: control.is_checked && is_cheap,
+            tolerance: control.tolerance.max(if is_exact { 1e-17 } else { 1e-13 }),
+            is_checked: control.is_checked && is_exact,
             ..control
         };
         let top = maximise_over(&mut surface, bounds, start, WhenSlow::CarryOn, control, ladders)?;

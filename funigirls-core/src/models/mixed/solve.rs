@@ -1,7 +1,7 @@
 //! The fit of random effects and smooths, from its start to what it reports.
 
 use faer::Mat;
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 
 use super::Mixed;
 use super::blocks::Prepared;
@@ -11,7 +11,7 @@ use super::rows::RowsAt;
 use super::search::{Search, Visit};
 use super::system::System;
 use crate::design::Encoded;
-use crate::engine::{Bounds, Control, Status, Warning};
+use crate::engine::{Bounds, Control, FEW_ROWS, Status, Warning};
 use crate::linalg::{View, advance, dot, times};
 use crate::model::glm::{Dispersion, Glm, Method, Shape};
 use crate::{Error, Result};
@@ -103,6 +103,9 @@ impl Mixed {
         let (mut start, bounds) = self.start(design, &mut layout, &plain)?;
         let (mut mode, mut guess) =
             ([vec![0.0; system.first_plain()], plain.coefficients.clone()].concat(), None);
+        if !Search::new(&system, layout.clone(), is_restricted).is_cheap() {
+            izip!(&mut start, layout.by_moments(&plain.rows)).for_each(|(out, own)| *out = own);
+        }
         let can_condense = blocks.groupings.is_empty()
             && start.len() == layout.sizes.len()
             && (glm.is_linear() || design.matrix.rows > MANY_ROWS);
@@ -115,8 +118,21 @@ impl Mixed {
             start[places].copy_from_slice(&mode[system.first_plain()..]);
         }
         let search = Search::new(&system, layout.clone(), is_restricted);
-        let (top, last) =
-            search.run(start, mode, &bounds, guess, glm.control).ok_or_else(no_mode)?;
+        // Variances that are small together can hide a maximum at which they are large together.
+        let n_spreads = layout.entries.len();
+        let far = (n_spreads > 1 && design.matrix.rows <= FEW_ROWS && !is_held).then(|| {
+            let far = start
+                .iter()
+                .enumerate()
+                .map(|(k, own)| if k < n_spreads { 6.0 * own } else { *own });
+            search.run(far.collect(), mode.clone(), &bounds, None, glm.control)
+        });
+        let near = search.run(start, mode, &bounds, guess, glm.control);
+        let (top, last) = near
+            .into_iter()
+            .chain(far.flatten())
+            .reduce(|near, far| if far.1.value < near.1.value - 1e-7 { far } else { near })
+            .ok_or_else(no_mode)?;
         let (last, zeroed) = settle(&search, last, &bounds);
         if can_condense {
             system.condense(glm, &last.answer.coefficients);

@@ -50,6 +50,8 @@ pub(super) struct System<'a> {
     pub units: Vec<f64>,
     /// The mean information of a row.
     pub weight: f64,
+    /// The saturated log-likelihood, which every search shares.
+    pub saturated: std::sync::OnceLock<Option<f64>>,
 }
 
 /// The system at some coefficients.
@@ -138,6 +140,7 @@ impl<'a> System<'a> {
             condensed: None,
             units,
             weight,
+            saturated: Default::default(),
         };
         if groupings.iter().any(|own| !own.effects.is_random) {
             let factors = groupings.iter().map(|own| {

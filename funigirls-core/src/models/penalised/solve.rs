@@ -320,6 +320,10 @@ impl<'a> Solver<'a> {
             self.base = there;
             match self.is_quadratic() {
                 true => {}
+                // Expected information can be so far from the curvature that only learning helps.
+                _ if is_whole && turn >= 12 => {
+                    self.local.learn(&advance(&self.gather(&self.base.point), &from, -1.0), &fall)
+                }
                 _ if halvings > 0 || decrement > 0.02 * before => self.information.clear(),
                 _ if is_whole && decrement > 1e-14 * scale => self.local.learn(&step, &fall),
                 _ => {}

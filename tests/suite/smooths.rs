@@ -1,0 +1,119 @@
+//! Smooths that choose their own smoothness.
+
+use funigirls::inference::Residual;
+use funigirls::models::Mixed;
+use funigirls::prelude::*;
+use funigirls::report::Page;
+use itertools::{Itertools, izip};
+use rayon::prelude::*;
+
+use crate::support::*;
+
+fn additive() -> Mixed {
+    Mixed::new(Glm::normal())
+}
+
+#[test]
+fn smooths_are_those_of_mgcv_within_the_data_and_beyond() {
+    let (panel, expected) = (data("panel"), recorded("mixed"));
+    let fit =
+        additive().on(&panel).fit(&formula!(wavy ~ s(x, bs = "cr") + s(u, bs = "ps") + z)).unwrap();
+    let beyond = fit.predict(&frame!(x = [0.5, 2.0, 3.0], u = [6; 3], z = [0; 3])).unwrap();
+    let df = fit.smooths().iter().map(|own| own.effective_df()).collect();
+    expected.check("smooths", [vec![fit.deviance()], df, beyond].concat(), 1e-4);
+    let fit = additive().on(&panel).fit(&formula!(wavy ~ s(x, z))).unwrap();
+    expected.check("surface", [fit.deviance(), fit.effective_df()], 1e-4);
+    let fit = Mixed::new(Glm::poisson())
+        .on(&panel)
+        .fit(&formula!(count ~ s(x) + (1 | firm) + a))
+        .unwrap();
+    let given_effects =
+        fit.residuals(Residual::Deviance).unwrap().iter().map(|own| own * own).sum();
+    expected.check("together", [given_effects, fit.effective_df()], 1e-3);
+}
+
+#[test]
+fn bands_cover_and_a_smooth_of_noise_has_nearly_uniform_p_values() {
+    let trial = |seed: u64| {
+        let mut random = Random::new(seed);
+        let (x, noise) =
+            (Vec::from_iter((0..150).map(|row| f64::from(row) / 25.0)), random.normals(150));
+        let y =
+            izip!(&x, random.normals(150)).map(|(x, error)| x.sin() + 0.5 * error).collect_vec();
+        let table = frame!(x = x.clone(), noise = noise, y = y);
+        let fit = additive()
+            .on(&table)
+            .fit(&formula!(y ~ s(x, bs = "cr") + s(noise, bs = "cr")))
+            .unwrap();
+        let bands = fit.predict_intervals(&table, 0.95).unwrap().into_iter().flatten();
+        let covered =
+            izip!(bands, &x).filter(|(band, x)| (band.lower()..band.upper()).contains(&x.sin()));
+        (covered.count() as f64 / 150.0, fit.smooths()[1].p_value().unwrap())
+    };
+    let (coverage, p): (Vec<f64>, Vec<f64>) = (0..300_u64).into_par_iter().map(trial).unzip();
+    within(coverage.iter().sum::<f64>() / 300.0, 0.95, 0.025);
+    let below = |level: f64| p.iter().filter(|&&p| p < level).count() as f64 / 300.0;
+    within(below(0.05), 0.05, 0.035);
+    // Away from the tail the test is not quite uniform, in mgcv too.
+    within([below(0.25), below(0.5), below(0.75)], recorded("mixed").get("noise"), 0.09);
+}
+
+#[test]
+fn the_curve_ignores_the_scale_of_weights_and_of_its_variable() {
+    let cycle = data("mcycle");
+    let plain = additive().on(&cycle).fit(&formula!(accel ~ s(times))).unwrap();
+    let scaled = additive()
+        .on(&cycle)
+        .weights(term!(I(0 * times + 10)))
+        .fit(&formula!(accel ~ s(1e-6 * times + 1)))
+        .unwrap();
+    within(scaled.fitted_values(), plain.fitted_values(), 1e-4);
+}
+
+#[test]
+fn lines_parabolas_and_smooths_rank_by_what_is_true() {
+    let formulas = [formula!(y ~ x), formula!(y ~ poly(x, 2)), formula!(y ~ s(x))];
+    for (truth, formula) in izip!([|x| x, |x| x * x, |x: f64| (2.5 * x).sin()], &formulas) {
+        let mut random = Random::new(1);
+        let x = random.normals(300);
+        let y =
+            izip!(&x, random.normals(300)).map(|(&x, error)| truth(x) + 0.5 * error).collect_vec();
+        let ranking = additive()
+            .on(&frame!(x = x, y = y))
+            .fit_all(&formulas)
+            .unwrap()
+            .rank(&Criterion::aic())
+            .unwrap();
+        let score = ranking.iter().find(|own| own.fit().formula() == formula).unwrap().score();
+        within(score, ranking[0].score(), 1.0);
+    }
+}
+
+#[test]
+fn a_whole_smooth_can_shrink_away() {
+    let x = Vec::from_iter((0..60).map(f64::from));
+    let y = Vec::from_iter((0..60).map(|row| [1, -1, -1, 1][row % 4]));
+    let df =
+        |model: Mixed| model.fit(&design!(y ~ s(x)).unwrap()).unwrap().smooths()[0].effective_df();
+    within([df(additive()), df(additive().shrink_smooths())], [1.0, 0.0], 0.01);
+}
+
+#[test]
+fn a_small_basis_is_flagged_and_the_curve_is_drawn() {
+    let cycle = data("mcycle");
+    let fit = |formula| additive().on(&cycle).fit(&formula).unwrap();
+    warns(&fit(formula!(accel ~ s(times, k = 5))), &["s(times", "k"]);
+    let ample = fit(formula!(accel ~ s(times, k = 20)));
+    assert_eq!(ample.warnings(), []);
+    assert!(Page::blocks(&ample, 0.95).unwrap().to_svg().unwrap().contains("s(times"));
+}
+
+#[test]
+fn what_cannot_be_smoothed_is_named() {
+    let panel = data("panel");
+    let fit = |formula| additive().on(&panel).fit(&formula);
+    refused(fit(formula!(wavy ~ s(0 * x))), &["s(0 * x)"]);
+    refused(fit(formula!(wavy ~ s(won, bs = "cr"))), &["s(won", "distinct"]);
+    refused(fit(formula!(wavy ~ s(a))), &["s(a)", "factor"]);
+    refused(Glm::normal().on(&panel).fit(&formula!(wavy ~ s(x))), &["s(x)", "Mixed"]);
+}
