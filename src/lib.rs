@@ -144,7 +144,7 @@ mod manual {
     mod glm {}
     #[doc = include_str!("../docs/selection.md")]
     mod selection {}
-        #[doc = include_str!("../docs/penalised.md")]
+    #[doc = include_str!("../docs/penalised.md")]
     mod penalised {}
     #[doc = include_str!("../docs/mixed.md")]
     mod mixed {}

@@ -46,7 +46,7 @@ fn unparsable_text_gives_the_position() {
     refused(parse("y + x"), &["position 6", "`~`"]);
     refused(parse("y ~ `a"), &["position 5", "never closed"]);
     refused(parse("y ~ lg(x)"), &["function `lg`", "did you mean `log`"]);
-    refused(parse("y ~ s(x)"), &["`s` is not a function", "bs, ns"]);
+    refused(parse("y ~ pspline(x)"), &["`pspline` is not a function", "bs, ns"]);
     refused(parse("y ~ x * (1 | g)"), &["x * (1 | g)"]);
 }
 

@@ -191,8 +191,7 @@ impl<'a> Search<'a> {
             latest = Some((here, information));
             Some(quadratic)
         };
-        // The gradient beside a held spread is from differences, and too rough for the last digits.
-        let is_exact = is_cheap && self.layout.held.is_none();
+
         // A small problem may have a second maximum, with a variance at zero or far from it.
         let diagonal = self
             .layout
@@ -208,12 +207,14 @@ impl<'a> Search<'a> {
             }
         };
         let ladders = diagonal
-            .filter(|_| is_exact && start.len() <= 16)
+            .filter(|_| is_cheap && start.len() <= 16)
             .map(|place| Ladder::new(place, rungs(place), self.system.design.matrix.rows))
             .collect();
+        // The gradient beside a held spread is from differences, and too rough for the last digits.
+        let is_exact = is_cheap && self.layout.held.is_none();
         let control = Control {
             tolerance: control.tolerance.max(if is_exact { 1e-17 } else { 1e-13 }),
-            is_checked: control.is_checked && is_exact,
+            is_checked: control.is_checked && is_cheap,
             ..control
         };
         let top = maximise_over(&mut surface, bounds, start, WhenSlow::CarryOn, control, ladders)?;

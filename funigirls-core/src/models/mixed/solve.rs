@@ -117,6 +117,20 @@ impl Mixed {
             mode = system.mode(&setting, &mode, 1e-6).map_or(mode, |own| own.at.coefficients);
             start[places].copy_from_slice(&mode[system.first_plain()..]);
         }
+        if layout.held.is_some() {
+            // From afar, a held spread can draw the search to a saddle where another is zero.
+            let mut free = layout.clone();
+            free.held = None;
+            let free = Search::new(&system, free, is_restricted);
+            if let Some((_, there)) =
+                free.run(start.clone(), mode.clone(), &bounds, None, Control::rough(30, 1e-9))
+            {
+                start = there.point;
+                let diagonal =
+                    layout.entries.iter().positions(|own| own.columns.0 == own.columns.1);
+                diagonal.for_each(|k| start[k] = start[k].abs().max(0.1).copysign(start[k]));
+            }
+        }
         let search = Search::new(&system, layout.clone(), is_restricted);
         // Variances that are small together can hide a maximum at which they are large together.
         let n_spreads = layout.entries.len();
