@@ -128,7 +128,7 @@ impl<'a> Parser<'a> {
         Ok(node)
     }
 
-    /// Finds the bars that are in brackets of their own in a sum.
+    /// Finds the bars that are in brackets of their own among terms.
     fn mark_random(&self, node: &mut Node) {
         let tokens = &self.tokens[node.tokens.clone()];
         let Kind::Chain(first, rest) = &mut node.kind else { return };
@@ -141,7 +141,19 @@ impl<'a> Parser<'a> {
                 *bar = if is_double { Infix::GivenApart } else { Infix::Given };
             }
             [(Infix::Or, _), ..] => self.mark_random(first),
-            [(Infix::Plus | Infix::Minus, _), ..] => {
+            [
+                (
+                    Infix::Plus
+                    | Infix::Minus
+                    | Infix::Times
+                    | Infix::Divide
+                    | Infix::In
+                    | Infix::Colon
+                    | Infix::Power,
+                    _,
+                ),
+                ..,
+            ] => {
                 self.mark_random(first);
                 rest.iter_mut().for_each(|link| self.mark_random(&mut link.1))
             }

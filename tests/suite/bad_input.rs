@@ -47,7 +47,9 @@ fn unparsable_text_gives_the_position() {
     refused(parse("y ~ `a"), &["position 5", "never closed"]);
     refused(parse("y ~ lg(x)"), &["function `lg`", "did you mean `log`"]);
     refused(parse("y ~ pspline(x)"), &["`pspline` is not a function", "bs, ns"]);
-    refused(parse("y ~ x * (1 | g)"), &["x * (1 | g)"]);
+    for product in ["x * (1 | g)", "x:(1 | g)", "x/(1 | g)", "(z || g) %in% x"] {
+        refused(parse(&format!("y ~ {product}")), &["can only be added"]);
+    }
 }
 
 #[test]
