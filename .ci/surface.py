@@ -31,7 +31,7 @@ def lines(page: Path) -> list[str]:
 
 
 def main() -> None:
-    for crate in ("funigirls_macros", "funigirls_core"):
+    for crate in ("funigirls_macros", "funigirls_core", "funigirls_cluster"):
         for page in sorted((DOCS / crate).glob("*.*.html")):
             print(page.stem, *lines(page), sep="\n    ")
     root, *topics = re.sub(r"//.*", "", Path("src/lib.rs").read_text()).split("\npub mod ")

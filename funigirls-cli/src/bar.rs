@@ -20,3 +20,9 @@ pub fn replace_line(text: &str) {
         eprint!("\r\x1b[K{text}");
     }
 }
+
+/// The same, but a log gets it too, as a line of its own.
+#[cfg(feature = "cluster")]
+pub fn announce(text: &str) {
+    if stderr().is_terminal() { replace_line(text) } else { crate::output::warn(text) }
+}

@@ -1,6 +1,6 @@
 //! The `fit` command.
 
-use funigirls::model::{AnyFit, AnyModel, Fitter};
+use funigirls::model::{AnyFit, Fitter};
 use funigirls::prelude::*;
 use funigirls::{Error, Result};
 
@@ -14,28 +14,49 @@ pub fn run(options: &Options) -> Result<bool> {
     if options.formulas.len() > 1 && (options.plot.is_some() || options.save.is_some()) {
         return Err(Error::Argument("--plot and --save take one formula".into()));
     }
+    if options.needs_engine() {
+        #[cfg(feature = "cluster")]
+        return crate::cluster::fit(options);
+        #[cfg(not(feature = "cluster"))]
+        return Err(Error::Argument("Parquet files, folders, --memory and --scheduler need the command to be installed with `--features cluster`".into()));
+    }
     let data = options.reading.csv()?.read(&options.data)?;
-    data.notes().iter().for_each(|note| warn(format_args!("note: {note}")));
-    let mut model = model.on(&data);
+    let results = report(model.on(&data), options, data.notes(), data.n_rows(), AnyFit::clone)?;
+    if let ([Some(fit)], Some(file)) = (&results[..], &options.plot) {
+        models::plots(fit, options, &data)?.save_svg(file)?;
+    }
+    Ok(results.iter().all(Option::is_some))
+}
+
+/// Fits, prints and saves. `notes` are what the reader noticed in data of so many `rows`.
+pub fn report<M: Model + Send + 'static>(
+    mut model: Fitter<M>,
+    options: &Options,
+    notes: &[String],
+    rows: usize,
+    erase: fn(&M::Fit) -> AnyFit,
+) -> Result<Vec<Option<AnyFit>>> {
+    notes.iter().for_each(|note| warn(format_args!("note: {note}")));
     if let Some(weights) = &options.weights {
         model = model.weights(weights.as_str());
     }
     let search = options.select.filter(|&search| search != Search::Lasso);
     let criterion = match options.criterion {
         None if options.select == Some(Search::Lasso) => {
-            model.cross_validation(&models::folds(data.n_rows()))?
+            model.cross_validation(&models::folds(rows))?
         }
         None | Some(Score::Aic) => Criterion::aic(),
         Some(Score::Ebic) if options.select != Some(Search::Lasso) => {
             return Err(Error::Argument("--criterion ebic belongs to --select lasso".into()));
         }
         Some(Score::Bic | Score::Ebic) => Criterion::bic(),
-        Some(Score::Cv) => model.cross_validation(&models::folds(data.n_rows()))?,
+        Some(Score::Cv) => model.cross_validation(&models::folds(rows))?,
     };
     let formulas: Vec<Result<Formula>> = options.formulas.iter().map(|text| text.parse()).collect();
     let (results, ranking): (Vec<_>, _) = if let Some(search) = search {
-        let choose =
-            |formula: Result<_>| select(&model, &formula?, search, &criterion, options.json);
+        let choose = |formula: Result<_>| {
+            select(&model, &formula?, search == Search::Step, &criterion, options.json)
+        };
         (formulas.into_iter().map(choose).collect(), None)
     } else {
         let fits = model.fit_all(formulas.iter().flatten())?;
@@ -45,11 +66,12 @@ pub fn run(options: &Options) -> Result<bool> {
             .filter_map(|formula| formula.map_or_else(|error| Some(Err(error)), |_| fitted.next()));
         (results.collect(), (fits.len() > 1 && !options.json).then(|| fits.rank(&criterion)))
     };
+    bar::replace_line("");
+    let results =
+        Vec::from_iter(results.into_iter().map(|own| own.map(|(fit, note)| (erase(&fit), note))));
     for result in &results {
         match (result, options.json) {
-            (Ok((fit, note)), true) => {
-                say(json::fit(fit, &[data.notes(), note.as_slice()].concat()))
-            }
+            (Ok((fit, note)), true) => say(json::fit(fit, &[notes, note.as_slice()].concat())),
             (Ok((fit, _)), false) => say(format_args!("{fit}\n")),
             (Err(error), json) => complain(error, json),
         }
@@ -62,33 +84,23 @@ pub fn run(options: &Options) -> Result<bool> {
     if let ([Ok((fit, _))], Some(file)) = (&results[..], &options.save) {
         fit.to_saved().save(file)?;
     }
-    if let ([Ok((fit, _))], Some(file)) = (&results[..], &options.plot) {
-        models::plots(fit, options, &data)?.save_svg(file)?;
-    }
-    Ok(results.iter().all(Result::is_ok))
+    Ok(results.into_iter().map(|own| own.ok().map(|own| own.0)).collect())
 }
 
-fn select(
-    model: &Fitter<AnyModel>,
+fn select<M: Model>(
+    model: &Fitter<M>,
     formula: &Formula,
-    search: Search,
-    criterion: &Criterion<AnyFit>,
+    is_stepwise: bool,
+    criterion: &Criterion<M::Fit>,
     quiet: bool,
-) -> Result<(AnyFit, Option<String>)> {
-    let found = match search {
-        Search::Step => {
-            let path =
-                model.stepwise(formula).criterion(criterion.clone()).progress(bar::draw).run();
-            path.map(|path| (path.best().clone(), path.to_string(), None))
-        }
-        Search::Subsets | Search::Lasso => {
-            let ranking = model
-                .best_subsets(formula)
-                .criterion(criterion.clone())
-                .progress(bar::draw)
-                .best(5);
-            ranking.map(|ranking| (ranking.best().clone(), ranking.to_string(), ranking.bound()))
-        }
+) -> Result<(M::Fit, Option<String>)> {
+    let found = if is_stepwise {
+        let path = model.stepwise(formula).criterion(criterion.clone()).progress(bar::draw).run();
+        path.map(|path| (path.best().clone(), path.to_string(), None))
+    } else {
+        let ranking =
+            model.best_subsets(formula).criterion(criterion.clone()).progress(bar::draw).best(5);
+        ranking.map(|ranking| (ranking.best().clone(), ranking.to_string(), ranking.bound()))
     };
     bar::replace_line("");
     let (best, report, bound) = found?;

@@ -1,6 +1,8 @@
 //! The `funigirls` command, which the `fit` example shares.
 
 mod bar;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod fit;
 mod json;
 mod models;
@@ -19,6 +21,10 @@ use funigirls::Result;
 enum Command {
     Fit(Box<options::Options>),
     Predict(Box<predict::Options>),
+    #[cfg(feature = "cluster")]
+    Scheduler(cluster::SchedulerOptions),
+    #[cfg(feature = "cluster")]
+    Executor(cluster::ExecutorOptions),
 }
 
 /// Runs `funigirls COMMAND ...` on the arguments of this process.
@@ -26,6 +32,10 @@ pub fn main() -> ExitCode {
     execute(|command| match command {
         Command::Fit(options) => fit::run(options),
         Command::Predict(options) => predict::run(options),
+        #[cfg(feature = "cluster")]
+        Command::Scheduler(options) => cluster::schedule(options),
+        #[cfg(feature = "cluster")]
+        Command::Executor(options) => cluster::execute(options),
     })
 }
 

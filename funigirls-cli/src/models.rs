@@ -68,6 +68,24 @@ fn linked(options: &Options) -> Result<Glm> {
     options.link.iter().try_fold(glm(options)?, |glm, link| link.parse().map(|link| glm.link(link)))
 }
 
+/// The GLM that the options ask for, where no other model will do.
+#[cfg(feature = "cluster")]
+pub fn only_glm(options: &Options) -> Result<Glm> {
+    let others = [
+        ("a penalty", penalised(options)?.is_some()),
+        ("this family", other_family(options)?.is_some()),
+        ("the box-cox link", options.link.as_deref() == Some("box-cox")),
+        ("--plot", options.plot.is_some()),
+        ("an option of the reader", options.reading != Default::default()),
+    ];
+    match extension(options).or(others.into_iter().find(|own| own.1).map(|own| own.0)) {
+        Some(what) => refuse(&format!(
+            "{what} needs one CSV file in memory; Parquet files, folders and clusters take only GLMs"
+        )),
+        None => linked(options),
+    }
+}
+
 /// The penalised model that the options ask for, if they do.
 pub fn penalised(options: &Options) -> Result<Option<Penalised>> {
     if options.lambda.is_none() && options.select != Some(Search::Lasso) {

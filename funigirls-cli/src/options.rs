@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use clap::{Parser, ValueEnum};
 use funigirls::{Csv, Error, Result};
 
-/// Fits models to the columns of a CSV file.
+/// Fits models to the columns of a table.
 #[derive(Parser)]
 #[command(name = "fit")]
 pub struct Options {
-    /// The table, with the names of its columns in the first row
+    /// A CSV file; or, with the feature `cluster`, a Parquet file or a folder of either
     pub data: PathBuf,
     /// One or more formulas, such as 'y ~ age + site'. Several share their rows, and are ranked
     #[arg(required = true)]
@@ -72,6 +72,12 @@ pub struct Options {
     /// Save the one formula's fit, for the predict command
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
+    /// Run the passes on the cluster that has this scheduler, such as df://127.0.0.1:50050
+    #[arg(long, value_name = "ADDRESS")]
+    pub scheduler: Option<String>,
+    /// Keep the columns of Parquet files or a folder in memory if they take less than this [default: 2048]
+    #[arg(long, value_name = "MB", conflicts_with = "scheduler")]
+    pub memory: Option<usize>,
     /// Print one JSON object for each formula
     #[arg(long)]
     pub json: bool,
@@ -79,7 +85,18 @@ pub struct Options {
     pub reading: Reading,
 }
 
-#[derive(clap::Args)]
+impl Options {
+    /// Whether DataFusion is to read the rows.
+    pub fn needs_engine(&self) -> bool {
+        let is_parquet = self
+            .data
+            .extension()
+            .is_some_and(|own| own.eq_ignore_ascii_case("parquet") || own == "pq");
+        is_parquet || self.data.is_dir() || self.scheduler.is_some() || self.memory.is_some()
+    }
+}
+
+#[derive(clap::Args, Default, PartialEq)]
 pub struct Reading {
     /// Such as utf-16le or windows-1250
     #[arg(long)]

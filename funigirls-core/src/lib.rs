@@ -87,6 +87,8 @@ pub use selection::{
 pub use store::{Save, SavedModel};
 #[cfg(feature = "csv")]
 pub use stream::CsvChunks;
+#[cfg(feature = "cluster")]
+pub use stream::table::{TableFit, TableGlm};
 pub use stream::{Advance, Chunked, Chunks, PartialSums, Plan, Survey};
 
 /// What the macros expand to. It is not part of the interface.
@@ -96,5 +98,15 @@ pub mod __private {
     pub use crate::design::design_from_locals as design;
     pub use crate::formula::{
         Expr, Infix, ListedFields, Local, Prefix, Scope, Splice, UnlistedFields,
+    };
+}
+
+/// What `funigirls-cluster` is built on. It is not part of the interface.
+#[cfg(feature = "cluster")]
+#[doc(hidden)]
+pub mod __cluster {
+    pub use crate::data::csv::MARKERS;
+    pub use crate::stream::table::{
+        Answer, Pass, Passes, Question, Tally, fault, fitter, frame, shared_numbers,
     };
 }

@@ -6,7 +6,7 @@ pub(crate) enum Buffer {
     Heap(Vec<f64>),
     /// Another library's, which never changes. Saying so keeps a frame's auto traits the same
     /// whatever the features.
-    #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
+    #[cfg(any(feature = "arrow-60", feature = "cluster", feature = "polars-0-55"))]
     Shared(std::panic::AssertUnwindSafe<Box<dyn AsRef<[f64]> + Send + Sync>>),
     /// With how many values it holds.
     #[cfg(target_os = "linux")]
@@ -33,7 +33,7 @@ impl Buffer {
         Self::Heap(vec![0.0; length])
     }
 
-    #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
+    #[cfg(any(feature = "arrow-60", feature = "cluster", feature = "polars-0-55"))]
     pub fn shared(values: impl AsRef<[f64]> + Send + Sync + 'static) -> Self {
         Self::Shared(std::panic::AssertUnwindSafe(Box::new(values)))
     }
@@ -41,7 +41,7 @@ impl Buffer {
     pub fn values_mut(&mut self) -> &mut [f64] {
         match self {
             Self::Heap(values) => values,
-            #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
+            #[cfg(any(feature = "arrow-60", feature = "cluster", feature = "polars-0-55"))]
             Self::Shared(_) => &mut [],
             #[cfg(target_os = "linux")]
             Self::HugePages(pages, length) => &mut bytemuck::cast_slice_mut(pages)[..*length],
@@ -56,7 +56,7 @@ impl Deref for Buffer {
     fn deref(&self) -> &[f64] {
         match self {
             Self::Heap(values) => values,
-            #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
+            #[cfg(any(feature = "arrow-60", feature = "cluster", feature = "polars-0-55"))]
             Self::Shared(values) => (*values.0).as_ref(),
             #[cfg(target_os = "linux")]
             Self::HugePages(pages, length) => &bytemuck::cast_slice(pages)[..*length],

@@ -82,8 +82,8 @@ impl Frame {
         self
     }
 
-    #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
-    pub(super) fn with_foreign(
+    #[cfg(any(feature = "arrow-60", feature = "cluster", feature = "polars-0-55"))]
+    pub(crate) fn with_foreign(
         self,
         name: &str,
         column: Option<Column>,

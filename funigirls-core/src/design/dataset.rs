@@ -5,10 +5,25 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::sample::Weighting;
-use super::{Design, Sample};
-use crate::Result;
+use super::{Deal, Design, Encoded, Sample};
 use crate::data::{Data, Frame, Source};
 use crate::formula::{Expansion, Formula, Term};
+use crate::{Error, Result};
+
+/// The samples without one fold of a design's rows, and of that fold alone.
+pub(crate) type Split = dyn Fn(&Encoded, usize) -> Result<[Arc<Sample>; 2]> + Send + Sync;
+
+/// What makes the samples of rows that are not in memory.
+pub(crate) trait Surveyor: Send + Sync {
+    /// As [`Dataset::common`].
+    fn common(
+        &self,
+        weighting: Weighting,
+        formulas: &mut [Result<Arc<Expansion>>],
+    ) -> Result<(Arc<Sample>, usize)>;
+
+    fn folds(&self, deal: Deal) -> Result<Box<Split>>;
+}
 
 pub(crate) struct Dataset<'a, R> {
     pub source: Source<'a, R>,
@@ -20,6 +35,8 @@ pub(crate) struct Dataset<'a, R> {
     pub refuses_blocks: bool,
     /// The rows and weights of every design, where those are settled already.
     pub settled: Option<Arc<Sample>>,
+    /// If so, `source` has the columns but no rows.
+    pub surveyor: Option<Arc<dyn Surveyor>>,
 }
 
 impl<R> Clone for Dataset<'_, R> {
@@ -31,6 +48,7 @@ impl<R> Clone for Dataset<'_, R> {
             frequency: frequency.clone(),
             required: required.clone(),
             settled: self.settled.clone(),
+            surveyor: self.surveyor.clone(),
             ..*self
         }
     }
@@ -46,6 +64,7 @@ impl<'a, R: Sync> Dataset<'a, R> {
             refuses_categories: false,
             refuses_blocks: false,
             settled: None,
+            surveyor: None,
         }
     }
 
@@ -75,16 +94,53 @@ impl<'a, R: Sync> Dataset<'a, R> {
         if let Some(sample) = &self.settled {
             return Ok(sample.clone());
         }
+        let Some(surveyor) = &self.surveyor else {
+            return Sample::new(table, self.weighting(), formulas).map(Arc::new);
+        };
+        let mut formulas = formulas.iter().map(|&own| Ok(Arc::new(own.clone()))).collect_vec();
+        let common = surveyor.common(self.weighting(), &mut formulas);
+        formulas.into_iter().try_for_each(|own| own.map(drop)).and(common.map(|own| own.0))
+    }
+
+    /// The rows that are complete for all of a list, and the most that any member would gain alone. A
+    /// member that has no rows of its own becomes an error.
+    pub fn common(
+        &self,
+        table: Frame,
+        formulas: &mut [Result<Arc<Expansion>>],
+    ) -> Result<(Arc<Sample>, usize)> {
+        if let Some(surveyor) = &self.surveyor {
+            return surveyor.common(self.weighting(), formulas);
+        }
+        let (weighted, mut most_rows) = (self.sample(table.clone(), &[])?, 0);
+        for entry in &mut *formulas {
+            let Ok(formula) = entry else { continue };
+            match weighted
+                .rows
+                .complete(&table, &weighted.training, formula.mentioned())
+                .map(|rows| rows.len())
+            {
+                Ok(0) => *entry = Err(Error::all_missing()),
+                Ok(rows) => most_rows = most_rows.max(rows),
+                Err(error) => *entry = Err(error),
+            }
+        }
+        let sample =
+            self.sample(table, &formulas.iter().flatten().map(|own| &**own).collect_vec())?;
+        let n_lost = most_rows.saturating_sub(sample.rows.len());
+        Ok((sample, n_lost))
+    }
+
+    fn weighting(&self) -> Weighting {
         let expr = |term: &Term<R>| term.expr.clone();
-        let weighting = Weighting {
+        Weighting {
             prior: self.prior.as_ref().map(expr),
             frequency: self.frequency.as_ref().map(expr),
             required: self.required.iter().map(expr).collect_vec(),
             deleted: Vec::new(),
             refuses_categories: self.refuses_categories,
             refuses_blocks: self.refuses_blocks,
-        };
-        Sample::new(table, weighting, formulas).map(Arc::new)
+        }
     }
 }
 

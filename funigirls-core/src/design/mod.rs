@@ -5,6 +5,7 @@ mod censoring;
 mod coding;
 mod dataset;
 mod derived;
+mod elsewhere;
 mod evaluate;
 mod factors;
 mod matrix;
@@ -21,7 +22,12 @@ mod typed;
 mod variable;
 
 pub(crate) use assemble::Encoded;
-pub(crate) use dataset::Dataset;
+#[cfg(feature = "cluster")]
+pub(crate) use dataset::Surveyor;
+pub(crate) use dataset::{Dataset, Split};
+pub(crate) use elsewhere::Deal;
+#[cfg(feature = "cluster")]
+pub(crate) use elsewhere::Elsewhere;
 pub(crate) use evaluate::{evaluate, levels_in};
 pub(crate) use matrix::{Coded, Dense, Matrix, Place, check_dense};
 pub(crate) use operators::as_numbers;

@@ -26,6 +26,9 @@ pub(crate) enum ResponseForm {
     Table(Numbers, Vec<(Name, Numbers)>),
     /// Times known to lie between these ends.
     Censored([Numbers; 2]),
+    /// Its values are not in memory. If it is a factor, these are its levels.
+    #[cfg(feature = "cluster")]
+    Elsewhere(Option<Vec<Name>>),
 }
 
 /// A response in the kept rows. Binomial counts become proportions.
@@ -87,6 +90,19 @@ impl ResponseForm {
 }
 
 impl Response {
+    #[cfg(feature = "cluster")]
+    pub(super) fn hollow(learnt: super::Learnt) -> Self {
+        let (values, form) = (Vec::new().into(), ResponseForm::Elsewhere(learnt.form.levels()));
+        Self {
+            expr: learnt.expr,
+            values,
+            form,
+            weights: None,
+            memos: Vec::new(),
+            summary: OnceLock::new(),
+        }
+    }
+
     pub(super) fn learn(sample: WeightedRows, expr: &Expr) -> Result<Self> {
         Self::read(sample, expr, Evaluator::learning(sample.table, sample.training), None)
     }
@@ -184,6 +200,8 @@ impl Response {
             ResponseForm::Absent => {
                 Err(Error::Argument("the formula needs a response on the left of ~".into()))
             }
+            #[cfg(feature = "cluster")]
+            ResponseForm::Elsewhere(_) => Err(not_in_memory()),
             ResponseForm::Censored(_) => Err(Error::term(
                 self.expr.label(),
                 format!("is censored, which {model} does not allow; use `Censored`"),
@@ -232,6 +250,10 @@ impl Response {
             }
         })
     }
+}
+
+pub(super) fn not_in_memory() -> Error {
+    Error::Argument("this needs the rows in memory, but those of a table on DataFusion are not; only a `TableGlm` fits them".into())
 }
 
 /// Successes and trials, if the response is written as counts.

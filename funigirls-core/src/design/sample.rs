@@ -8,12 +8,14 @@ use itertools::Itertools;
 
 use super::Rows;
 use super::coding::{TermKey, TermMatrix};
+use super::elsewhere::Elsewhere;
 use super::evaluate::Evaluator;
 use super::response::{Response, WeightedRows};
 use super::training::TrainingRows;
 use super::variable::Variable;
 use crate::data::{Column, Frame, Numbers};
 use crate::formula::{Expansion, Expr};
+use crate::runtime::parallel;
 use crate::{Error, Result};
 
 /// Results by key, each computed once however many threads ask. Computing holds a lock, and so
@@ -66,6 +68,8 @@ pub(crate) struct Sample {
     pub n_obs: usize,
     /// The rows lost to missing values, apart from those that would have been deleted anyway.
     pub n_missing: usize,
+    /// If so, `table` and `rows` are empty.
+    pub elsewhere: Option<Arc<dyn Elsewhere>>,
     responses: Cache<Expr, Response>,
     variables: Cache<Expr, Variable>,
     terms: Cache<TermKey, TermMatrix>,
@@ -120,6 +124,7 @@ impl Sample {
                 .as_ref()
                 .map_or(rows.len(), |counts| counts.iter().sum::<f64>() as usize),
             n_missing: present.len() - rows.len(),
+            elsewhere: None,
             training,
             responses: Cache::new(),
             variables: Cache::new(),
@@ -132,8 +137,50 @@ impl Sample {
         })
     }
 
+    /// So many observations and dropped rows that are elsewhere, with what their variables learnt there.
+    #[cfg(feature = "cluster")]
+    pub fn hollow(
+        table: Frame,
+        (n_obs, n_missing): (usize, usize),
+        elsewhere: Arc<dyn Elsewhere>,
+        learnt: impl IntoIterator<Item = (Expr, bool, Result<super::Learnt>)>,
+    ) -> Self {
+        let (responses, variables) = (Cache::new(), Cache::new());
+        for (expr, is_response, learnt) in learnt {
+            if is_response {
+                _ = responses.get(&expr, || learnt.map(Response::hollow));
+            } else {
+                _ = variables.get(&expr, || learnt.map(Variable::hollow));
+            }
+        }
+        Self {
+            table,
+            weighting: Weighting { refuses_blocks: true, ..Weighting::default() },
+            rows: Rows::all(0),
+            training: TrainingRows::default(),
+            prior: None,
+            frequency: None,
+            n_obs,
+            n_missing,
+            elsewhere: Some(elsewhere),
+            responses,
+            variables,
+            terms: Cache::new(),
+        }
+    }
+
+    /// Maps jobs that read these rows, in parallel.
+    pub fn map<T: Send, U: Send>(&self, items: Vec<T>, f: impl Fn(T) -> U + Sync) -> Vec<U> {
+        let run = |all: std::ops::Range<usize>, job: &parallel::Indexed| match &self.elsewhere {
+            Some(rows) => rows.together(all.len(), job),
+            None => parallel::run_each(all, job),
+        };
+        parallel::map_by(&run, items, f)
+    }
+
     /// This sample less some rows of the data, for one of its formulas.
     pub fn without(&self, rows: &[usize], formula: &Expansion) -> Result<Arc<Self>> {
+        self.check_here()?;
         self.rows.check(rows)?;
         let weighting = Weighting {
             deleted: [&self.weighting.deleted, rows].concat(),
@@ -150,10 +197,15 @@ impl Sample {
         kind: fn(&mut Weighting) -> &mut Option<Expr>,
         formula: &Expansion,
     ) -> Result<Arc<Self>> {
+        self.check_here()?;
         let (table, name) = self.table.with_new(name, values)?;
         let mut weighting = self.weighting.clone();
         *kind(&mut weighting) = Some(Expr::Column(name));
         Self::new(table, weighting, &[formula]).map(Arc::new)
+    }
+
+        pub fn check_here(&self) -> Result<()> {
+        self.elsewhere.as_ref().map_or(Ok(()), |_| Err(super::response::not_in_memory()))
     }
 
     /// A kept row's frequency weight.
@@ -233,7 +285,9 @@ impl Sample {
 
     /// Whether both have the same rows and weights.
     pub fn difference(&self, other: &Self) -> Option<&'static str> {
-        if self.rows != other.rows {
+        if let (Some(own), Some(theirs)) = (&self.elsewhere, &other.elsewhere) {
+            own.difference(&**theirs)
+        } else if self.rows != other.rows {
             Some(
                 "they were fitted to different rows; fit them as one list, which uses their \
                  common rows",

@@ -72,6 +72,15 @@ fn argument(expr: &Expr) -> Result<&Expr> {
 }
 
 impl Variable {
+    #[cfg(feature = "cluster")]
+    pub(super) fn hollow(learnt: Learnt) -> Self {
+        let values = match learnt.form {
+            Form::Factor { .. } => Values::Codes(Arc::default()),
+            ref form => Values::Numbers(vec![Vec::new().into(); form.width(true)]),
+        };
+        Self { learnt, values }
+    }
+
     pub(super) fn learn(
         table: &Frame,
         rows: &Rows,
@@ -157,6 +166,10 @@ impl Learnt {
 }
 
 impl Form {
+    pub fn levels(&self) -> Option<Vec<Name>> {
+        if let Self::Factor { levels, .. } = self { Some(levels.to_vec()) } else { None }
+    }
+
     fn basis(expr: &Expr, values: &[f64], training: &TrainingRows) -> Result<Self> {
         let form = match expr.meaning()? {
             Some(Meaning::Polynomial { degree, raw: true, .. }) => {

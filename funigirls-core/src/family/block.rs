@@ -32,7 +32,7 @@ pub(crate) struct Terms<'a> {
     pub sensitivity: &'a mut [f64],
 }
 
-pub(crate) trait BlockFamily: FamilyFunctions {
+pub(crate) trait BlockFamily: FamilyFunctions + std::any::Any {
     /// Fills `out`, and gives the totals of the deviance, Pearson's χ² and the sensitivity.
     fn terms(
         &self,

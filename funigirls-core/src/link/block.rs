@@ -29,7 +29,7 @@ impl Means<'_> {
     }
 }
 
-pub(crate) trait BlockLink: LinkFunction {
+pub(crate) trait BlockLink: LinkFunction + std::any::Any {
     fn means(&self, arch: Arch, eta: &[f64], out: &mut Means);
 
     /// Turns means into linear predictors.

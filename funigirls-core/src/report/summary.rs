@@ -193,6 +193,13 @@ impl<R> Display for MixedFit<R> {
     }
 }
 
+#[cfg(feature = "cluster")]
+impl Display for crate::stream::table::TableFit {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        summarise(self, f)
+    }
+}
+
 impl<R> Display for AnyFit<R> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         summarise(self, f)

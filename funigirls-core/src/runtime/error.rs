@@ -160,6 +160,10 @@ impl Error {
         self
     }
 
+    pub(crate) fn all_missing() -> Self {
+        Self::NoRows { reason: "every row has a missing value".into() }
+    }
+
     pub(crate) fn check_length(column: &str, found: usize, expected: usize) -> Result<()> {
         if found == expected {
             return Ok(());

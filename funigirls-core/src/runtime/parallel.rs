@@ -5,7 +5,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 // rayon's code is large, so it is compiled once, for these two kinds of trait object.
 type Job<'a> = dyn FnMut() + Send + 'a;
-type Indexed<'a> = dyn Fn(usize) + Sync + 'a;
+pub(crate) type Indexed<'a> = dyn Fn(usize) + Sync + 'a;
 
 fn run_both(a: &mut Job, b: &mut Job) {
     #[cfg(feature = "threads")]
@@ -17,7 +17,7 @@ fn run_both(a: &mut Job, b: &mut Job) {
     }
 }
 
-fn run_each(range: Range<usize>, job: &Indexed) {
+pub(crate) fn run_each(range: Range<usize>, job: &Indexed) {
     let middle = range.start + range.len() / 2;
     match range.len() {
         0 | 1 => range.for_each(job),
@@ -29,11 +29,20 @@ fn run_each(range: Range<usize>, job: &Indexed) {
 
 /// Maps `items` in order.
 pub(crate) fn map<T: Send, U: Send>(items: Vec<T>, f: impl Fn(T) -> U + Sync) -> Vec<U> {
+    map_by(&run_each, items, f)
+}
+
+/// The same on the threads that `run` provides.
+pub(crate) fn map_by<T: Send, U: Send>(
+    run: &dyn Fn(Range<usize>, &Indexed),
+    items: Vec<T>,
+    f: impl Fn(T) -> U + Sync,
+) -> Vec<U> {
     let mut slots = Vec::with_capacity(items.len());
     for item in items {
         slots.push(Mutex::new((Some(item), None)));
     }
-    run_each(0..slots.len(), &|index| {
+    run(0..slots.len(), &|index| {
         let slot = || slots[index].lock().unwrap_or_else(PoisonError::into_inner);
         let item = slot().0.take();
         let result = item.map(&f);

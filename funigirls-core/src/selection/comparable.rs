@@ -9,7 +9,8 @@ use crate::{Error, Result};
 /// Both must have the same rows, weights and response.
 pub(super) fn check_same_data<F: Fitted>(first: &F, second: &F) -> Result<()> {
     let (a, b) = (&first.design().encoded, &second.design().encoded);
-    let same_response = a.response.values == b.response.values
+    let same_response = (a.sample.elsewhere.is_none() || a.response.expr == b.response.expr)
+        && a.response.values == b.response.values
         && a.response.ends() == b.response.ends()
         && a.response.weights == b.response.weights;
     let reason = a
@@ -32,6 +33,7 @@ pub(super) fn check_nested<F: Fitted>(smaller: &F, larger: &F) -> Result<()> {
     }
     let (small, large) = (predictors(smaller), predictors(larger));
     let is_nested = small.len() == large.len()
+        && (larger.design().encoded.sample.elsewhere.is_none() || has_terms(larger, smaller))
         && larger.design().encoded.expansion.has_blocks_of(&smaller.design().encoded.expansion)
         && itertools::process_results(
             large.into_iter().zip(small).map(|own| spans(own.0, own.1)),
@@ -42,6 +44,14 @@ pub(super) fn check_nested<F: Fitted>(smaller: &F, larger: &F) -> Result<()> {
         return Err(refusal(smaller, larger, reason));
     }
     Ok(())
+}
+
+/// Where there are no columns to look at, the terms decide.
+fn has_terms(larger: &impl Fitted, smaller: &impl Fitted) -> bool {
+    let (large, small) = (&larger.design().encoded.expansion, &smaller.design().encoded.expansion);
+    large.intercept >= small.intercept
+        && large.offsets == small.offsets
+        && small.terms.iter().all(|term| large.position(small, term).is_some())
 }
 
 type Predictor<'a> = (&'a Matrix, &'a Option<Numbers>);

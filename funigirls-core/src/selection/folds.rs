@@ -8,10 +8,10 @@ use rand::seq::SliceRandom;
 
 use super::Criterion;
 use crate::data::Frame;
-use crate::design::{Dataset, Design, Rows};
+use crate::design::{Dataset, Deal, Design, Encoded, Rows, Split};
 use crate::formula::Term;
 use crate::model::{Fitted, Fitter, Model};
-use crate::runtime::parallel;
+
 use crate::{Error, Result};
 
 /// How rows are dealt into folds. The same seed and data give the same folds.
@@ -110,9 +110,18 @@ impl<M: Model<R> + Send + 'static, R: Sync> Fitter<'_, M, R> {
     pub fn cross_validation(&self, folds: &Folds<R>) -> Result<Criterion<M::Fit>> {
         let groups = folds.groups.clone().or_else(|| self.model.dependent_groups());
         let folds = Folds { groups, ..folds.clone() };
-        let assigned = folds.deal(self.data.clone())?;
-        let validation =
-            Arc::new(Validator { model: self.model.clone(), count: folds.count, assigned });
+        let expr = |term: &Option<Term<R>>| term.as_ref().map(|own| own.expr.clone());
+        let Folds { count, seed, .. } = folds;
+        let assigned = match &self.data.surveyor {
+            Some(surveyor) => Assigned::Elsewhere(surveyor.folds(Deal {
+                count,
+                seed,
+                strata: expr(&folds.strata),
+                groups: expr(&folds.groups),
+            })?),
+            None => Assigned::Rows(folds.deal(self.data.clone())?),
+        };
+        let validation = Arc::new(Validator { model: self.model.clone(), count, assigned });
         let by = |name, is_common| {
             let validation = validation.clone();
             Criterion::fallible(name, move |fit| validation.total(fit, is_common)).without_weights()
@@ -125,8 +134,39 @@ impl<M: Model<R> + Send + 'static, R: Sync> Fitter<'_, M, R> {
 struct Validator<M> {
     model: M,
     count: usize,
+    assigned: Assigned,
+}
+
+enum Assigned {
     /// The fold of each row of the data.
-    assigned: Vec<usize>,
+    Rows(Vec<usize>),
+    Elsewhere(Box<Split>),
+}
+
+impl Assigned {
+    /// The design without one fold, and that fold's rows in its columns if there are any.
+    fn split<R>(&self, design: &Design<R>, fold: usize) -> Result<Option<(Design<R>, Encoded)>> {
+        let assigned = match self {
+            Self::Rows(assigned) => assigned,
+            Self::Elsewhere(split) => {
+                let [training, sample] = split(&design.encoded, fold)?;
+                let trained = Design::encode(training, design.formula().clone())?;
+                let unseen = Encoded { sample, ..Encoded::clone(&trained.encoded) };
+                return Ok(Some((trained, unseen)));
+            }
+        };
+        Error::check_length("folds", assigned.len(), design.encoded.sample.rows.total)?;
+        let (held_out, training): (Vec<_>, Vec<_>) =
+            design.rows().into_iter().partition(|&row| assigned[row] == fold);
+        if held_out.is_empty() {
+            return Ok(None);
+        }
+        let trained =
+            design.without_rows(&assigned.iter().positions(|&own| own == fold).collect_vec())?;
+        let sample = design.encoded.sample.without(&training, &design.encoded.expansion)?;
+        let unseen = trained.encoded.replay(sample)?;
+        Ok(Some((trained, unseen)))
+    }
 }
 
 impl<M> Validator<M> {
@@ -135,7 +175,6 @@ impl<M> Validator<M> {
         M: Model<R>,
     {
         let (Self { model, assigned, .. }, design) = (self, fit.design());
-        Error::check_length("folds", assigned.len(), design.encoded.sample.rows.total)?;
         let again = model.fit_like(fit, design)?;
         if again.description() != fit.description()
             || (again.deviance() - fit.deviance()).abs() > 1e-6 * (1.0 + fit.deviance().abs())
@@ -144,19 +183,9 @@ impl<M> Validator<M> {
                           implement `Model::fit_like`";
             return Err(Error::NotComparable(reason.into()));
         }
-        let losses = parallel::map((0..self.count).collect(), |fold| {
-            let (held_out, training): (Vec<_>, Vec<_>) =
-                design.rows().into_iter().partition(|&row| assigned[row] == fold);
-            if held_out.is_empty() {
-                return Ok(0.0);
-            }
-            let trained = design
-                .without_rows(&assigned.iter().positions(|&own| own == fold).collect_vec())?;
-            let sample = design.encoded.sample.without(&training, &design.encoded.expansion)?;
-            let unseen = Design::from_parts(
-                design.formula().clone(),
-                Arc::new(trained.encoded.replay(sample)?),
-            );
+        let losses = design.encoded.sample.map((0..self.count).collect(), |fold| {
+            let Some((trained, unseen)) = assigned.split(design, fold)? else { return Ok(0.0) };
+            let unseen = Design::from_parts(design.formula().clone(), Arc::new(unseen));
             let refitted = model.fit_like(fit, &trained)?;
             if !refitted.converged() {
                 return Err(Error::Fit(format!(

@@ -101,32 +101,15 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
             Ok(bound)
         };
         let given = formulas.into_iter().collect_vec();
-        let mut formulas: Vec<Result<_>> =
-            given.iter().map(|formula| bind(formula.borrow())).collect();
+        let formulas: Vec<Result<_>> = given.iter().map(|formula| bind(formula.borrow())).collect();
         let table = self.data.table(&formulas.iter().flatten().collect_vec())?;
-        let weighted = self.data.sample(table.clone(), &[])?;
-        let mut most_rows = 0;
-        for entry in &mut formulas {
-            let Ok(formula) = entry else { continue };
-            match weighted
-                .rows
-                .complete(&table, &weighted.training, formula.expansion()?.mentioned())
-                .map(|rows| rows.len())
-            {
-                Ok(0) => {
-                    *entry = Err(Error::NoRows { reason: "every row has a missing value".into() })
-                }
-                Ok(rows) => most_rows = most_rows.max(rows),
-                Err(error) => *entry = Err(error),
-            }
-        }
-        let expansions: Vec<_> = formulas
+        let mut usable = formulas
             .iter()
-            .flatten()
-            .map(|formula| formula.expansion().map(Deref::deref))
-            .try_collect()?;
-        let pool = Pool { model: &self.model, sample: self.data.sample(table, &expansions)? };
-        let n_lost = most_rows.saturating_sub(pool.sample.rows.len());
+            .map(|own| own.as_ref().map_err(Error::clone)?.expansion().cloned())
+            .collect_vec();
+        let (sample, n_lost) = self.data.common(table, &mut usable)?;
+        let formulas = usable.into_iter().zip(formulas).map(|own| own.0.and(own.1)).collect_vec();
+        let pool = Pool { model: &self.model, sample };
         Ok(Fits::new(pool.fit_all(&formulas), n_lost, |place| given[place].borrow().to_string()))
     }
 
@@ -145,7 +128,7 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
         let design = data.design(formula)?;
         let own = Dataset { required: self.data.required.clone(), ..data.clone() };
         let alone = if data.required.is_empty() { design.clone() } else { own.design(formula)? };
-        let results = parallel::map(models, |model| model.fit(&design));
+        let results = design.encoded.sample.map(models, |model| model.fit(&design));
         let name = |place: usize| format!("{formula} (model {} of the list)", place + 1);
         Ok(Fits::new(results, alone.n_rows() - design.n_rows(), name))
     }
@@ -191,7 +174,7 @@ impl<M> Pool<'_, M> {
         let added = changes.iter().filter(|change| change.1).flat_map(|change| change.0.terms());
         let added = added.flatten().filter(|term| !own.contains(term.clone()));
         let largest = Design::encode(self.sample.clone(), own + added.sum::<Term<R>>()).ok();
-        parallel::map(changes, |(formula, adds)| {
+        self.sample.map(changes, |(formula, adds)| {
             let larger = largest.as_ref().filter(|_| adds).unwrap_or(current.design());
             let encoded = Encoded::within(
                 self.sample.clone(),
@@ -208,6 +191,10 @@ impl<M> Pool<'_, M> {
     where
         M: Model<R>,
     {
+        if self.sample.elsewhere.is_some() {
+            // Passes are what cost there, so none waits for a start.
+            return self.sample.map(formulas.to_vec(), |formula| self.fit(formula?, None));
+        }
         let keys = term_keys(formulas);
         let mut results: Vec<Option<Result<M::Fit>>> = vec![None; formulas.len()];
         let mut nearest: HashMap<Vec<usize>, M::Fit> = HashMap::new();

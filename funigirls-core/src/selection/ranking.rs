@@ -10,7 +10,7 @@ use super::comparable::{check_same_data, refusal};
 use super::criterion::Penalty;
 use crate::data::Name;
 use crate::model::Fitted;
-use crate::runtime::parallel;
+
 use crate::{Error, Result};
 
 /// One row of a [`Ranking`].
@@ -97,7 +97,10 @@ impl<F: Fitted> Ranking<F> {
         }
         let (criterion, kinds_differ) =
             (criterion.common_to(&fits), || !fits.iter().map(F::description).all_equal());
-        let scores = parallel::map(fits.iter().collect(), |fit| criterion.score(fit));
+        let score_all = |first: &F| {
+            first.design().encoded.sample.map(fits.iter().collect(), |fit| criterion.score(fit))
+        };
+        let scores = fits.first().map(score_all).unwrap_or_default();
         let (scored, failures): (Vec<_>, Vec<_>) =
             fits.iter().zip(scores).partition_map(|(fit, score)| match score {
                 Ok(score) => Either::Left((score, fit.clone())),

@@ -14,7 +14,7 @@ use super::trees::{Refits, Sweeps};
 use super::{Criterion, Failure, Ranking, Subsets};
 use crate::formula::{Formula, Term};
 use crate::model::{Fitted, Fitter, Model, Optimum};
-use crate::runtime::parallel;
+
 use crate::runtime::progress::{Progress, Watcher};
 use crate::{Error, Result};
 
@@ -144,7 +144,7 @@ impl<'a, M: Model<R>, R: Sync> BestSubsets<'a, M, R> {
         let ranking = match search.prune()? {
             Some(Pruned { winners, full, shortfall }) => {
                 let (pool, space) = (&search.pool, &search.subsets.space);
-                let fits = parallel::map(winners, |(_, terms)| {
+                let fits = pool.sample.map(winners, |(_, terms)| {
                     pool.fit(space.formula_of(members(terms)), Some(&full))
                 });
                 let ranking = Ranking::new(
@@ -207,6 +207,9 @@ impl<M: Model<R>, R> Search<'_, '_, M, R> {
         // The tree starts from the full model, which is far from a few small candidates.
         let is_worthwhile =
             space.len() <= Set::BITS as usize && self.candidates > space.len().pow(2) as u128;
+        // Where passes are what cost, one batch takes fewer than any tree of fits.
+        let is_one_batch = self.pool.sample.elsewhere.is_some() && self.candidates <= BATCH as u128;
+        let is_worthwhile = is_worthwhile && (optimum == Optimum::LeastSquares || !is_one_batch);
         let Some(penalty) =
             self.criterion.penalty().filter(|_| is_worthwhile && optimum != Optimum::Other)
         else {
@@ -244,9 +247,10 @@ impl<M: Model<R>, R> Search<'_, '_, M, R> {
             let mut tree = Root { most_work: root.most_work / 8, ..root }
                 .branch(tree, &node, &mut guesses, watcher)?
                 .0;
-            let guesses = parallel::map(guesses.into_scored(), |(_, terms)| {
-                (terms, refits().fit(terms, &full))
-            });
+            let guesses = self
+                .pool
+                .sample
+                .map(guesses.into_scored(), |(_, terms)| (terms, refits().fit(terms, &full)));
             for (terms, (misfit, fit)) in
                 guesses.into_iter().filter_map(|own| Some((own.0, own.1?)))
             {
@@ -276,7 +280,7 @@ impl<M: Model<R>, R> Search<'_, '_, M, R> {
             self.watcher.report(batch.len(), Some(tried as f64 / self.candidates as f64))?;
             tried += batch.len();
             let (pool, criterion) = (&self.pool, &self.criterion);
-            for result in parallel::map(batch, |formula| {
+            for result in pool.sample.map(batch, |formula| {
                 let scored = pool
                     .fit(formula.clone(), None)
                     .and_then(|fit| Ok((criterion.score(&fit)?, fit)));

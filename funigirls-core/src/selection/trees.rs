@@ -11,7 +11,6 @@ use super::list::Pool;
 use super::space::Space;
 use crate::linalg::Factor;
 use crate::model::{Fitted, Model};
-use crate::runtime::parallel;
 
 /// Roughly, in models whose misfit comes from cross-products.
 pub(super) const WORK_OF_A_FIT: u64 = 4096;
@@ -49,7 +48,7 @@ impl<M: Model<R>, R> Tree for Refits<'_, M, R> {
         drops: impl Iterator<Item = (usize, Set)>,
         out: &mut Vec<Child<M::Fit>>,
     ) {
-        *out = parallel::map(drops.collect(), |(term, dropped)| {
+        *out = self.pool.sample.map(drops.collect(), |(term, dropped)| {
             let terms = terms & !dropped;
             match self.fit(terms, parent) {
                 Some((misfit, fit)) => Child {

@@ -12,7 +12,7 @@ use super::{Criterion, DevianceRow};
 use crate::data::Name;
 use crate::formula::Formula;
 use crate::model::{Fitted, Model};
-use crate::runtime::parallel;
+
 use crate::runtime::progress::Watcher;
 use crate::{Error, Result};
 
@@ -166,7 +166,7 @@ impl<F: Fitted> Walk<'_, F> {
             self.watcher.report(moves.len(), None)?;
             let changes = moves.iter().map(|next| (formula(&next.to), next.adds)).collect();
             let fits = pool.fit_neighbours(&current, changes);
-            let fitted = parallel::map(moves.into_iter().zip(fits).collect(), |(next, fit)| {
+            let fitted = pool.sample.map(moves.into_iter().zip(fits).collect(), |(next, fit)| {
                 let fit = fit.ok()?;
                 Some((self.judge.weigh(&fit, &current, next.adds), next, fit))
             });

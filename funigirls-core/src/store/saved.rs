@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::convert::{built_in, inconsistent};
 use super::document::{self, Document, Number};
 use crate::data::{Data, Frame, Variants};
-use crate::formula::{Formula, Term};
+use crate::formula::{Expr, Formula, Term};
 use crate::link::ParametricLink;
 use crate::model::prediction::{
     FirstPredictor, Linear, MeanRule, NoPrediction, Prediction, Predicts, RuleKind,
@@ -19,6 +19,7 @@ use crate::models::mixed::BlockRule;
 use crate::models::repeated::MeanReading;
 use crate::models::smooth::Basis;
 use crate::{Error, Result};
+use itertools::Itertools;
 
 /// A fitted model without its rows: its formula, the recipe for its columns, and its results. It
 /// predicts the same bits as the fit did, and is cheap to clone.
@@ -200,6 +201,20 @@ impl<R> SavedModel<R> {
     /// The formula, with each term written out.
     pub fn formula(&self) -> &str {
         &self.document.formula
+    }
+
+    /// The columns that a prediction reads, in order of their names.
+    pub fn columns(&self) -> Vec<&str> {
+        let own = self.rule.iter().flat_map(|rule| rule.variables());
+        let used = self.rule.as_ref().map_or(usize::MAX, |rule| rule.n_predictors());
+        let exprs = self
+            .document
+            .predictors
+            .iter()
+            .take(used)
+            .flat_map(|own| own.recipe.exprs())
+            .chain(own);
+        exprs.flat_map(Expr::columns).map(|name| &**name).sorted().dedup().collect()
     }
 
     /// The kind of model.

@@ -8,18 +8,35 @@ use super::PartialSums;
 use super::pass::{Job, Layout, Request};
 use crate::engine::{Bounds, Maximum, Quadratic, Warning, WhenSlow, maximise};
 use crate::linalg::{Factor, congruent, times};
-use crate::model::Unknowns;
 use crate::model::glm::{AtMeans, Dispersion, Glm, Method, Refits};
 use crate::model::prediction::Linear;
+use crate::model::{Estimates, Unknowns};
 use crate::store::SavedModel;
 use crate::store::document::{Document, Number, Statistics};
 use crate::{Error, Result};
 
 /// Sums in double precision cannot tell a column with less than this left from an aliased one.
-const ALIASED: f64 = 1e-12;
+pub(super) const ALIASED: f64 = 1e-12;
+/// With less than this left, a standard error keeps fewer than about six digits.
+const FAINT: f64 = 1e-9;
 
 /// The sums of a request over all the rows.
 pub(super) type Passes<'a> = dyn FnMut(&Request) -> Result<PartialSums> + 'a;
+
+/// A fit that has no rows.
+#[derive(Debug)]
+pub(super) struct Solved {
+    pub estimates: Estimates,
+    pub statistics: Statistics,
+    pub warnings: Vec<Warning>,
+    /// The request for the sums at the estimates.
+    pub request: Request,
+    #[cfg(feature = "cluster")]
+    pub information: Mat<f64>,
+    /// The dispersion that the likelihood is taken at, if that was estimated with a shape.
+    #[cfg(feature = "cluster")]
+    pub likeliest_dispersion: Option<f64>,
+}
 
 struct Driver<'a, 'p> {
     model: &'a Glm,
@@ -123,6 +140,33 @@ impl Refits for Driver<'_, '_> {
 
 impl Layout {
     pub fn fit(&self, model: &Glm, passes: &mut Passes) -> Result<SavedModel> {
+        let solved = self.solve(model, passes)?;
+        let (formula, rule, predictors) =
+            (self.statement.formula.clone(), model.link.rule(), self.predictors(&solved));
+        let document = Document {
+            n_coefficients: solved.request.point.len(),
+            warnings: solved.warnings.iter().map(Warning::to_string).collect(),
+            ..Document::new(
+                formula,
+                model.description(),
+                &solved.estimates,
+                solved.statistics,
+                predictors,
+                &*rule,
+            )
+        };
+        SavedModel::open(document)?.with_link(model.link.clone())
+    }
+
+    pub fn predictors(&self, Solved { request, .. }: &Solved) -> Vec<Linear> {
+        vec![Linear {
+            recipe: self.recipe.clone(),
+            coefficients: request.point.clone(),
+            shifts: request.shifts.clone(),
+        }]
+    }
+
+    pub fn solve(&self, model: &Glm, passes: &mut Passes) -> Result<Solved> {
         let first = passes(&Request::default())?;
         if first.n_obs == 0 {
             return Err(Error::NoRows { reason: "no chunk has a complete row".into() });
@@ -159,7 +203,7 @@ impl Layout {
         first: &PartialSums,
         unknowns: &Unknowns,
         central: f64,
-    ) -> Result<SavedModel> {
+    ) -> Result<Solved> {
         let model = driver.model;
         let shaped = match model.method {
             Method::Shape(shape, fixed) => {
@@ -174,31 +218,38 @@ impl Layout {
         let (dispersion, df) = model.dispersion.estimate(top.quadratic.pearson, df_residual);
         let log_likelihood = match &shaped {
             Some(shaped) => Some(shaped.log_likelihood),
-            None if model.family.quasi || dispersion.is_none() || first.fractional.is_some() => {
-                None
+            None if model.family.quasi || dispersion.is_none() => None,
+            None if first.fractional.is_some() => {
+                let known = model.family.fixed_dispersion();
+                known.and_then(|known| Some(-0.5 * driver.pass(Job::Likelihood(known))?.deviance))
             }
             None => {
                 let driver = RefCell::new(&mut *driver);
                 let saturated = |dispersion: f64| {
-                    let sums = (dispersion > 0.0)
-                        .then(|| driver.borrow_mut().pass(Job::Saturated(dispersion)))?;
-                    Some(-0.5 * sums?.deviance)
+                    first.saturated.or_else(|| {
+                        let sums = (dispersion > 0.0)
+                            .then(|| driver.borrow_mut().pass(Job::Saturated(dispersion)))?;
+                        Some(-0.5 * sums?.deviance)
+                    })
                 };
                 model.log_likelihood_from(deviance, (first.n_obs, first.totals[2]), &saturated)
             }
         };
         let (inverse, unidentified) = top.covariance(&driver.bounds);
-        let uncentre = Mat::from_fn(width, width, |i, j| {
-            f64::from(i == j) - if i == 0 { first.shifts[j] } else { 0.0 }
-        });
+        let uncentre = uncentring(&first.shifts);
         let covariance = congruent(&uncentre, &inverse) * dispersion.unwrap_or(f64::NAN);
         let estimates = unknowns.estimates(&times(&uncentre, &top.point), covariance, df);
         let estimates = shaped.iter().fold(estimates, |own, shaped| own.and(&shaped.estimate));
         let terms = Vec::from_iter(top.escaping.drain(..).map(|j| first.names[j].to_string()));
+        let is_held = |j| unknowns.aliased.contains(&j);
+        let is_faint = terms.is_empty()
+            && Factor::of_dense(&top.quadratic.information, is_held, ALIASED).0.least_pivot < FAINT;
+        let faint = "some columns are so nearly dependent that the standard errors have only a few right digits; centre them, or use poly";
         let doubts = [
+            is_faint.then(|| Warning::Other(faint.into())),
             (!terms.is_empty()).then_some(Warning::Separation { terms }),
             first.fractional.map(|row| Warning::FractionalCounts { row }),
-            shaped.and_then(|shaped| shaped.warning),
+            shaped.as_ref().and_then(|shaped| shaped.warning.clone()),
             dispersion.is_none().then_some(Warning::NoDispersion),
         ];
         let warnings = Vec::from_iter(
@@ -217,24 +268,27 @@ impl Layout {
             df_residual,
             converged: !warnings.iter().any(|own| matches!(own, Warning::NotConverged { .. })),
         };
-        let predictors = vec![Linear {
-            recipe: self.recipe.clone(),
-            coefficients: top.point,
-            shifts: first.shifts.clone(),
-        }];
-        let (formula, rule) = (self.statement.formula.clone(), model.link.rule());
-        let document = Document {
-            n_coefficients: width,
-            warnings: warnings.iter().map(Warning::to_string).collect(),
-            ..Document::new(
-                formula,
-                model.description(),
-                &estimates,
-                statistics,
-                predictors,
-                &*rule,
-            )
-        };
-        SavedModel::open(document)?.with_link(model.link.clone())
+        Ok(Solved {
+            estimates,
+            statistics,
+            warnings,
+            request: Request {
+                job: Job::Score,
+                point: top.point,
+                null: None,
+                ..driver.request.clone()
+            },
+            #[cfg(feature = "cluster")]
+            information: top.quadratic.information,
+            #[cfg(feature = "cluster")]
+            likeliest_dispersion: shaped.map(|shaped| shaped.dispersion),
+        })
     }
+}
+
+/// What turns the coefficients of columns less their shifts into those of the columns.
+pub(super) fn uncentring(shifts: &[f64]) -> Mat<f64> {
+    Mat::from_fn(shifts.len(), shifts.len(), |i, j| {
+        f64::from(i == j) - if i == 0 { shifts[j] } else { 0.0 }
+    })
 }

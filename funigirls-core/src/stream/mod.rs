@@ -6,9 +6,12 @@ mod condense;
 mod drive;
 mod pass;
 mod plan;
+mod sketch;
 mod statement;
 mod sums;
 mod survey;
+#[cfg(feature = "cluster")]
+pub(crate) mod table;
 
 pub use chunked::Chunked;
 pub use chunks::Chunks;

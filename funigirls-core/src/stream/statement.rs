@@ -38,9 +38,17 @@ impl Statement {
     pub fn sample(&self, chunk: &Frame) -> Result<Option<Sample>> {
         let [prior, frequency] = self.weights.clone();
         let weighting = Weighting { prior, frequency, ..Weighting::default() };
-        match Sample::new(chunk.clone(), weighting, &[self.expansion()?]) {
-            Err(Error::NoRows { .. }) => Ok(None),
-            sample => sample.map(Some),
-        }
+        usable(chunk, weighting, &[self.expansion()?])
+    }
+}
+
+pub(super) fn usable(
+    chunk: &Frame,
+    weighting: Weighting,
+    formulas: &[&Expansion],
+) -> Result<Option<Sample>> {
+    match Sample::new(chunk.clone(), weighting, formulas) {
+        Err(Error::NoRows { .. }) => Ok(None),
+        sample => sample.map(Some),
     }
 }

@@ -31,6 +31,8 @@ pub struct PartialSums {
     pub(super) shifts: Vec<f64>,
     pub(super) names: Vec<Name>,
     pub(super) extent: Extent,
+    /// The saturated log-likelihood, if the family fixes the dispersion.
+    pub(super) saturated: Option<f64>,
     /// The first row whose counts are not whole.
     pub(super) fractional: Option<usize>,
 }
@@ -124,6 +126,7 @@ impl PartialSums {
                 .map(|(own, place)| own + moved(place))
                 .collect(),
             extent: self.extent.merged(other.extent),
+            saturated: self.saturated.zip(other.saturated).map(|(a, b)| a + b),
             ..both
         })
     }

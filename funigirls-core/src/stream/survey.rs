@@ -1,27 +1,16 @@
 //! The first pass over chunks, which learns levels and transforms in bounded memory.
 
-use std::collections::BTreeSet;
-
 use itertools::{Itertools, izip};
 
 use super::Plan;
 use super::condense::learning_needs;
 use super::pass::Layout;
+use super::sketch::Sketch;
 use super::statement::Statement;
-use crate::data::{Frame, Source, Storage};
-use crate::design::{Form, Learnt, Recipe, TrainingRows, evaluate};
+use crate::data::{Frame, Source};
+use crate::design::Recipe;
 use crate::formula::{Expansion, Expr, Formula, Term};
 use crate::{Error, Result};
-
-/// What some rows have shown of one variable.
-#[derive(Clone, Debug, Default)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-struct Sketch {
-    levels: BTreeSet<String>,
-    has_numbers: bool,
-    /// Values and counts that show a transform all that it would learn from the rows.
-    values: Vec<(f64, f64)>,
-}
 
 /// What some chunks have shown of a formula's variables: the first step of a fit by chunks.
 ///
@@ -65,35 +54,9 @@ impl Survey {
         };
         statement.expansion()?.refuse_blocks()?;
         let sample = statement.sample(chunk)?;
-        let sketch = |(place, expr): (usize, &Expr)| {
-            if let Some((x, need)) = learning_needs(expr, place == 0)? {
-                let values = crate::design::as_numbers(evaluate(chunk, x)?, x, expr)?;
-                let counted = sample
-                    .as_ref()
-                    .map_or(TrainingRows::default(), |sample| sample.training.clone());
-                return Ok(Sketch {
-                    values: need.condense(counted.values(&values).collect(), expr)?,
-                    ..Sketch::default()
-                });
-            }
-            let Some(sample) = sample.as_ref().filter(|_| expr.check_value().is_ok()) else {
-                return Ok(Sketch::default());
-            };
-            Ok(match sample.column(expr).map(|column| column.0) {
-                Ok(Storage::Factor(factor)) => Sketch {
-                    levels: factor
-                        .used_levels()
-                        .iter()
-                        .map(|&level| factor.levels[level].to_string())
-                        .collect(),
-                    ..Sketch::default()
-                },
-                // A value that a transform spoils is reported when the chunk is summed.
-                Ok(Storage::Numbers(_)) | Err(Error::Value { .. }) => {
-                    Sketch { has_numbers: true, ..Sketch::default() }
-                }
-                Err(error) => return Err(error),
-            })
+        let training = sample.as_ref().map(|own| own.training.clone()).unwrap_or_default();
+        let sketch = |(place, expr)| {
+            Sketch::of(expr, learning_needs(expr, place == 0)?, chunk, &training, sample.as_ref())
         };
         let sketches = surveyed(statement.expansion()?)?.enumerate().map(sketch).try_collect()?;
         Ok(Self { sketches, statement })
@@ -114,14 +77,7 @@ impl Survey {
         }
 
         let merge = |(place, (expr, a, b)): (usize, (&Expr, &Sketch, &Sketch))| {
-            let values = [&a.values[..], &b.values].concat();
-            let values = learning_needs(expr, place == 0)?
-                .map_or(Ok(Vec::new()), |(_, need)| need.condense(values, expr))?;
-            Ok(Sketch {
-                levels: &a.levels | &b.levels,
-                has_numbers: a.has_numbers || b.has_numbers,
-                values,
-            })
+            a.clone().merge(b.clone(), expr, learning_needs(expr, place == 0)?)
         };
         let sketches =
             izip!(surveyed(self.statement.expansion()?)?, &self.sketches, &other.sketches)
@@ -142,26 +98,11 @@ impl Survey {
         }
 
         let expansion = self.statement.expansion()?;
-        let learn = |(place, (expr, sketch)): (usize, (&Expr, &Sketch))| {
-            if sketch.has_numbers && !sketch.levels.is_empty() {
-                return Err(Error::term(expr, "is numeric in some chunks and a factor in others"));
-            }
-            let (values, counts): (Vec<f64>, Vec<f64>) = sketch.values.iter().copied().unzip();
-            let is_logical =
-                place == 0 && sketch.levels.iter().all(|level| level == "true" || level == "false");
-            let levels =
-                sketch.levels.iter().filter(|_| !is_logical).map(|level| level.as_str().into());
-            Learnt::from_summary(expr, levels.collect(), &values, &TrainingRows::of(counts))
-        };
+        let learn =
+            |(place, (expr, sketch)): (usize, (&Expr, &Sketch))| sketch.learn(expr, place == 0);
         let mut variables: Vec<_> =
             izip!(surveyed(expansion)?, &self.sketches).enumerate().map(learn).try_collect()?;
-        let levels = variables.drain(..1).find_map(|response| {
-            if let Form::Factor { levels, .. } = response.form {
-                Some(levels.to_vec())
-            } else {
-                None
-            }
-        });
+        let levels = variables.remove(0).form.levels();
         let recipe = Recipe::plan(expansion, variables)?;
         crate::design::check_dense(recipe.checked_width()?)?;
         Ok(Layout { statement: self.statement.clone(), recipe, response_levels: levels })

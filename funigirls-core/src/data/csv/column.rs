@@ -9,7 +9,7 @@ use super::numeral::{days, disguise, essence, number, truth, unit};
 use crate::data::{Categories, Column, MISSING};
 
 /// These are missing in any column. In other letter cases they may be words, as `Na` and `Null` are.
-const MARKERS: [&str; 6] = ["NA", "N/A", "n/a", "#N/A", "NaN", "NULL"];
+pub const MARKERS: [&str; 6] = ["NA", "N/A", "n/a", "#N/A", "NaN", "NULL"];
 /// Numbers that often stand for a missing one.
 const SENTINELS: [f64; 3] = [-99.0, -999.0, -9999.0];
 

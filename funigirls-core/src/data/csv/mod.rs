@@ -129,3 +129,6 @@ impl Frame {
         Csv::new().parse(text.as_ref())
     }
 }
+
+#[cfg(feature = "cluster")]
+pub use column::MARKERS;

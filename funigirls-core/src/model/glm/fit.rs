@@ -267,9 +267,7 @@ impl<R> Fitted for Fit<R> {
     }
 
     fn is_ranked_by_deviance(&self) -> bool {
-        let has_known_power =
-            self.state.shaped.is_none() && self.family().functions.maximises_dispersion();
-        has_known_power || self.log_likelihood().is_none()
+        self.state.model.has_known_power() || self.log_likelihood().is_none()
     }
 
     fn parameters(&self) -> &[Estimate] {

@@ -4,7 +4,7 @@
 use pulp::Arch;
 
 use super::objective::Problem;
-use super::options::Dispersion;
+use super::options::{Dispersion, Method};
 use super::rows::RowModel;
 use crate::numeric::differences::differences;
 use crate::runtime::parallel;
@@ -39,16 +39,19 @@ impl Glm {
         design: &Encoded,
         dispersion: f64,
     ) -> Option<f64> {
-        if self.family.functions.is_gaussian()
-            && !self.family.quasi
-            && design.sample.prior.is_none()
-        {
-            // Normal rows of one weight are all as likely as each other at their own responses.
-            let row = Observation { response: 0.0, weight: 1.0, trials: None };
-            let own = self.family.functions.log_likelihood(row, Mean::new(0.0), dispersion);
-            return own
-                .map(|own| own * design.sample.n_obs as f64)
-                .filter(|total| total.is_finite());
+        let (Encoded { response, sample, .. }, functions) = (design, &self.family.functions);
+        let is_plain = !self.family.quasi && sample.prior.is_none() && response.trials().is_none();
+        // Normal rows of one weight are all as likely as each other at their own responses, and binary ones are of two kinds.
+        if is_plain && (functions.is_gaussian() || response.summary().binary) {
+            let n = sample.n_obs as f64;
+            let ones =
+                if functions.is_gaussian() { 0.0 } else { (n * response.summary().mean).round() };
+            let total = |(response, count): (f64, f64)| {
+                let row = Observation { response, weight: 1.0, trials: None };
+                Some(count * functions.log_likelihood(row, Mean::new(response), dispersion)?)
+            };
+            let kinds = [(0.0, n - ones), (1.0, ones)].into_iter().filter(|kind| kind.1 > 0.0);
+            return kinds.map(total).sum::<Option<f64>>().filter(|total| total.is_finite());
         }
         self.log_likelihood_at(design, dispersion, |row| Mean::new(design.response.values[row]))
     }
@@ -104,15 +107,21 @@ impl Glm {
         let loss = |dispersion| {
             Some(deviance / dispersion - 2.0 * self.saturated_log_likelihood(rows, dispersion)?)
         };
-        dispersion.and_then(loss).ok_or_else(|| {
-            Error::NotComparable(format!(
-                "this {} fit has no likelihood, so its loss has no scale in common with other families'",
-                self.family
-            ))
-        })
+        dispersion.and_then(loss).ok_or_else(|| self.no_common_scale())
     }
 
-    fn log_likelihood_at(
+    pub(crate) fn no_common_scale(&self) -> Error {
+        Error::NotComparable(format!(
+            "this {} fit has no likelihood, so its loss has no scale in common with other families'",
+            self.family
+        ))
+    }
+
+    pub(crate) fn has_known_power(&self) -> bool {
+        !matches!(self.method, Method::Shape(..)) && self.family.functions.maximises_dispersion()
+    }
+
+    pub(crate) fn log_likelihood_at(
         &self,
         design: &Encoded,
         dispersion: f64,

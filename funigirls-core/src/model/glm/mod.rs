@@ -2,6 +2,7 @@
 
 mod barrier;
 mod boundary;
+mod chunk;
 mod firth;
 mod fit;
 mod likelihood;
@@ -19,6 +20,7 @@ mod solve;
 mod start;
 mod working;
 
+pub(crate) use chunk::Pilot;
 pub use fit::Fit;
 pub(crate) use means::{HasMeans, RowMeans};
 pub use options::Glm;

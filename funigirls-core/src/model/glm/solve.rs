@@ -6,10 +6,10 @@ use super::barrier::Barrier;
 use super::objective::Problem;
 use super::options::Method;
 use super::rows::RowModel;
-use super::start::Aim;
+
 use super::{Dispersion, Glm};
 use crate::design::{Encoded, Matrix};
-use crate::engine::{Control, Curvature, Objective, Outcome, Quadratic, Status, minimise};
+use crate::engine::{Control, Curvature, Objective, Outcome, Status, minimise};
 use crate::linalg::{Inverse, View, advance};
 use crate::{Error, Result};
 
@@ -78,31 +78,6 @@ impl Glm {
             }
             _ => problem.solve(start, self.control),
         }
-    }
-
-    /// One chunk's sums at a point or, without one, those of the first regression.
-    pub(crate) fn sums(
-        &self,
-        design: &Encoded,
-        view: &View,
-        point: Option<&[f64]>,
-    ) -> Option<Quadratic> {
-        let problem = Problem::new(
-            view.clone(),
-            RowModel::new(self, &design.response),
-            design.offset.as_deref(),
-        );
-        let sums = match point {
-            Some(point) => problem.sums_at(point, Curvature::Expected),
-            None => problem.regression_sums(problem.rows.central_eta()?, Aim::Step),
-        }?;
-        let [deviance, pearson, _] = sums.totals?;
-        Some(Quadratic {
-            deviance,
-            pearson,
-            score: sums.score(view),
-            information: sums.gram?.to_dense(view),
-        })
     }
 
     /// The optimum's coefficients, as those of the columns less `shifts`, and how it ended.

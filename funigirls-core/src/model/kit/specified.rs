@@ -78,7 +78,8 @@ impl<S, R> Specified<S, R> {
     where
         S: Specification,
     {
-        if !S::TAKES_BLOCKS {
+        design.encoded.sample.check_here()?;
+if !S::TAKES_BLOCKS {
             design.encoded.expansion.refuse_blocks()?;
         }
         check_dense(design.encoded.matrix.width())?;
