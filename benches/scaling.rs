@@ -332,6 +332,79 @@ fn paths() -> Result<()> {
         .map(drop)
 }
 
+#[derive(Clone, Copy, Factor)]
+enum Region {
+    North,
+    South,
+    East,
+    West,
+}
+
+struct Policy {
+    claimed: bool,
+    age: f64,
+    value: f64,
+    miles: f64,
+    region: Region,
+    is_new: bool,
+}
+
+/// A scorer beside the same sum by hand, profiles of a fit with a shape, and margins.
+fn answers() -> Result<()> {
+    let policy = |row: u32| Policy {
+        claimed: (row * 7919) % 11 < 4,
+        age: f64::from(18 + row % 61),
+        value: f64::from(1000 + 37 * (row % 89)),
+        miles: f64::from(row % 23),
+        region: [Region::North, Region::South, Region::East, Region::West]
+            [(row * row / 3 % 4) as usize],
+        is_new: row % 5 < 2,
+    };
+    let policies = Vec::from_iter((0..1000).map(policy));
+    let fit = Glm::binomial()
+        .on(&policies)
+        .fit(&formula!(Policy: claimed ~ age * region + log(value) + miles + is_new))?;
+    let (scorer, b) = (
+        funigirls::store::Scorer::new(&fit)?,
+        Vec::from_iter(fit.coefficients().iter().filter_map(|own| own.value())),
+    );
+    let (levels, slopes) = ([0.0, b[2], b[3], b[4]], [0.0, b[8], b[9], b[10]]);
+    let by_hand = |own: &Policy| {
+        let region = own.region as usize;
+        let eta = b[0]
+            + (b[1] + slopes[region]) * own.age
+            + levels[region]
+            + b[5] * own.value.ln()
+            + b[6] * own.miles
+            + b[7] * f64::from(own.is_new);
+        1.0 / (1.0 + (-eta).exp())
+    };
+    assert!((by_hand(&policies[3]) - scorer.score(&policies[3])?).abs() < 1e-12);
+    let rows = || policies.iter().cycle().take(10_000_000).map(black_box);
+    let hand = measure("10,000,000 rows by hand", || Ok(rows().map(by_hand).sum::<f64>()))?;
+    ratio(
+        hand,
+        measure("10,000,000 rows by a scorer", || {
+            rows().map(|own| scorer.score(own)).sum::<Result<f64>>()
+        })?,
+    );
+
+    let fit = Glm::negative_binomial()
+        .on(&Frame::read_csv("examples/data/quine.csv")?)
+        .fit(&formula!(Days ~ .))?;
+    measure("seven negative binomial profiles", || {
+        fit.coefficients()
+            .iter()
+            .map(|own| fit.profile(own.name(), 0.95))
+            .collect::<Result<Vec<_>>>()
+    })?;
+    let fit = Glm::binomial().on(&simulate("dense", 0.1)).fit(&formula!(y ~ .))?;
+    measure("50 average slopes of 100,000 rows", || {
+        funigirls::inference::Margins::of(&fit).effects()
+    })
+    .map(drop)
+}
+
 fn main() -> Result<()> {
     let wanted =
         Vec::from_iter(std::env::args().skip(1).filter(|argument| !argument.starts_with('-')));
@@ -345,6 +418,7 @@ fn main() -> Result<()> {
         ("responses", responses),
         ("paths", paths),
         ("blocks", blocks),
+        ("answers", answers),
         ("chunks", chunks),
         ("reading", reading),
     ];

@@ -89,12 +89,12 @@ pub mod kit {
     };
 }
 
-/// Tests, intervals, residuals and influence.
+/// Margins, tests, intervals, residuals and influence.
 pub mod inference {
     pub use funigirls_core::{
-        Bootstrap, ChiSquaredSum, Deletion, Diagnostics, Heterogeneity, Hypothesis, Inference,
-        Inflation, Influence, LogitCovariance, Profile, Residual, Sandwich, Test, VarianceEstimate,
-        VarianceTest,
+        Adjustment, Averaging, Bootstrap, BootstrapTable, ChiSquaredSum, Deletion, Diagnostics,
+        Heterogeneity, Hypothesis, Inference, Inflation, Influence, LogitCovariance, Margin,
+        MarginTable, Margins, Profile, Residual, Sandwich, Test, VarianceEstimate, VarianceTest,
     };
 }
 
@@ -108,9 +108,9 @@ pub mod selection {
     };
 }
 
-/// Saved models.
+/// Saved models, and scorers for one row at a time.
 pub mod store {
-    pub use funigirls_core::{Save, SavedModel};
+    pub use funigirls_core::{Save, SavedModel, Scorer};
 }
 
 /// Fits to more rows than memory holds.
@@ -120,9 +120,9 @@ pub mod stream {
     pub use funigirls_core::{Advance, Chunked, Chunks, PartialSums, Plan, Survey};
 }
 
-/// Plots.
+/// Plots, and tables of several fits.
 pub mod report {
-    pub use funigirls_core::{Page, Plot, StemAndLeaf};
+    pub use funigirls_core::{Page, Plot, SideBySide, StemAndLeaf};
 }
 
 /// The names that most programs need: `use funigirls::prelude::*`.

@@ -5,8 +5,9 @@ use funigirls::prelude::*;
 use funigirls::{Error, Result};
 
 use crate::options::{Options, Score, Search};
-use crate::output::{complain, say, warn};
+use crate::output::{complain, say, warn, width};
 use crate::{bar, json, models};
+use funigirls::inference::{MarginTable, Margins};
 
 /// Prints every result, and says whether all were fitted.
 pub fn run(options: &Options) -> Result<bool> {
@@ -14,13 +15,24 @@ pub fn run(options: &Options) -> Result<bool> {
     if options.formulas.len() > 1 && (options.plot.is_some() || options.save.is_some()) {
         return Err(Error::Argument("--plot and --save take one formula".into()));
     }
+    if let Some(format) = options
+        .plot
+        .as_ref()
+        .and_then(|own| own.extension())
+        .filter(|own| !own.eq_ignore_ascii_case("svg"))
+    {
+        return Err(Error::Argument(format!(
+            "--plot writes SVG, and not {}; end the file's name in .svg",
+            format.display()
+        )));
+    }
     if options.needs_engine() {
         #[cfg(feature = "cluster")]
         return crate::cluster::fit(options);
         #[cfg(not(feature = "cluster"))]
         return Err(Error::Argument("Parquet files, folders, --memory and --scheduler need the command to be installed with `--features cluster`".into()));
     }
-    let data = options.reading.csv()?.read(&options.data)?;
+    let data = options.reading.read(&options.data)?;
     let results = report(model.on(&data), options, data.notes(), data.n_rows(), AnyFit::clone)?;
     if let ([Some(fit)], Some(file)) = (&results[..], &options.plot) {
         models::plots(fit, options, &data)?.save_svg(file)?;
@@ -67,17 +79,25 @@ pub fn report<M: Model + Send + 'static>(
         (results.collect(), (fits.len() > 1 && !options.json).then(|| fits.rank(&criterion)))
     };
     bar::replace_line("");
-    let results =
-        Vec::from_iter(results.into_iter().map(|own| own.map(|(fit, note)| (erase(&fit), note))));
+    let finish = |(fit, note): (M::Fit, _)| {
+        let fit = erase(&fit);
+        margins(&fit, options).map(|tables| (fit, (note, tables)))
+    };
+    let results = Vec::from_iter(results.into_iter().map(|own| own.and_then(finish)));
     for result in &results {
         match (result, options.json) {
-            (Ok((fit, note)), true) => say(json::fit(fit, &[notes, note.as_slice()].concat())),
-            (Ok((fit, _)), false) => say(format_args!("{fit}\n")),
+            (Ok((fit, (note, tables))), true) => {
+                say(json::fit(fit, &[notes, note.as_slice()].concat(), tables))
+            }
+            (Ok((fit, (_, tables))), false) => {
+                say(format_args!("{fit:0$}\n", width()));
+                tables.iter().for_each(|table| say(format_args!("{table}\n")));
+            }
             (Err(error), json) => complain(error, json),
         }
     }
     match ranking {
-        Some(Ok(ranking)) => say(ranking),
+        Some(Ok(ranking)) => say(format_args!("{ranking:0$}", width())),
         Some(Err(reason)) => say(format_args!("no ranking: {reason}")),
         None => {}
     }
@@ -85,6 +105,19 @@ pub fn report<M: Model + Send + 'static>(
         fit.to_saved().save(file)?;
     }
     Ok(results.into_iter().map(|own| own.ok().map(|own| own.0)).collect())
+}
+
+/// The means and the effects, as far as they were asked for.
+fn margins(fit: &AnyFit, options: &Options) -> Result<Vec<MarginTable>> {
+    let means = options.means.as_deref().map(|term| {
+        let (margins, names) = (
+            Margins::of(fit),
+            term.split([':', '*', ',', '+']).map(|own| own.trim().trim_matches('`')),
+        );
+        // A column's own name may have one of those marks in it.
+        margins.means([term]).or_else(|_| margins.means(names))
+    });
+    means.into_iter().chain(options.effects.then(|| Margins::of(fit).effects())).collect()
 }
 
 fn select<M: Model>(

@@ -1,5 +1,6 @@
 //! Results as JSON. What is aliased or undefined is `null`.
 
+use funigirls::inference::{Margin, MarginTable};
 use funigirls::model::AnyFit;
 use funigirls::models::MixedFit;
 use funigirls::{Estimate, Fitted};
@@ -18,7 +19,7 @@ fn estimates(rows: &[Estimate]) -> Value {
 }
 
 /// `notes` are what the reader noticed in the file.
-pub fn fit(fit: &AnyFit, notes: &[String]) -> Value {
+pub fn fit(fit: &AnyFit, notes: &[String], margins: &[MarginTable]) -> Value {
     let mut all = json!({
         "formula": fit.formula().to_string(),
         "coefficients": estimates(fit.coefficients()),
@@ -33,6 +34,10 @@ pub fn fit(fit: &AnyFit, notes: &[String]) -> Value {
         "converged": fit.converged(),
         "warnings": Vec::from_iter(fit.warnings().iter().map(ToString::to_string).chain(notes.iter().cloned())),
     });
+    if !margins.is_empty() {
+        let row = |own: &Margin| json!({"name": own.name(), "estimate": own.value(), "std_error": own.std_error(), "p_value": own.p_value()});
+        all["margins"] = margins.iter().flatten().map(row).collect();
+    }
     if let Some(fit) = fit.downcast_ref::<MixedFit>() {
         let smooth = |own: &funigirls::models::SmoothTerm| json!({"name": own.name(), "effective_df": own.effective_df(), "p_value": own.p_value()});
         all["restricted_log_likelihood"] = json!(fit.restricted_log_likelihood());

@@ -76,6 +76,7 @@ pub fn only_glm(options: &Options) -> Result<Glm> {
         ("this family", other_family(options)?.is_some()),
         ("the box-cox link", options.link.as_deref() == Some("box-cox")),
         ("--plot", options.plot.is_some()),
+        ("a margin", options.means.is_some() || options.effects),
         ("an option of the reader", options.reading != Default::default()),
     ];
     match extension(options).or(others.into_iter().find(|own| own.1).map(|own| own.0)) {
@@ -169,7 +170,7 @@ pub fn plots(fit: &AnyFit, options: &Options, data: &Frame) -> Result<Page> {
     }
     if let Some(fit) = fit.downcast_ref::<LatentFit>() {
         let residuals = fit.normal_residuals()?;
-        let against_fitted = Plot::scatter(fit.fitted_values()?.into_iter().zip(residuals.clone()));
+        let against_fitted = Plot::against_fitted(&fit.fitted_values()?, &residuals);
         return Ok(Page::new([
             against_fitted.labels("fitted value", "normal residual"),
             Plot::normal(&residuals),
@@ -182,7 +183,7 @@ pub fn plots(fit: &AnyFit, options: &Options, data: &Frame) -> Result<Page> {
     let page = of_glm.or_else(|| fit.downcast_ref::<ParametricFit>().map(Page::diagnostics));
     page.unwrap_or_else(|| {
         let residuals = fit.residuals(Residual::Quantile(1))?;
-        let against_fitted = Plot::scatter(fit.fitted_values()?.into_iter().zip(residuals.clone()));
+        let against_fitted = Plot::against_fitted(&fit.fitted_values()?, &residuals);
         let plots =
             [against_fitted.labels("fitted value", "quantile residual"), Plot::normal(&residuals)];
         Ok(Page::new(plots.into_iter().chain(Plot::rootogram(fit))))

@@ -1,15 +1,15 @@
 //! The command line.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Parser, ValueEnum};
-use funigirls::{Csv, Error, Result};
+use funigirls::{Csv, Error, Frame, Result};
 
 /// Fits models to the columns of a table.
 #[derive(Parser)]
 #[command(name = "fit")]
 pub struct Options {
-    /// A CSV file; or, with the feature `cluster`, a Parquet file or a folder of either
+    /// A CSV file, or - for standard input; or, with the feature `cluster`, a Parquet file or a folder of either
     pub data: PathBuf,
     /// One or more formulas, such as 'y ~ age + site'. Several share their rows, and are ranked
     #[arg(required = true)]
@@ -66,6 +66,12 @@ pub struct Options {
     /// Make the log precision of the beta family linear in these terms
     #[arg(long, value_name = "TERMS")]
     pub precision: Option<String>,
+    /// Give the marginal mean at each level of a factor, or of several as in a:b
+    #[arg(long, value_name = "TERM")]
+    pub means: Option<String>,
+    /// Give each variable's average slope or contrasts
+    #[arg(long)]
+    pub effects: bool,
     /// Write the diagnostic plots of the one formula's fit
     #[arg(long, value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,
@@ -128,7 +134,16 @@ pub struct Reading {
 }
 
 impl Reading {
-    pub fn csv(&self) -> Result<Csv> {
+    /// A file, or standard input for `-`.
+    pub fn read(&self, path: &Path) -> Result<Frame> {
+        if path == Path::new("-") {
+            self.csv()?.parse(std::io::stdin().lock())
+        } else {
+            self.csv()?.read(path)
+        }
+    }
+
+    fn csv(&self) -> Result<Csv> {
         let delimiter = self
             .delimiter
             .map(u8::try_from)

@@ -22,3 +22,11 @@ pub fn warn(text: impl Display) {
 pub fn complain(error: &impl Display, json: bool) {
     if json { say(json::error(error)) } else { warn(format_args!("error: {error}")) }
 }
+
+/// The terminal's, if the shell has exported it.
+pub fn width() -> usize {
+    std::env::var("COLUMNS")
+        .ok()
+        .and_then(|own| own.parse().ok())
+        .map_or(100, |own: usize| own.clamp(20, 1000))
+}

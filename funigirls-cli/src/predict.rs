@@ -14,7 +14,7 @@ use crate::output::{say, warn};
 pub struct Options {
     /// A model that `fit --save` wrote
     model: PathBuf,
-    /// The new rows
+    /// The new rows, or - for standard input
     data: PathBuf,
     /// Print the probability of each category or count
     #[arg(long)]
@@ -24,8 +24,7 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Result<bool> {
-    let (model, rows) =
-        (SavedModel::load(&options.model)?, options.reading.csv()?.read(&options.data)?);
+    let (model, rows) = (SavedModel::load(&options.model)?, options.reading.read(&options.data)?);
     rows.notes().iter().for_each(|note| warn(format_args!("note: {note}")));
     let predictions = if options.probabilities {
         model.predict_probabilities(&rows)?

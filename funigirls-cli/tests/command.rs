@@ -117,3 +117,42 @@ fn penalties_are_given_or_chosen() {
     assert!(fit(&["--select", "step", "--criterion", "cv"])["converged"] == true);
     assert!(fit(&["--lambda", "-1"])["error"].as_str().unwrap().contains("negative"));
 }
+
+#[test]
+fn standard_input_is_a_table_and_margins_follow_the_fit() {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_funigirls"));
+    command.args([
+        "fit",
+        "-",
+        "Days ~ Eth",
+        "--family",
+        "poisson",
+        "--means",
+        "Eth",
+        "--effects",
+        "--json",
+    ]);
+    let margins =
+        json(&command.stdin(std::fs::File::open(QUINE).unwrap()).output().unwrap())["margins"]
+            .clone();
+    // The mean days absent are 1465 / 69 and 938 / 77.
+    let (first, second) = (1465.0 / 69.0, 938.0 / 77.0);
+    for (place, (name, value)) in
+        [("A", first), ("N", second), ("Eth[N - A]", second - first)].into_iter().enumerate()
+    {
+        assert!(
+            margins[place]["name"] == name
+                && (margins[place]["estimate"].as_f64().unwrap() - value).abs() < 1e-8,
+            "{margins}"
+        );
+    }
+}
+
+#[test]
+fn a_plot_that_cannot_be_written_is_refused_before_the_fit() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("plot.png");
+    let output = funigirls(&["fit", QUINE, "Days ~ Eth", "--plot", file.to_str().unwrap()]);
+    assert!(!output.status.success() && output.stdout.is_empty() && !file.exists());
+    assert!(String::from_utf8(output.stderr).unwrap().contains("SVG, and not png"));
+}

@@ -2,8 +2,8 @@
 //!
 //! `parquet` reads `DIR/parquet/`, or else 5,000,000 seeded rows, and prints
 //! `parquet,funigirls,seconds,deviance` for the best of three runs. `growth` fits 5,000,000 and
-//! 50,000,000 rows with a budget of 256 MB. `cluster` times passes on the scheduler that the variable
-//! `SCHEDULER` names.
+//! 50,000,000 rows with a budget of 256 MB. `cluster` times passes on a scheduler with one executor
+//! and then two, which `taskset` holds to a core each.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -14,10 +14,12 @@ use datafusion::arrow::array::{ArrayRef, Float64Array, RecordBatch};
 use datafusion::parquet::arrow::ArrowWriter;
 use datafusion::parquet::file::properties::WriterProperties;
 use funigirls::prelude::*;
-use funigirls_cluster::{OnTable, Table};
+use funigirls_cluster::{Executor, OnTable, Scheduler, Table};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
+use std::net::Ipv4Addr;
+use std::process::{Child, Command};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -77,6 +79,44 @@ fn peak_memory() -> String {
     status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap_or("unknown").trim().into()
 }
 
+struct Process(Child);
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        _ = self.0.kill();
+        _ = self.0.wait();
+    }
+}
+
+fn on_a_cluster() -> Result<()> {
+    let (scheduler, mut executors) =
+        (Scheduler::bind((Ipv4Addr::LOCALHOST, 0).into())?, Vec::new());
+    let (address, folders) =
+        (scheduler.address(), [(800, seeded(800)?), (5_000_000, seeded(5_000_000)?)]);
+    std::thread::spawn(|| scheduler.run());
+    for core in ["0", "1"] {
+        let mut executor = Command::new("taskset");
+        executors.push(Process(
+            executor
+                .args(["-c", core])
+                .arg(std::env::current_exe()?)
+                .args(["executor", &address])
+                .spawn()?,
+        ));
+        for (rows, folder) in &folders {
+            // The first run waits for the new executor.
+            let run = || time(|| Table::open(folder)?.scheduler(&address));
+            let (seconds, _, passes) = run().and_then(|_| run())?;
+            println!(
+                "cluster,{} executors,{rows} rows,{:.3} s a pass,{passes} passes",
+                executors.len(),
+                seconds / passes as f64
+            );
+        }
+    }
+    Ok(())
+}
+
 fn main() -> Result<()> {
     let arguments = Vec::from_iter(std::env::args().skip(1).filter(|own| !own.starts_with('-')));
     let is_named = |name: &str| arguments.iter().any(|own| own == name);
@@ -87,13 +127,11 @@ fn main() -> Result<()> {
             println!("growth,{rows} rows,{seconds:.3} s,{passes} passes,peak {}", peak_memory());
         }
     } else if is_named("cluster") {
-        let address =
-            std::env::var("SCHEDULER").map_err(|_| "SCHEDULER must be a scheduler's address")?;
-        for rows in [800, 5_000_000] {
-            let folder = seeded(rows)?;
-            let (seconds, _, passes) = time(|| Table::open(&folder)?.scheduler(&address))?;
-            println!("cluster,{rows} rows,{:.3} s a pass,{passes} passes", seconds / passes as f64);
-        }
+        on_a_cluster()?;
+    } else if let [role, address] = &arguments[..]
+        && role == "executor"
+    {
+        Executor::new(address)?.cores(1).run()?;
     } else {
         let given =
             arguments.iter().map(|own| Path::new(own).join("parquet")).find(|own| own.is_dir());

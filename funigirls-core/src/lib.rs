@@ -48,9 +48,10 @@ pub use faer;
 pub use family::{Family, FamilyFunctions, Law, Observation, Variance};
 pub use formula::{Formula, Term};
 pub use inference::{
-    Bootstrap, ChiSquaredSum, Deletion, Diagnostics, Heterogeneity, Hypothesis, Inference,
-    Inflation, Influence, LogitCovariance, Profile, Residual, RowResults, Sandwich, Test,
-    VarianceEstimate, VarianceTest,
+    Adjustment, Averaging, Bootstrap, BootstrapTable, ChiSquaredSum, Deletion, Diagnostics,
+    Heterogeneity, Hypothesis, Inference, Inflation, Influence, LogitCovariance, Margin,
+    MarginTable, Margins, Profile, Residual, RowResults, Sandwich, Test, VarianceEstimate,
+    VarianceTest,
 };
 pub use link::{Link, LinkFunction, Mean, ParametricLink, Tail};
 pub use model::glm::{Fit, Glm, Predictions};
@@ -75,7 +76,7 @@ pub use models::repeated::{MultivariateLogistic, RepeatedFit, RepeatedLogistic};
 pub use models::smooth::{Basis, BasisFunctions};
 pub use models::zeros::{Zeros, ZerosFit};
 pub use numeric::parameter::Parameter;
-pub use report::{Page, Plot, StemAndLeaf};
+pub use report::{Page, Plot, SideBySide, StemAndLeaf};
 pub use runtime::error::{Error, Result};
 pub use runtime::progress::Progress;
 pub use selection::{
@@ -84,7 +85,7 @@ pub use selection::{
     PenaltyPath, Ranked, Ranking, SearchPath, Selected, SelectedFit, Selection, Step, Stepwise,
     Subsets, TestKind, Validation,
 };
-pub use store::{Save, SavedModel};
+pub use store::{Save, SavedModel, Scorer};
 #[cfg(feature = "csv")]
 pub use stream::CsvChunks;
 #[cfg(feature = "cluster")]

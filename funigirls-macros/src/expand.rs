@@ -90,6 +90,14 @@ fn open_scope(names: &Names, uses: &Uses) -> Result<TokenStream> {
                 quote_spanned!(variable.span=> #scope.#check(#name, |row| &row.#(#path).*);),
             );
         }
+        for (name, level) in &uses.levels {
+            for variable in uses.variables.iter().filter(|own| own.name == *name) {
+                let (path, span) = (path(variable)?, syn::spanned::Spanned::span(level));
+                let scope = scope(span);
+                statements
+                    .extend(quote_spanned!(span=> #scope.compare(|row| &row.#(#path).*, &#level);));
+            }
+        }
         if let Some(dot) = uses.dot {
             let scope = scope(dot);
             statements.extend(quote_spanned!(dot=> #scope.all_fields();));
@@ -149,6 +157,9 @@ fn expr(source: &Source, node: &Node) -> TokenStream {
             let value = source.origin(*at..at + 1);
             let span = syn::spanned::Spanned::span(&value);
             let scope = scope(span);
+            if source.path(node).is_some() {
+                return quote_spanned!(span=> #scope.constant(&#value));
+            }
             let is_alone = value.clone().into_iter().count() == 1;
             let bracketed = if is_alone { value } else { quote!((#value)) };
             quote_spanned!(span=> #scope.splice(&#bracketed))
@@ -156,6 +167,12 @@ fn expr(source: &Source, node: &Node) -> TokenStream {
         Kind::Prefix(operator, operand) => {
             let (variant, operand) = (variant(operator), expr(source, operand));
             quote!(#core::Expr::prefix(#core::Prefix::#variant, #operand))
+        }
+        // On the left, text would be a column's name.
+        Kind::Chain(first, rest) if rest[0].0.tests_equality() && source.path(first).is_some() => {
+            let (variant, left, right) =
+                (variant(&rest[0].0), expr(source, &rest[0].1), expr(source, first));
+            quote!(#left.infix(#core::Infix::#variant, #right))
         }
         Kind::Chain(first, rest) => {
             let first = expr(source, first);

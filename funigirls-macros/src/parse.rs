@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use funigirls_syntax::{DEEPEST, Node, Parser, SyntaxError, Token};
+use funigirls_syntax::{DEEPEST, Kind, Node, Parser, SyntaxError, Token};
 use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::ext::IdentExt;
@@ -45,6 +45,8 @@ pub struct Source {
     tokens: Vec<Token>,
     /// The user's own tokens behind each. An opening bracket has its whole group.
     origins: Vec<TokenStream>,
+    /// The places of the splices that were written as paths, such as `Fuel::Diesel`.
+    paths: Vec<usize>,
 }
 
 impl Source {
@@ -80,6 +82,10 @@ impl Source {
                     continue;
                 }
                 TokenTree::Literal(value) => (literal(Lit::new(value.clone()))?, 1),
+                TokenTree::Ident(_) if path_length(rest) > 1 => {
+                    self.paths.push(self.tokens.len());
+                    (Token::Splice, path_length(rest))
+                }
                 TokenTree::Ident(_) => word(rest),
                 _ => punctuation(rest)
                     .ok_or_else(|| Error::new(first.span(), "this has no meaning in a formula"))?,
@@ -88,6 +94,12 @@ impl Source {
             rest = &rest[length..];
         }
         Ok(())
+    }
+
+    /// The path that a node is, if it is one.
+    pub fn path(&self, node: &Node) -> Option<TokenStream> {
+        let Kind::Splice(at) = node.kind else { return None };
+        self.paths.contains(&at).then(|| self.origins[at].clone())
     }
 
     /// The user's own tokens, for errors to point at.
@@ -168,6 +180,14 @@ fn flatten(stream: TokenStream) -> Vec<TokenTree> {
         tree => vec![tree],
     };
     stream.into_iter().flat_map(open).collect()
+}
+
+/// How many trees make the path to a value that these start with. That of a function does not count.
+fn path_length(trees: &[TokenTree]) -> usize {
+    let is_colon = |tree: &TokenTree| matches!(tree, TokenTree::Punct(own) if own.as_char() == ':');
+    let continues = |next: &&[TokenTree]| matches!(next, [a, b, TokenTree::Ident(_)] if is_colon(a) && is_colon(b));
+    let length = 1 + 3 * trees[1..].chunks(3).take_while(continues).count();
+    if matches!(trees.get(length), Some(TokenTree::Group(_))) { 1 } else { length }
 }
 
 /// A name, with the dots and names that follow it.

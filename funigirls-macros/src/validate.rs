@@ -1,7 +1,7 @@
 //! What can be checked without data, and what each variable's type must be.
 
 use funigirls_syntax::{CONSTANTS, Demand, Function, Infix, Kind, Node, Place, Prefix, Role};
-use proc_macro2::{Span, TokenTree};
+use proc_macro2::{Span, TokenStream, TokenTree};
 use syn::{Ident, Result};
 
 use crate::parse::{Formula, Source};
@@ -19,6 +19,8 @@ pub struct Variable {
 pub struct Uses<'a> {
     source: &'a Source,
     pub variables: Vec<Variable>,
+    /// The names that are compared with a path such as `Fuel::Diesel`, each with that.
+    pub levels: Vec<(String, TokenStream)>,
     pub dot: Option<Span>,
     pub names_mean: bool,
     /// Whether the present node is inside a function of an angle.
@@ -58,7 +60,14 @@ pub fn term<'a>(source: &'a Source, node: &Node) -> Result<Uses<'a>> {
 
 impl<'a> Uses<'a> {
     fn new(source: &'a Source) -> Self {
-        Self { source, variables: Vec::new(), dot: None, names_mean: false, in_angle: false }
+        Self {
+            source,
+            variables: Vec::new(),
+            levels: Vec::new(),
+            dot: None,
+            names_mean: false,
+            in_angle: false,
+        }
     }
 
     fn refuse(&self, node: &Node, message: impl std::fmt::Display) -> Result<()> {
@@ -88,7 +97,8 @@ impl<'a> Uses<'a> {
             matches!(link.0, Plus | Minus | Times | Divide | In | Colon)
         };
         match &node.kind {
-            Kind::Splice(_) | Kind::Number(0.0 | 1.0) => {}
+            Kind::Splice(_) if self.source.path(node).is_some() => self.refuse(node, "a path is a value, and not a term; compare a variable with it, or put a term in braces")?,
+Kind::Splice(_) | Kind::Number(0.0 | 1.0) => {}
             Kind::Mean => self.names_mean = true,
             Kind::Dot => self.dot = self.source.atom(node).first().map(TokenTree::span),
             Kind::Name(_) | Kind::Text(_) | Kind::Prefix(Prefix::Not, _) => {
@@ -158,6 +168,21 @@ impl<'a> Uses<'a> {
         if operator == Infix::Colon {
             let message = "`:` combines terms, and has no value here; write `*` for a product";
             return self.refuse(whole, message);
+        }
+        let right = &rest[0].1;
+        let listed = if let Kind::Call(_, _, items) = &right.kind {
+            Vec::from_iter(items.iter().map(|own| &own.value))
+        } else {
+            Vec::new()
+        };
+        let pairs =
+            [(first, right), (right, first)].into_iter().filter(|_| operator.tests_equality());
+        for (variable, level) in pairs
+            .chain(listed.into_iter().filter(|_| operator == Infix::In).map(|own| (first, own)))
+        {
+            if let (Kind::Name(name), Some(path)) = (&variable.kind, self.source.path(level)) {
+                self.levels.push((name.clone(), path));
+            }
         }
         let is_literal = |node: &Node, is_right| matches!(&node.kind, Kind::Text(text) if operator.takes_literally(text, is_right));
         let takes_factors = operator.tests_equality()

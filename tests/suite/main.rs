@@ -1,6 +1,5 @@
 //! The library, through its public interface alone. One program, since each takes long to link.
 
-mod smooths;
 mod support;
 
 mod any_kind;
@@ -21,6 +20,7 @@ mod inference;
 mod invariance;
 mod latent;
 mod links;
+mod margins;
 mod mixed;
 mod optima;
 mod pasted;
@@ -28,10 +28,12 @@ mod penalised;
 mod pitfalls;
 mod plots;
 mod repeated;
+mod reports;
 mod responses;
 mod saved;
 mod searches;
 mod selection;
 mod size;
+mod smooths;
 mod tables;
 mod wild_tables;

@@ -59,6 +59,17 @@ impl Frame {
         })
     }
 
+    /// This frame with one more column, which takes the place of any that has its name.
+    pub fn with_column(&self, name: &str, values: impl Into<Column>) -> Result<Self> {
+        let (column, mut frame) = (values.into(), self.clone());
+        frame.rows =
+            if self.columns.is_empty() && self.rows == 0 { column.len() } else { self.rows };
+        Error::check_length(name, column.len(), frame.rows)?;
+        Arc::make_mut(&mut frame.origin).faults.retain(|fault| &*fault.0 != name);
+        Arc::make_mut(&mut frame.columns).insert(name.into(), column);
+        Ok(frame)
+    }
+
     pub(crate) fn without_columns(rows: usize) -> Self {
         Self { rows, ..Self::default() }
     }

@@ -7,6 +7,7 @@ mod column;
 #[cfg(feature = "csv")]
 pub(crate) mod csv;
 mod frame;
+mod lookup;
 mod numbers;
 mod origin;
 #[cfg(feature = "polars-0-55")]
@@ -19,7 +20,9 @@ pub(crate) use buffer::Buffer;
 pub use column::Column;
 pub(crate) use column::{Categories, MISSING, Storage};
 pub use frame::{Frame, FrameBuilder};
+pub(crate) use lookup::Lookup;
 pub(crate) use numbers::Numbers;
+pub(crate) use rows::ReadOne;
 pub use rows::{Data, Field, Row, Source};
 pub use value::{Cell, Kind, Numeric, Operand, Value};
 pub use variants::Variants;

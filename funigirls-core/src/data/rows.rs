@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use itertools::{Either, Itertools, izip};
 
-use super::{Buffer, Column, Frame, Kind, Name, Numbers, Value};
+use super::{Buffer, Column, Frame, Kind, Lookup, Name, Numbers, Value};
 use crate::Result;
 use crate::runtime::parallel;
 use crate::runtime::prefetch;
@@ -34,7 +34,8 @@ impl Row for Frame {
     message = "this model reads rows of `{R}`, but these data are `{Self}`",
     label = "not rows of `{R}`",
     note = "data are a slice, array or vector of the formula's row type, or a `Frame` for a \
-            formula without one"
+            formula without one",
+    note = "for one row, write `&[&row]`, or make a `Scorer`"
 )]
 pub trait Data<R> {
     /// Borrows the rows or columns.
@@ -68,12 +69,17 @@ impl Data<Frame> for Frame {
     }
 }
 
-#[diagnostic::do_not_recommend]
-impl<R, D: Data<R> + ?Sized> Data<R> for &D {
-    fn source(&self) -> Source<'_, R> {
-        D::source(self)
-    }
+macro_rules! pointers_are_data {
+    ($($pointer:ty),*) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<R, D: Data<R> + ?Sized> Data<R> for $pointer {
+            fn source(&self) -> Source<'_, R> {
+                D::source(self)
+            }
+        }
+    )*};
 }
+pointers_are_data!(&D, Arc<D>, std::rc::Rc<D>);
 
 /// Rows of a struct, or references to some of them.
 #[doc(hidden)]
@@ -112,6 +118,7 @@ impl<'a, R> Records<'a, R> {
 
 type FillNumbers<R> = dyn Fn(Records<R>, &mut [f64]) + Send + Sync;
 type MakeColumn<R> = dyn Fn(Records<R>) -> Column + Send + Sync;
+pub(crate) type ReadOne<R> = dyn Fn(&R, &Lookup) -> f64 + Send + Sync;
 
 enum Reader<R> {
     Numbers(Arc<FillNumbers<R>>),
@@ -124,6 +131,8 @@ enum Reader<R> {
 pub struct Field<R> {
     name: Name,
     reader: Arc<Reader<R>>,
+    /// A given column has no way to read one row.
+    pub(crate) one: Option<(Kind, Arc<ReadOne<R>>)>,
     /// Fields of the struct itself are the same whenever their names are; closures may differ.
     declared: bool,
 }
@@ -134,6 +143,9 @@ impl<R> Field<R> {
         name: &str,
         get: impl Fn(&R) -> &T + Send + Sync + 'static,
     ) -> Self {
+        let get = Arc::new(get);
+        let shared = get.clone();
+        let one: Arc<ReadOne<R>> = Arc::new(move |row, lookup| lookup.read(shared(row)));
         let reader = if T::KIND == Kind::Number {
             Self::numbers(move |row| get(row).cell().number())
         } else {
@@ -141,23 +153,41 @@ impl<R> Field<R> {
                 Column::from_cells(T::KIND, rows.iter().map(|row| get(row).cell()))
             }))
         };
-        Self { name: name.into(), reader: Arc::new(reader), declared: true }
+        Self {
+            name: name.into(),
+            reader: Arc::new(reader),
+            one: Some((T::KIND, one)),
+            declared: true,
+        }
     }
 
     pub(crate) fn computed<T: Value>(
         name: &str,
         compute: impl Fn(&R) -> T + Send + Sync + 'static,
     ) -> Self {
+        let compute = Arc::new(compute);
+        let shared = compute.clone();
+        let one: Arc<ReadOne<R>> = Arc::new(move |row, lookup| lookup.read(&shared(row)));
         let reader = if T::KIND == Kind::Number {
             Self::numbers(move |row| compute(row).cell().number())
         } else {
-            Reader::Factor(Arc::new(move |rows| rows.iter().map(&compute).collect()))
+            Reader::Factor(Arc::new(move |rows| rows.iter().map(&*compute).collect()))
         };
-        Self { name: name.into(), reader: Arc::new(reader), declared: false }
+        Self {
+            name: name.into(),
+            reader: Arc::new(reader),
+            one: Some((T::KIND, one)),
+            declared: false,
+        }
     }
 
     pub(crate) fn given(name: &str, column: Column) -> Self {
-        Self { name: name.into(), reader: Arc::new(Reader::Given(column)), declared: false }
+        Self {
+            name: name.into(),
+            reader: Arc::new(Reader::Given(column)),
+            one: None,
+            declared: false,
+        }
     }
 
     fn numbers(get: impl Fn(&R) -> f64 + Send + Sync + 'static) -> Reader<R> {
@@ -182,7 +212,12 @@ impl<R> Field<R> {
 
 impl<R> Clone for Field<R> {
     fn clone(&self) -> Self {
-        Self { name: self.name.clone(), reader: self.reader.clone(), declared: self.declared }
+        Self {
+            name: self.name.clone(),
+            reader: self.reader.clone(),
+            one: self.one.clone(),
+            declared: self.declared,
+        }
     }
 }
 

@@ -53,6 +53,13 @@ pub trait Value {
     /// This value.
     fn cell(&self) -> Cell<'_>;
 
+    /// The same, with room for a `char` to be written in.
+    #[doc(hidden)]
+    #[inline]
+    fn cell_in<'a>(&'a self, _room: &'a mut [u8; 4]) -> Cell<'a> {
+        self.cell()
+    }
+
     /// Lets a vector of `f64` become a column without a copy.
     #[doc(hidden)]
     fn into_numbers(values: Vec<Self>) -> Result<Vec<f64>, Vec<Self>>
@@ -135,6 +142,10 @@ impl Value for char {
     fn cell(&self) -> Cell<'_> {
         Cell::Text(self.to_string().into())
     }
+
+    fn cell_in<'a>(&'a self, room: &'a mut [u8; 4]) -> Cell<'a> {
+        Cell::Text(Cow::Borrowed(self.encode_utf8(room)))
+    }
 }
 
 macro_rules! texts {
@@ -162,6 +173,11 @@ macro_rules! pointers {
             fn cell(&self) -> Cell<'_> {
                 T::cell(self)
             }
+
+            #[inline]
+            fn cell_in<'a>(&'a self, room: &'a mut [u8; 4]) -> Cell<'a> {
+                T::cell_in(self, room)
+            }
         }
         #[diagnostic::do_not_recommend]
         impl<T: Operand + ?Sized> Operand for $pointer {}
@@ -178,6 +194,11 @@ impl<T: Value> Value for Option<T> {
     #[inline]
     fn cell(&self) -> Cell<'_> {
         self.as_ref().map_or(Cell::Missing, T::cell)
+    }
+
+    #[inline]
+    fn cell_in<'a>(&'a self, room: &'a mut [u8; 4]) -> Cell<'a> {
+        self.as_ref().map_or(Cell::Missing, |own| own.cell_in(room))
     }
 }
 #[diagnostic::do_not_recommend]

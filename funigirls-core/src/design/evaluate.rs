@@ -12,12 +12,13 @@ use crate::formula::{
 use crate::{Error, Result};
 
 /// Evaluates one expression, learning from the rows or replaying what a fit learnt.
+#[derive(Clone)]
 pub(crate) struct Evaluator<'a> {
-    table: &'a Frame,
+    pub(super) table: &'a Frame,
     training: Option<&'a TrainingRows>,
     /// In the order in which evaluation meets them.
     pub memos: Vec<Memo>,
-    replayed: usize,
+    pub replayed: usize,
 }
 
 impl<'a> Evaluator<'a> {
@@ -88,8 +89,8 @@ impl<'a> Evaluator<'a> {
         Ok(Operand::Column(match meaning {
             Meaning::Identity(x) => return self.operand(x),
             Meaning::Offset(x) => self.numbers(x, expr)?.into(),
-            Meaning::Map(x, function) => self.numbers(x, expr)?.map(function).into(),
-            Meaning::MapWith(x, setting, function) => {
+            Meaning::Map(x, [function, _]) => self.numbers(x, expr)?.map(function).into(),
+            Meaning::MapWith(x, setting, [function, _]) => {
                 self.numbers(x, expr)?.map(|x| function(x, setting)).into()
             }
             Meaning::Fold(all, function) => {
@@ -107,7 +108,7 @@ impl<'a> Evaluator<'a> {
                 self.column(x)?.missing_rows().into_iter().for_each(|row| codes[row] = 1);
                 Categories::logical(codes).into()
             }
-            Meaning::Numbers(x, function) => match self.column(x)? {
+            Meaning::Numbers(x, [function, _]) => match self.column(x)? {
                 Column(Storage::Factor(factor)) if !factor.logical => self
                     .as_learnt(&factor, x, factor.levels.to_vec())?
                     .to_numbers()

@@ -7,7 +7,7 @@ use crate::data::{Categories, MISSING, Name};
 use crate::formula::CutOptions;
 
 /// The ends of `count` equal intervals. As in R, the outer two are a thousandth further out.
-pub(super) fn even_breaks(least: f64, range: f64, count: usize) -> Vec<f64> {
+pub(crate) fn even_breaks(least: f64, range: f64, count: usize) -> Vec<f64> {
     let mut breaks = (0..=count).map(|k| least + k as f64 * (range / count as f64)).collect_vec();
     (breaks[0], breaks[count]) = (least - range / 1000.0, least + range + range / 1000.0);
     breaks
@@ -27,7 +27,7 @@ fn general(value: f64, digits: usize) -> String {
 }
 
 /// Names such as `(2.98,4.96]`, with the fewest digits from three on that tell the ends apart.
-pub(super) fn interval_names(breaks: &[f64], options: &CutOptions) -> Vec<Name> {
+pub(crate) fn interval_names(breaks: &[f64], options: &CutOptions) -> Vec<Name> {
     if let Some(labels) = &options.labels {
         return labels.clone();
     }
@@ -46,16 +46,18 @@ pub(super) fn interval_names(breaks: &[f64], options: &CutOptions) -> Vec<Name> 
 
 /// Each value's interval, which is missing outside them all.
 pub(super) fn cut(values: &[f64], breaks: &[f64], options: &CutOptions) -> Categories {
+    let codes = values.iter().map(|&x| interval(x, breaks, options));
+    Categories::new(codes.collect(), interval_names(breaks, options))
+}
+
+pub(crate) fn interval(x: f64, breaks: &[f64], options: &CutOptions) -> u32 {
     let count = breaks.len() - 1;
-    let code = |&x: &f64| match breaks
-        .partition_point(|&end| end < x || (end == x && !options.closes_right))
-    {
+    match breaks.partition_point(|&end| end < x || (end == x && !options.closes_right)) {
         passed if (1..=count).contains(&passed) => passed as u32 - 1,
         _ if options.closes_all && x == breaks[0] => 0,
         _ if options.closes_all && x == breaks[count] => count as u32 - 1,
         _ => MISSING,
-    };
-    Categories::new(values.iter().map(code).collect(), interval_names(breaks, options))
+    }
 }
 
 /// The pairs of levels that some row has. The first factor varies fastest, as in R.

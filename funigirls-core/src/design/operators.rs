@@ -62,7 +62,7 @@ fn holds(operator: Infix, order: Ordering) -> bool {
 }
 
 /// The number that a text is compared with numbers as.
-fn number_of(text: &str) -> Option<f64> {
+pub(crate) fn number_of(text: &str) -> Option<f64> {
     days(text).or_else(|| text.parse().ok())
 }
 
@@ -94,28 +94,33 @@ pub(super) fn apply(
         }),
     });
     let (left, right) = (left?, right?);
+    let value = |a, b| operate(operator, a, b);
+    Ok(if arithmetic(operator).is_some() {
+        left.combine(&right, value, |values| Numbers::from(values).into())
+    } else {
+        left.combine(&right, value, |values| {
+            Categories::logical(values.into_iter().map(|value| code(truth(value))).collect()).into()
+        })
+    })
+}
+
+/// An operator on two numbers. A condition gives 0 or 1, and NaN is unknown.
+#[inline]
+pub(crate) fn operate(operator: Infix, a: f64, b: f64) -> f64 {
     if let Some(function) = arithmetic(operator) {
         // Any number to the power 0 is 1, and so is 1 to any power, but a NaN must not vanish.
-        let value =
-            |a: f64, b: f64| if a.is_nan() || b.is_nan() { f64::NAN } else { function(a, b) };
-        return Ok(left.combine(&right, value, |values| Numbers::from(values).into()));
+        return if a.is_nan() || b.is_nan() { f64::NAN } else { function(a, b) };
     }
-    let decides = |decisive: bool, a: f64, b: f64| match (truth(a), truth(b)) {
+    let decides = |decisive: bool| match (truth(a), truth(b)) {
         (Some(known), _) | (_, Some(known)) if known == decisive => Some(decisive),
         (a, b) => a.and(b),
     };
-    let test = |a: f64, b: f64| match operator {
-        Infix::And => decides(false, a, b),
-        Infix::Or | Infix::Given | Infix::GivenApart => decides(true, a, b),
+    let test = match operator {
+        Infix::And => decides(false),
+        Infix::Or | Infix::Given | Infix::GivenApart => decides(true),
         _ => a.partial_cmp(&b).map(|order| holds(operator, order)),
     };
-    Ok(left.combine(
-        &right,
-        |a, b| test(a, b).map_or(f64::NAN, f64::from),
-        |values| {
-            Categories::logical(values.into_iter().map(|value| code(truth(value))).collect()).into()
-        },
-    ))
+    test.map_or(f64::NAN, f64::from)
 }
 
 /// Numbers are days since 1970 already, and a factor's levels must be dates.

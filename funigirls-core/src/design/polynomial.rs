@@ -24,10 +24,12 @@ pub(crate) struct Polynomial {
 }
 
 impl Step {
+    fn at(self, x: f64, current: f64, previous: f64) -> f64 {
+        ((x - self.shift) * current - self.lag * previous) / self.norm
+    }
+
     fn next(self, x: &[f64], current: &[f64], previous: &[f64]) -> Vec<f64> {
-        izip!(x, current, previous)
-            .map(|(x, p, q)| ((x - self.shift) * p - self.lag * q) / self.norm)
-            .collect()
+        izip!(x, current, previous).map(|(&x, &p, &q)| self.at(x, p, q)).collect()
     }
 }
 
@@ -80,6 +82,33 @@ impl Polynomial {
     /// The centre, and each step's shift and norm.
     pub fn recurrence(&self) -> (f64, Vec<(f64, f64)>) {
         (self.centre, self.steps.iter().map(|step| (step.shift, step.norm)).collect())
+    }
+
+    /// One row of the columns.
+    pub fn write(&self, x: f64, out: &mut [f64]) {
+        let (mut previous, mut current) = (0.0, self.constant);
+        for (step, out) in self.steps.iter().zip(out) {
+            *out = step.at(x - self.centre, current, previous);
+            previous = std::mem::replace(&mut current, *out);
+        }
+    }
+
+    /// The derivatives of the columns.
+    pub fn slopes(&self, values: &[f64]) -> Vec<Numbers> {
+        let (x, zero) = (
+            values.iter().map(|x| x - self.centre).collect_vec(),
+            Numbers::from(vec![0.0; values.len()]),
+        );
+        let lower = [zero.map(|_| self.constant)].into_iter().chain(self.columns(values));
+        let mut slopes = vec![zero.clone(), zero];
+        for (k, (step, lower)) in self.steps.iter().zip(lower).enumerate() {
+            slopes.push(
+                izip!(step.next(&x, &slopes[k + 1], &slopes[k]), &*lower)
+                    .map(|(own, p)| own + p / step.norm)
+                    .collect(),
+            );
+        }
+        slopes.split_off(2)
     }
 
     /// A column for each degree from 1.

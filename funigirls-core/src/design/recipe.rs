@@ -36,6 +36,70 @@ impl Recipe {
         Self { intercept: true, variables: Vec::new(), terms: Vec::new(), offsets: Vec::new() }
     }
 
+    /// The recipe of one variable's product with some others, each with whether it has every level.
+    pub fn of_term(variables: impl IntoIterator<Item = (Learnt, bool)>) -> Self {
+        let (variables, flags): (Vec<_>, Vec<_>) = variables.into_iter().unzip();
+        Self {
+            intercept: false,
+            variables,
+            terms: vec![flags.into_iter().enumerate().collect()],
+            offsets: Vec::new(),
+        }
+    }
+
+    /// The intercept and each term as a recipe of its own, with its coefficients; and then each offset,
+    /// which has none.
+    pub fn parts<'a>(
+        &'a self,
+        mut coefficients: &'a [f64],
+    ) -> impl Iterator<Item = (Self, Option<&'a [f64]>)> {
+        let own = |term: &[(usize, bool)]| {
+            Self::of_term(term.iter().map(|part| (self.variables[part.0].clone(), part.1)))
+        };
+        let terms = self
+            .intercept
+            .then(Self::constant)
+            .into_iter()
+            .chain(self.terms.iter().map(move |term| own(term)));
+        let terms = terms.map(move |recipe| {
+            let width = recipe
+                .terms
+                .iter()
+                .flatten()
+                .map(|part| recipe.variables[part.0].form.width(part.1))
+                .product();
+            (recipe, coefficients.split_off(..width))
+        });
+        terms.chain(self.offsets.iter().map(move |&place| (own(&[(place, false)]), None)))
+    }
+
+    /// For a recipe of one term: its matrix with a row for each choice of one level of each factor and one
+    /// column of each other variable, which is 1 there. The first variable varies fastest.
+    pub fn unit_rows(&self) -> Matrix {
+        let sizes = self.variables.iter().map(|own| own.form.width(true)).collect_vec();
+        let (rows, mut stride) = (sizes.iter().product(), 1);
+        let variable = |(learnt, &size): (&Learnt, &usize)| {
+            let step = stride;
+            let choices = (0..rows).map(move |row| row / step % size);
+            stride *= size;
+            let values = if learnt.is_factor() {
+                Values::Codes(choices.map(|own| own as u32).collect_vec().into())
+            } else {
+                Values::Numbers(
+                    (0..size)
+                        .map(|k| choices.clone().map(|own| f64::from(own == k)).collect())
+                        .collect(),
+                )
+            };
+            Variable::new(learnt.clone(), values)
+        };
+        let variables = self.variables.iter().zip(&sizes).map(variable).collect_vec();
+        self.terms.first().map_or(Matrix::ones(1), |term| Matrix {
+            rows,
+            ..TermMatrix::new(&self.key(term), &variables.iter().collect_vec()).matrix
+        })
+    }
+
     /// This recipe with a set of its columns for each level of a factor. `coefficients` run level
     /// by level, and are given back in the order of the new columns.
     pub fn for_each_level(&self, factor: &Learnt, coefficients: &[f64]) -> (Self, Vec<f64>) {

@@ -204,7 +204,7 @@ impl Sample {
         Self::new(table, weighting, &[formula]).map(Arc::new)
     }
 
-        pub fn check_here(&self) -> Result<()> {
+    pub fn check_here(&self) -> Result<()> {
         self.elsewhere.as_ref().map_or(Ok(()), |_| Err(super::response::not_in_memory()))
     }
 

@@ -49,7 +49,8 @@ impl Spline {
             reflections: None,
         };
         if options.natural {
-            let [mut first, mut second] = [low, high].map(|end| spline.b_splines(end, 2));
+            let [mut first, mut second] = [low, high]
+                .map(|end| spline.b_splines(end, 2, &mut vec![0.0; spline.room()]).to_vec());
             make_reflection(&mut first, 0);
             reflect(&first, &mut second);
             make_reflection(&mut second, 1);
@@ -84,34 +85,47 @@ impl Spline {
                 .all(|own| self.degree == 3 && own.len() == knots.len() - ends - self.skipped)
     }
 
-    pub fn columns(&self, values: &[f64]) -> Vec<Numbers> {
-        let mut columns = vec![Vec::with_capacity(values.len()); self.width()];
+    /// The columns, or their derivatives.
+    pub fn columns(&self, values: &[f64], is_slope: bool) -> Vec<Numbers> {
+        let (mut columns, mut room) =
+            (vec![Vec::with_capacity(values.len()); self.width()], vec![0.0; self.room()]);
         for &x in values {
-            columns.iter_mut().zip(self.row(x)).for_each(|(column, value)| column.push(value));
+            self.write(x, is_slope, &mut room);
+            columns.iter_mut().zip(&room).for_each(|(column, &value)| column.push(value));
         }
         columns.into_iter().map(Numbers::from).collect()
     }
 
-    fn row(&self, x: f64) -> Vec<f64> {
-        let Some(reflections) = &self.reflections else { return self.b_splines(x, 0) };
-        let inside = x.clamp(self.knots[0], self.knots[self.knots.len() - 1]);
-        let mut row = self.b_splines(inside, 0);
-        if x != inside {
+    pub fn room(&self) -> usize {
+        2 * (self.knots.len() - self.degree)
+    }
+
+    /// Puts one row of those at the start of `room`.
+    pub fn write(&self, x: f64, is_slope: bool, room: &mut [f64]) {
+        let (own, spare) = room[..self.room()].split_at_mut(self.room() / 2);
+        let inside = if self.reflections.is_some() {
+            x.clamp(self.knots[0], self.knots[self.knots.len() - 1])
+        } else {
+            x
+        };
+        let row = self.b_splines(inside, is_slope.into(), own);
+        if x != inside && !is_slope {
             row.iter_mut()
-                .zip(self.b_splines(inside, 1))
-                .for_each(|(value, slope)| *value += slope * (x - inside));
+                .zip(self.b_splines(inside, 1, spare))
+                .for_each(|(value, slope)| *value += *slope * (x - inside));
         }
-        reflections.iter().for_each(|reflection| reflect(reflection, &mut row));
-        row.split_off(2)
+        self.reflections.iter().flatten().for_each(|reflection| reflect(reflection, row));
+        let end = own.len() - 1;
+        own.copy_within(end - self.width()..end, 0);
     }
 
     /// A derivative of every B-spline at `x`, by Cox and de Boor's recurrence. Beyond the boundary
     /// the end pieces continue.
-    fn b_splines(&self, x: f64, derivative: usize) -> Vec<f64> {
+    fn b_splines<'a>(&self, x: f64, derivative: usize, values: &'a mut [f64]) -> &'a mut [f64] {
         let t = &self.knots;
         let (low, high) = (t[0], t[t.len() - 1]);
         let piece = t.partition_point(|&knot| knot <= x.max(low) && knot < high) - 1;
-        let mut values = vec![0.0; t.len() - self.degree];
+        values.fill(0.0);
         values[piece] = 1.0;
         for degree in 1..=self.degree {
             let differentiate = degree + derivative > self.degree;
@@ -126,8 +140,7 @@ impl Spline {
                     + part(fall * values[i + 1], t[i + degree + 1] - t[i + 1]);
             }
         }
-        values.pop();
-        values.split_off(self.skipped)
+        &mut values[self.skipped..t.len() - self.degree - 1]
     }
 }
 

@@ -64,7 +64,7 @@ impl std::ops::Deref for Variable {
 }
 
 /// The part of a variable that gives one value a row.
-fn argument(expr: &Expr) -> Result<&Expr> {
+pub(crate) fn argument(expr: &Expr) -> Result<&Expr> {
     Ok(match expr.meaning()? {
         Some(Meaning::Polynomial { x, .. } | Meaning::Spline(x, _)) => x,
         _ => expr,
@@ -72,6 +72,10 @@ fn argument(expr: &Expr) -> Result<&Expr> {
 }
 
 impl Variable {
+    pub(super) fn new(learnt: Learnt, values: Values) -> Self {
+        Self { learnt, values }
+    }
+
     #[cfg(feature = "cluster")]
     pub(super) fn hollow(learnt: Learnt) -> Self {
         let values = match learnt.form {
@@ -117,6 +121,15 @@ impl Variable {
 }
 
 impl Learnt {
+    /// A variable that is a factor of these levels.
+    pub fn of_levels(expr: Expr, levels: Arc<[Name]>) -> Self {
+        Self {
+            expr,
+            memos: Vec::new(),
+            form: Form::Factor { levels, contrasts: Contrasts::Treatment },
+        }
+    }
+
     /// From a factor's levels in code-point order, or else from values that stand for all those
     /// that its one transform would learn from.
     pub fn from_summary(
@@ -221,6 +234,20 @@ impl Form {
         }
     }
 
+    /// How many values [`write`](Self::write) needs.
+    pub fn room(&self) -> usize {
+        if let Self::Spline(basis) = self { basis.room() } else { self.width(true) }
+    }
+
+    /// Puts a basis's columns at `x` at the start of `room`.
+    pub fn write(&self, x: f64, room: &mut [f64]) {
+        match self {
+            Self::Polynomial(basis) => basis.write(x, room),
+            Self::Spline(basis) => basis.write(x, false, room),
+            _ => room[0] = x,
+        }
+    }
+
     /// Whether a form from outside can be used.
     pub(super) fn is_sound(&self) -> bool {
         match self {
@@ -250,7 +277,7 @@ impl Form {
             }
             Self::Number => return Ok(Values::Numbers(vec![numbers(column)?])),
             Self::Polynomial(basis) => basis.columns(&numbers(column)?),
-            Self::Spline(basis) => basis.columns(&numbers(column)?),
+            Self::Spline(basis) => basis.columns(&numbers(column)?, false),
         };
         let overflow = columns
             .iter()

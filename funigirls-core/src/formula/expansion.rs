@@ -131,6 +131,21 @@ impl Expansion {
         self.terms.iter().filter(|term| !self.is_smooth(term))
     }
 
+    /// The intercept, and each term, offset and block: what tells it from others, and how it is written.
+    pub fn pieces(&self) -> Vec<(Vec<String>, String)> {
+        let labels =
+            |term| self.variables_of(term).map(|own| own.label().to_string()).sorted().collect();
+        let terms = self.terms.iter().map(|term| (labels(term), self.expr_of(term).to_string()));
+        let others = self
+            .intercept
+            .then(|| "mean".into())
+            .into_iter()
+            .chain(self.offsets.iter().map(Expr::to_string))
+            .chain(self.random.iter().map(|own| own.expr().to_string()))
+            .chain(self.absorbed.iter().map(|own| format!("absorbed {}", crossed(own))));
+        terms.chain(others.map(|own| (vec![String::new(), own.clone()], own))).collect()
+    }
+
     pub fn expr_of(&self, term: &Interaction) -> Expr {
         crossed(&self.variables_of(term).cloned().collect_vec())
     }

@@ -11,9 +11,10 @@ use crate::{Error, Result};
 /// A call whose arguments have been checked.
 pub(crate) enum Meaning<'a> {
     Identity(&'a Expr),
-    Map(&'a Expr, fn(f64) -> f64),
-    /// A function of the value and of one setting.
-    MapWith(&'a Expr, f64, fn(f64, f64) -> f64),
+    /// A function, and its derivative.
+    Map(&'a Expr, [fn(f64) -> f64; 2]),
+    /// The same with one setting.
+    MapWith(&'a Expr, f64, [fn(f64, f64) -> f64; 2]),
     /// One function of two, applied across all.
     Fold(Vec<&'a Expr>, fn(f64, f64) -> f64),
     Choice {
@@ -23,7 +24,7 @@ pub(crate) enum Meaning<'a> {
     },
     IsMissing(&'a Expr),
     /// A factor gives the numbers of its levels.
-    Numbers(&'a Expr, fn(f64) -> f64),
+    Numbers(&'a Expr, [fn(f64) -> f64; 2]),
     Date(&'a Expr),
     Summary(&'a Expr, Statistic),
     Standardise {
@@ -63,6 +64,10 @@ pub(crate) enum Statistic {
     Quantile(f64),
 }
 
+fn sign(x: f64) -> f64 {
+    if x == 0.0 { 0.0 } else { x.signum() }
+}
+
 /// The nearer of the two numbers with so many decimals that lie around `x`, or else the even one.
 fn round(x: f64, digits: f64) -> f64 {
     let scale = 10_f64.powi(digits as i32);
@@ -77,7 +82,8 @@ impl Call {
         let arguments = Arguments::bind(self)?;
         let variables = arguments.variables();
         let x = variables[0];
-        let map = |function| Meaning::Map(x, function);
+        let map = |function, slope| Meaning::Map(x, [function, slope]);
+        let steps = |function| map(function, |_| 0.0);
         let summary =
             |statistic| arguments.flag("na.rm", true).map(|_| Meaning::Summary(x, statistic));
         Ok(match &*self.function {
@@ -85,40 +91,43 @@ impl Call {
             "log" | "ln" => {
                 let base = |value: &Expr| constant(value).filter(|&base| base > 0.0 && base != 1.0);
                 let base = arguments.option("base", "a positive number", base)?;
-                base.map_or(map(f64::ln), |base| Meaning::MapWith(x, base, f64::log))
+                let slope = |x: f64, base: f64| (x * base.ln()).recip();
+                base.map_or(map(f64::ln, f64::recip), |base| {
+                    Meaning::MapWith(x, base, [f64::log, slope])
+                })
             }
-            "log2" => map(f64::log2),
-            "log10" => map(f64::log10),
-            "log1p" => map(f64::ln_1p),
-            "exp" => map(f64::exp),
-            "expm1" => map(f64::exp_m1),
-            "sqrt" => map(f64::sqrt),
-            "abs" => map(f64::abs),
-            "sign" => map(|x| if x == 0.0 { 0.0 } else { x.signum() }),
-            "floor" => map(f64::floor),
-            "ceiling" => map(f64::ceil),
-            "trunc" => map(f64::trunc),
+            "log2" => map(f64::log2, |x| std::f64::consts::LOG2_E / x),
+            "log10" => map(f64::log10, |x| std::f64::consts::LOG10_E / x),
+            "log1p" => map(f64::ln_1p, |x| 1.0 / (1.0 + x)),
+            "exp" => map(f64::exp, f64::exp),
+            "expm1" => map(f64::exp_m1, f64::exp),
+            "sqrt" => map(f64::sqrt, |x| 0.5 / x.sqrt()),
+            "abs" => map(f64::abs, sign),
+            "sign" => steps(sign),
+            "floor" => steps(f64::floor),
+            "ceiling" => steps(f64::ceil),
+            "trunc" => steps(f64::trunc),
             "round" => {
                 let whole =
                     |value: &Expr| constant(value).filter(|n| n.fract() == 0.0 && n.abs() < 300.0);
                 let digits = arguments.option("digits", "a whole number", whole)?;
-                Meaning::MapWith(x, digits.unwrap_or(0.0), round)
+                Meaning::MapWith(x, digits.unwrap_or(0.0), [round, |_, _| 0.0])
             }
-            "sin" => map(f64::sin),
-            "cos" => map(f64::cos),
-            "tan" => map(f64::tan),
-            "asin" => map(f64::asin),
-            "acos" => map(f64::acos),
-            "atan" => map(f64::atan),
-            "tanh" => map(f64::tanh),
-            "plogis" => map(|x| 1.0 / (1.0 + (-x).exp())),
-            "qlogis" => map(|p| (p / (1.0 - p)).ln()),
+            "sin" => map(f64::sin, f64::cos),
+            "cos" => map(f64::cos, |x| -x.sin()),
+            "tan" => map(f64::tan, |x| x.cos().powi(-2)),
+            "asin" => map(f64::asin, |x| (1.0 - x * x).sqrt().recip()),
+            "acos" => map(f64::acos, |x| -(1.0 - x * x).sqrt().recip()),
+            "atan" => map(f64::atan, |x| 1.0 / (1.0 + x * x)),
+            "tanh" => map(f64::tanh, |x| x.cosh().powi(-2)),
+            "plogis" => map(|x| 1.0 / (1.0 + (-x).exp()), |x| 0.5 / (1.0 + x.cosh())),
+            "qlogis" => map(|p| (p / (1.0 - p)).ln(), |p| 1.0 / (p * (1.0 - p))),
             "pmin" => Meaning::Fold(variables, |a, b| if a < b || a.is_nan() { a } else { b }),
             "pmax" => Meaning::Fold(variables, |a, b| if a > b || a.is_nan() { a } else { b }),
             "ifelse" => Meaning::Choice { test: x, yes: variables[1], no: variables[2] },
             "is.na" => Meaning::IsMissing(x),
-            "as.numeric" => Meaning::Numbers(x, |x| x),
-            "as.integer" => Meaning::Numbers(x, f64::trunc),
+            "as.numeric" => Meaning::Numbers(x, [|x| x, |_| 1.0]),
+            "as.integer" => Meaning::Numbers(x, [f64::trunc, |_| 0.0]),
             "as.Date" => Meaning::Date(x),
             "mean" => summary(Statistic::Mean)?,
             "sd" => summary(Statistic::Deviation)?,

@@ -24,3 +24,5 @@ pub(crate) use options::{
 pub use scope::{ListedFields, Local, Scope, Splice, UnlistedFields};
 pub use term::Term;
 pub use typed::Formula;
+
+pub(crate) use term::Fields;

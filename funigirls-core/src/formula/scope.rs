@@ -2,7 +2,7 @@
 
 use super::term::Fields;
 use super::{Expr, Formula, Term};
-use crate::data::{Column, Field, Numeric, Operand, Row, Value};
+use crate::data::{Cell, Column, Field, Kind, Numeric, Operand, Row, Value};
 
 /// Gathers the fields that one macro call names.
 #[doc(hidden)]
@@ -56,6 +56,20 @@ impl<R> Scope<R> {
         value.splice(self)
     }
 
+    /// Only has the compiler check that a field can have this value.
+    pub fn compare<T: ?Sized, L: LevelOf<T>>(&self, _: impl Fn(&R) -> &T, _: &L) {}
+
+    pub fn constant<T: Value>(&self, value: &T) -> Expr {
+        match (T::KIND, value.cell()) {
+            (Kind::Levels(all), Cell::Level(code)) => {
+                all.get(code as usize).map_or(Expr::number(f64::NAN), |own| Expr::text(own))
+            }
+            (_, Cell::Level(code)) => Expr::Bool(code == 1),
+            (_, Cell::Text(text)) => Expr::text(&text),
+            (_, cell) => Expr::number(cell.number()),
+        }
+    }
+
     pub fn term(self, expr: Expr) -> Term<R> {
         Term { expr: expr.into_variable(), fields: Fields::of(self.named).merge(&self.spliced) }
     }
@@ -65,6 +79,21 @@ impl<R> Scope<R> {
         Formula::from_parts(response, terms.expr, terms.fields)
     }
 }
+
+/// A value that a variable of type `T` can be compared with.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(
+    message = "this is a `{Self}`, but the variable that it is compared with is a `{T}`",
+    label = "not a value of `{T}`"
+)]
+pub trait LevelOf<T: ?Sized> {}
+
+#[diagnostic::do_not_recommend]
+impl<T> LevelOf<T> for T {}
+#[diagnostic::do_not_recommend]
+impl<T> LevelOf<Option<T>> for T {}
+#[diagnostic::do_not_recommend]
+impl LevelOf<String> for &str {}
 
 /// A method call finds this first, if the row type lists its fields.
 #[doc(hidden)]

@@ -8,12 +8,13 @@ use rand::RngExt;
 
 use crate::design::Design;
 use crate::formula::Formula;
-use crate::model::{Fitter, Interval, Model};
+use crate::model::{Estimate, Fitted, Fitter, Interval, Model};
 use crate::numeric::distribution::{critical_value, quantile};
 use crate::runtime::order::Order;
 use crate::runtime::parallel;
 use crate::runtime::random;
 use crate::{Error, Result};
+use std::collections::HashMap;
 
 impl<R> Design<R> {
     /// The resample of this number from a seed: as many rows, drawn with replacement and held as
@@ -65,12 +66,75 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
         seed: u64,
         statistic: impl Fn(&M::Fit) -> Option<f64> + Sync,
     ) -> Result<Bootstrap> {
+        Bootstrap::of(self.resampled(formula, count, seed, &statistic)?.1)
+    }
+
+    /// The same for all the coefficients and parameters at once.
+    pub fn bootstrap_estimates(
+        &self,
+        formula: &Formula<R>,
+        count: usize,
+        seed: u64,
+    ) -> Result<BootstrapTable> {
+        let values = |fit: &M::Fit| {
+            fit.estimates()
+                .iter()
+                .map(|own| (own.name.clone(), own.value()))
+                .collect::<HashMap<_, _>>()
+        };
+        let (whole, results) = self.resampled(formula, count, seed, &values)?;
+        let row = |own: &Estimate| {
+            let values = results.iter().map(|all| {
+                all.as_ref().map(|all| all.get(own.name()).copied().flatten()).map_err(Error::clone)
+            });
+            Ok((own.clone(), Bootstrap::of(values.collect())?))
+        };
+        Ok(BootstrapTable {
+            rows: whole
+                .estimates()
+                .iter()
+                .filter(|own| own.value().is_some())
+                .map(row)
+                .collect::<Result<_>>()?,
+        })
+    }
+
+    fn resampled<T: Send>(
+        &self,
+        formula: &Formula<R>,
+        count: usize,
+        seed: u64,
+        keep: &(dyn Fn(&M::Fit) -> T + Sync),
+    ) -> Result<(M::Fit, Vec<Result<T>>)> {
         let (design, model) = (self.design(formula)?, &self.model);
+        design.encoded.sample.check_here()?;
         let whole = model.fit(&design)?;
         let results = parallel::map((0..count).collect(), |number| {
-            Ok(statistic(&model.fit_near(&design.resample(number, seed)?, &whole)?))
+            Ok(keep(&model.fit_near(&design.resample(number, seed)?, &whole)?))
         });
-        Bootstrap::of(results)
+        Ok((whole, results))
+    }
+}
+
+/// Each estimate that is not aliased, with its bootstrap. It dereferences to a slice of those pairs.
+#[derive(Clone, Debug, PartialEq)]
+pub struct BootstrapTable {
+    rows: Arc<[(Estimate, Bootstrap)]>,
+}
+
+impl BootstrapTable {
+    /// The bootstrap of the estimate of this name.
+    pub fn named(&self, name: &str) -> Result<&Bootstrap> {
+        let unknown = || Error::unknown("coefficient", name, self.iter().map(|own| own.0.name()));
+        self.iter().find(|own| own.0.name() == name).map(|own| &own.1).ok_or_else(unknown)
+    }
+}
+
+impl Deref for BootstrapTable {
+    type Target = [(Estimate, Bootstrap)];
+
+    fn deref(&self) -> &Self::Target {
+        &self.rows
     }
 }
 

@@ -94,6 +94,17 @@ impl Link {
         }
     }
 
+    /// The mean at `end`, or its limit if the link breaks off on the way there from `eta`.
+    pub(crate) fn mean_towards(&self, eta: f64, end: f64) -> f64 {
+        let link = &self.0;
+        let passed = |limit: &f64| (link.link(*limit) - eta) * (link.link(*limit) - end) < 0.0;
+        let ((from, slope), (to, _)) = (link.inverse(eta), link.inverse(end));
+        if (to.value() - from.value()) * slope * (end - eta) >= 0.0 || from.value().is_nan() {
+            return if from.value().is_nan() { f64::NAN } else { to.value() };
+        }
+        [f64::INFINITY.copysign(from.value()), 0.0].into_iter().find(passed).unwrap_or(f64::NAN)
+    }
+
     /// The functions that define this link.
     pub fn function(&self) -> &dyn LinkFunction {
         &*self.0

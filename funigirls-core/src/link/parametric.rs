@@ -42,6 +42,10 @@ trait Curve: Send + Sync {
     fn terms(&self, predictors: &[Vec<f64>]) -> MeanTerms;
 
     fn at(&self, eta: f64, alpha: &[f64]) -> (Mean, f64);
+
+    fn plain(&self) -> Option<Link> {
+        None
+    }
 }
 
 struct Function<F, const N: usize>(F);
@@ -81,6 +85,10 @@ impl<F: Fn(f64, [f64; N]) -> (Mean, f64, [f64; N]) + Send + Sync, const N: usize
 }
 
 impl Curve for Link {
+    fn plain(&self) -> Option<Link> {
+        Some(self.clone())
+    }
+
     fn terms(&self, predictors: &[Vec<f64>]) -> MeanTerms {
         let mut out = MeanTerms::zero(predictors[0].len(), 1);
         let MeanTerms { values, complements, slopes } = &mut out;
@@ -125,6 +133,16 @@ pub struct ParametricLink {
 }
 
 impl ParametricLink {
+    /// The link that it is, if it has no parameters.
+    pub(crate) fn plain(&self) -> Option<Link> {
+        self.curve.plain()
+    }
+
+    /// At η and then each parameter.
+    pub(crate) fn mean(&self, predictors: &[f64]) -> f64 {
+        self.curve.at(predictors[0], &predictors[1..]).0.value()
+    }
+
     /// A link of your own, from the mean as a function of η and the parameters. It is NaN where
     /// they are not allowed. Derivatives come from differences.
     pub fn from_fn<const N: usize>(

@@ -260,6 +260,17 @@ impl Estimates {
         Ok(matrix)
     }
 
+    /// The variance of a weighted sum, in centred coordinates where those are known.
+    pub(crate) fn variance_of(&self, weights: &[f64]) -> f64 {
+        match &*self.covariance {
+            Covariance::Scaled(scale, inverse) => scale * inverse.quadratic(weights),
+            Covariance::Bordered(rest, variance) => {
+                rest.variance_of(&weights[..rest.len()]) + variance * weights[rest.len()].powi(2)
+            }
+            _ => crate::linalg::dot(weights, &self.covariance_times(weights)),
+        }
+    }
+
     /// The covariance times a vector, with aliased estimates taken for constants.
     pub(crate) fn covariance_times(&self, vector: &[f64]) -> Vec<f64> {
         match &*self.covariance {

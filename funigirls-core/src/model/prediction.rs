@@ -22,11 +22,22 @@ pub struct Prediction<R> {
     pub(crate) rule: Arc<dyn MeanRule>,
     /// What reads their variables from rows of `R`.
     pub(crate) reader: Term<R>,
+    /// For each of their coefficients in turn, the place of its estimate and its derivative in that. If
+    /// there are none, those are the same.
+    pub(crate) origins: Vec<(usize, f64)>,
 }
 
 impl<R> Prediction<R> {
+    pub(crate) fn new(
+        predictors: Vec<Linear>,
+        rule: Arc<dyn MeanRule>,
+        reader: impl Into<Term<R>>,
+    ) -> Self {
+        Self { predictors, rule, reader: reader.into(), origins: Vec::new() }
+    }
+
     pub(crate) fn none() -> Self {
-        Self { predictors: Vec::new(), rule: Arc::new(NoPrediction), reader: Term::mean() }
+        Self::new(Vec::new(), Arc::new(NoPrediction), Term::mean())
     }
 }
 
@@ -54,6 +65,9 @@ impl Linear {
     }
 }
 
+/// A rule for one row's predictors, which allocates nothing. It may give NaN to pass the row up.
+pub(crate) type ForOne = dyn Fn(&[f64]) -> f64 + Send + Sync;
+
 /// A function of the first few linear predictors.
 pub(crate) trait MeanRule: Send + Sync {
     fn n_predictors(&self) -> usize;
@@ -62,6 +76,15 @@ pub(crate) trait MeanRule: Send + Sync {
     fn apply(&self, eta: &[Vec<f64>], table: &Frame, rows: &Rows) -> Result<Vec<f64>>;
 
     fn signature(&self) -> Signature;
+
+    fn for_one(self: Arc<Self>) -> Option<Box<ForOne>> {
+        None
+    }
+
+    /// If the rule is the inverse of one.
+    fn link(&self) -> Option<Link> {
+        None
+    }
 
     fn law(&self) -> Option<&dyn RowLaw> {
         None
@@ -146,7 +169,11 @@ pub(crate) fn by_row(eta: &[Vec<f64>]) -> impl Iterator<Item = Vec<f64>> {
     (0..eta[0].len()).map(move |row| eta.iter().map(|own| own[row]).collect())
 }
 
-impl<L: RowLaw> MeanRule for L {
+impl<L: RowLaw + 'static> MeanRule for L {
+    fn for_one(self: Arc<Self>) -> Option<Box<ForOne>> {
+        Some(Box::new(move |eta| self.moments(eta).0))
+    }
+
     fn n_predictors(&self) -> usize {
         RowLaw::n_predictors(self)
     }
@@ -237,6 +264,10 @@ impl MeanRule for NoPrediction {
 pub(crate) struct FirstPredictor;
 
 impl MeanRule for FirstPredictor {
+    fn link(&self) -> Option<Link> {
+        Some(Link::identity())
+    }
+
     fn n_predictors(&self) -> usize {
         1
     }
@@ -251,6 +282,14 @@ impl MeanRule for FirstPredictor {
 }
 
 impl MeanRule for ParametricLink {
+    fn for_one(self: Arc<Self>) -> Option<Box<ForOne>> {
+        Some(Box::new(move |eta| self.mean(eta)))
+    }
+
+    fn link(&self) -> Option<Link> {
+        self.plain()
+    }
+
     fn n_predictors(&self) -> usize {
         1 + self.parameters.len()
     }

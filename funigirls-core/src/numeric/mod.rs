@@ -6,4 +6,5 @@ pub(crate) mod distribution;
 pub(crate) mod jet;
 pub(crate) mod parameter;
 
+pub(crate) mod range;
 pub(crate) mod standard;

@@ -1,9 +1,12 @@
-//! Results as frames, and frames as text.
+//! Results as frames.
 
 use itertools::Itertools;
 
+use crate::Result;
 use crate::data::{Column, Frame, FrameBuilder};
-use crate::model::{Estimates, Fitted};
+use crate::inference::{BootstrapTable, MarginTable};
+use crate::model::{Estimate, Estimates, Fitted};
+use crate::numeric::distribution::critical_value;
 use crate::selection::{DevianceTable, Ranking};
 
 /// Collects columns that each have a value for every one of `rows`.
@@ -75,60 +78,56 @@ impl DevianceTable {
     }
 }
 
-impl Frame {
-    /// The header and then each row, with text escaped and missing values empty.
-    fn lines(&self, escape: fn(&str) -> String) -> impl Iterator<Item = Vec<String>> {
-        let cell = move |column: &Column, row: usize| match column
-            .numbers()
-            .map(|values| values[row])
-        {
-            Some(value) if value.is_nan() => String::new(),
-            // A spreadsheet would take `-inf` for a formula.
-            Some(value) if value.is_infinite() => {
-                format!("{}1e999", if value < 0.0 { "-" } else { "" })
-            }
-            Some(value) if value == 0.0 || (1e-5..1e16).contains(&value.abs()) => value.to_string(),
-            Some(value) => format!("{value:e}"),
-            None => column.level(row).map(escape).unwrap_or_default(),
-        };
-        let header = self.columns().map(|own| escape(own.0)).collect();
-        [header].into_iter().chain(
-            (0..self.n_rows()).map(move |row| self.columns().map(|own| cell(own.1, row)).collect()),
-        )
+impl Estimates {
+    /// Odds ratios under the logit link, and rate ratios under the log link: the columns `name`, `ratio`,
+    /// `lower`, `upper` and `p_value`, with Wald's intervals at a level such as 0.95.
+    pub fn ratios(&self, level: f64) -> Result<Frame> {
+        critical_value(level, None)?;
+        let ends = |row: &Estimate| row.ratio(level).ok().map(|own| own.1);
+        Ok(Tabulation::of(self)
+            .column("name", |row| row.name())
+            .column("ratio", |row| row.value().map(f64::exp))
+            .column("lower", |row| Some(ends(row)?.lower()))
+            .column("upper", |row| Some(ends(row)?.upper()))
+            .column("p_value", |row| row.p_value())
+            .finish())
     }
+}
 
-    /// Comma-separated text, with numbers in full. Text is quoted, and gets a leading apostrophe if
-    /// a spreadsheet would otherwise run it as a formula.
-    pub fn to_csv(&self) -> String {
-        let quoted = |text: &str| {
-            let is_formula = text.starts_with(['\t', '\r', '\n'])
-                || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-            format!("\"{}{}\"", if is_formula { "'" } else { "" }, text.replace('"', "\"\""))
-        };
-        self.lines(quoted)
-            .map(|cells| if cells == [""] { "NA\n".into() } else { cells.join(",") + "\n" })
-            .collect()
+impl MarginTable {
+    /// A column for each label, and `estimate`, `std_error`, `lower`, `upper` and `p_value`, with intervals
+    /// at a level such as 0.95.
+    pub fn to_frame(&self, level: f64) -> Result<Frame> {
+        critical_value(level, None)?;
+        let rows = self.iter().map(|row| (row, row.interval(level).ok())).collect_vec();
+        let labelled =
+            self.headings.iter().enumerate().fold(Tabulation::of(&rows), |all, (k, name)| {
+                all.column(name, |row| &row.0.labels[k])
+            });
+        labelled
+            .column("estimate", |row| row.0.value())
+            .column("std_error", |row| row.0.std_error())
+            .column("lower", |row| Some(row.1?.lower()))
+            .column("upper", |row| Some(row.1?.upper()))
+            .column("p_value", |row| row.0.p_value())
+            .columns
+            .build()
     }
+}
 
-    /// A Markdown table, in which text cannot become markup.
-    pub fn to_markdown(&self) -> String {
-        let escaped = |text: &str| {
-            let safe = |c: char| match c {
-                '\\' | '|' | '*' | '_' | '`' | '[' | ']' | '<' | '>' | '&' | '~' | '$' => {
-                    format!("\\{c}")
-                }
-                _ if c.is_control() => " ".into(),
-                _ => c.into(),
-            };
-            text.chars().map(safe).collect()
-        };
-        let mut lines = self.lines(escaped).collect_vec();
-        lines.insert(
-            1,
-            self.columns()
-                .map(|own| if own.1.numbers().is_some() { "--:" } else { "---" }.into())
-                .collect(),
-        );
-        lines.iter().map(|cells| format!("| {} |\n", cells.join(" | "))).collect()
+impl BootstrapTable {
+    /// The columns `name`, `estimate`, `std_error`, `lower`, `upper` and `n_failed`, with percentile
+    /// intervals at a level such as 0.95.
+    pub fn to_frame(&self, level: f64) -> Result<Frame> {
+        let rows: Vec<_> =
+            self.iter().map(|row| row.1.interval(level).map(|own| (row, own))).try_collect()?;
+        Ok(Tabulation::of(&rows)
+            .column("name", |row| row.0.0.name())
+            .column("estimate", |row| row.0.0.value())
+            .column("std_error", |row| row.0.1.std_error())
+            .column("lower", |row| row.1.lower())
+            .column("upper", |row| row.1.upper())
+            .column("n_failed", |row| row.0.1.n_failed())
+            .finish())
     }
 }

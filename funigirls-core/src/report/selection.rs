@@ -5,7 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use itertools::Itertools;
 
 use super::summary::digits;
-use super::table::{Table, fixed, number, p_value};
+use super::table::{Table, fixed, number, p_value, wrapped};
 use crate::model::Fitted;
 use crate::runtime::order::Order;
 use crate::runtime::output::Printable;
@@ -13,17 +13,50 @@ use crate::selection::{
     DevianceTable, Inclusion, PenaltyPath, Ranking, SearchPath, TestKind, Validation,
 };
 
+/// A ranking names longer formulas by how they differ from the best.
+const LONGEST_FORMULA: usize = 48;
+
+impl<F: Fitted> Ranking<F> {
+    /// A name for each row and, if those are differences, what "best" stands for.
+    pub(super) fn labels(&self) -> (Vec<String>, Option<String>) {
+        let (best, kinds_differ) =
+            (self.best(), !self.iter().map(|row| row.fit().description()).all_equal());
+        let is_long = self
+            .iter()
+            .any(|row| row.fit().formula().to_string().chars().count() > LONGEST_FORMULA);
+        let label = |fit: &F| {
+            let (whole, short) =
+                (fit.formula().to_string(), is_long.then(|| difference(fit, best)));
+            let name =
+                short.filter(|own| own == "best" || own.len() < whole.len()).unwrap_or(whole);
+            if kinds_differ { format!("{name} ({})", fit.description()) } else { name }
+        };
+        (
+            self.iter().map(|row| label(row.fit())).collect(),
+            is_long.then(|| format!("best: {}", best.formula())),
+        )
+    }
+}
+
+fn difference<F: Fitted>(fit: &F, best: &F) -> String {
+    let [own, theirs] = [fit, best].map(|own| own.design().encoded.expansion.pieces());
+    let only = |a: &[(Vec<String>, String)], b: &[(Vec<String>, String)], sign: char| {
+        a.iter()
+            .filter(|piece| b.iter().all(|other| other.0 != piece.0))
+            .map(|piece| format!(" {sign} {}", piece.1))
+            .join("")
+    };
+    format!("best{}{}", only(&own, &theirs, '+'), only(&theirs, &own, '-'))
+}
+
+/// The width asked for, as in `{ranking:80}`, is what a long formula wraps at.
 impl<F: Fitted> Display for Ranking<F> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let kinds_differ = !self.iter().map(|row| row.fit().description()).all_equal();
         let mut table = Table::new(["model", "k", "deviance", self.criterion(), "delta", "weight"]);
-        let mut notes = Vec::new();
-        for row in self {
+        let ((labels, best), mut notes) = (self.labels(), Vec::new());
+        best.iter().try_for_each(|own| writeln!(f, "{}", wrapped(own, f.width())))?;
+        for (row, label) in self.iter().zip(labels) {
             let fit = row.fit();
-            let mut label = fit.formula().to_string();
-            if kinds_differ {
-                label += &format!(" ({})", fit.description());
-            }
             if let Some(warning) = fit.warnings().first() {
                 notes.push(format!("warning: {label}: {warning}"));
             }
@@ -78,7 +111,7 @@ impl<F: Fitted> Display for SearchPath<F> {
                 },
             ]);
         }
-        write!(f, "{table}\nchosen: {}", Printable(self.best().formula()))
+        write!(f, "{table}\nchosen: {}", wrapped(&self.best().formula().to_string(), f.width()))
     }
 }
 
@@ -104,7 +137,8 @@ impl Display for DevianceTable {
             });
             table.row(model.into_iter().chain(test.into_iter().flatten()));
         }
-        table.fmt(f)
+        let note = "\neach deviance is at its own model's shape, so they cannot be compared; the change is in twice the log-likelihood";
+        write!(f, "{table}{}", if self.iter().any(|row| row.has_own_scale) { note } else { "" })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::table::{Table, fixed, number, p_value};
+use super::table::{Table, fixed, number, p_value, wrapped};
 use crate::erased::AnyFit;
 use crate::model::glm::Fit;
 use crate::model::kit::{Specification, SpecifiedFit};
@@ -101,7 +101,7 @@ fn summarise(fit: &impl Fitted, f: &mut Formatter<'_>) -> fmt::Result {
     write!(
         f,
         "{}\n{}; {} observations",
-        Printable(fit.formula()),
+        wrapped(&fit.formula().to_string(), f.width()),
         Printable(fit.description()),
         fit.n_obs()
     )?;
@@ -212,7 +212,7 @@ impl<R> Display for crate::SavedModel<R> {
         writeln!(
             f,
             "{}\n{}; {} observations",
-            Printable(self.formula()),
+            wrapped(self.formula(), f.width()),
             Printable(self.description()),
             self.n_obs()
         )?;

@@ -43,6 +43,39 @@ pub(crate) fn p_value(value: Option<f64>) -> String {
     }
 }
 
+/// A number rounded to so many significant digits, or else to a whole one, without trailing zeros.
+pub(crate) fn short(value: f64, digits: usize) -> String {
+    let text = significant(value, digits.clamp(1, 17));
+    let (mantissa, exponent) = text.split_at(text.find('e').unwrap_or(text.len()));
+    [
+        if mantissa.contains('.') {
+            mantissa.trim_end_matches('0').trim_end_matches('.')
+        } else {
+            mantissa
+        },
+        exponent,
+    ]
+    .concat()
+}
+
+/// A formula in lines of at most `width`, which is 100 by default, unless one term is longer.
+pub(crate) fn wrapped(formula: &str, width: Option<usize>) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for term in Printable(formula).to_string().split_inclusive(" + ") {
+        match lines.last_mut() {
+            Some(line)
+                if line.chars().count() + term.trim_end().chars().count()
+                    <= width.unwrap_or(100) =>
+            {
+                *line += term
+            }
+            Some(_) => lines.push(format!("    {term}")),
+            None => lines.push(term.into()),
+        }
+    }
+    lines.iter().map(|own| own.trim_end()).join("\n")
+}
+
 /// A table whose columns are flush right, apart from those that hold text.
 pub(crate) struct Table {
     rows: Vec<Vec<String>>,
@@ -53,9 +86,63 @@ impl Table {
     /// The first column holds text.
     pub fn new(headings: impl IntoIterator<Item = impl ToString>) -> Self {
         Self {
-            rows: vec![headings.into_iter().map(|heading| heading.to_string()).collect()],
+            rows: vec![
+                headings
+                    .into_iter()
+                    .map(|heading| Printable(heading.to_string()).to_string())
+                    .collect(),
+            ],
             text_columns: vec![0],
         }
+    }
+
+    /// These columns hold text, and no others.
+    pub fn with_text(self, columns: impl IntoIterator<Item = usize>) -> Self {
+        Self { text_columns: columns.into_iter().collect(), ..self }
+    }
+
+    /// In it, text cannot become markup.
+    pub fn to_markdown(&self) -> String {
+        let safe = |c: char| if "\\|*_`[]<>&~$".contains(c) { format!("\\{c}") } else { c.into() };
+        let line = |cells: &mut dyn Iterator<Item = String>| format!("| {} |\n", cells.join(" | "));
+        let mut lines = self
+            .rows
+            .iter()
+            .map(|row| line(&mut row.iter().map(|cell| cell.chars().map(safe).collect())))
+            .collect_vec();
+        lines.insert(
+            1,
+            line(
+                &mut (0..self.rows[0].len())
+                    .map(|own| if self.text_columns.contains(&own) { "---" } else { "--:" }.into()),
+            ),
+        );
+        lines.concat()
+    }
+
+    /// A `tabular` that needs no package, in which text cannot become a command.
+    pub fn to_latex(&self) -> String {
+        let safe = |c: char| match c {
+            '&' | '%' | '$' | '#' | '_' | '{' | '}' => format!("\\{c}"),
+            '\\' => "\\textbackslash{}".into(),
+            '~' => "\\textasciitilde{}".into(),
+            '^' => "\\textasciicircum{}".into(),
+            '<' | '>' | '|' => format!("${c}$"),
+            // After the end of a row, these would be read as its options.
+            '[' | '*' => format!("{{{c}}}"),
+            _ => c.into(),
+        };
+        let line = |row: &Vec<String>| {
+            row.iter().map(|cell| cell.chars().map(safe).collect::<String>()).join(" & ")
+                + " \\\\\n"
+        };
+        let columns: String = (0..self.rows[0].len())
+            .map(|own| if self.text_columns.contains(&own) { 'l' } else { 'r' })
+            .collect();
+        let (head, body) = (line(&self.rows[0]), self.rows[1..].iter().map(line).join(""));
+        format!(
+            "\\begin{{tabular}}{{{columns}}}\n\\hline\n{head}\\hline\n{body}\\hline\n\\end{{tabular}}\n"
+        )
     }
 
     pub fn row(&mut self, cells: impl IntoIterator<Item = String>) {

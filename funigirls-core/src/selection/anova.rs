@@ -74,6 +74,8 @@ pub struct DevianceRow {
     aic: Option<f64>,
     change: Option<Change>,
     kind: TestKind,
+    /// Whether its deviance is measured at its own shape, and so is not what the tests compare.
+    pub(crate) has_own_scale: bool,
 }
 
 impl DevianceRow {
@@ -87,6 +89,8 @@ impl DevianceRow {
             aic: fit.aic(),
             change,
             kind,
+            has_own_scale: fit.misfit() == Misfit::Likelihood
+                && fit.log_likelihood().is_some_and(|own| -2.0 * own != fit.deviance()),
         }
     }
 

@@ -48,7 +48,7 @@ impl Document {
             probes: probes.into_iter().map(Number).collect(),
             cells,
             outcomes,
-            blocks: rule.as_any().and_then(|own| own.downcast_ref()).map(BlockRule::blocks),
+            blocks: BlockRule::of(rule).map(BlockRule::blocks),
         };
         let row = |own: &Estimate| Row {
             name: own.name().into(),

@@ -5,5 +5,8 @@ pub(crate) mod document;
 #[cfg(feature = "serde")]
 mod files;
 mod saved;
+mod scorer;
 
 pub use saved::{Save, SavedModel};
+
+pub use scorer::Scorer;

@@ -50,7 +50,7 @@ pub struct SavedModel<R = Frame> {
 pub trait Save: Predicts {
     /// This fit's formula, recipe and results.
     fn to_saved(&self) -> SavedModel<Self::Row> {
-        let Prediction { predictors, rule, reader } = self.prediction();
+        let Prediction { predictors, rule, reader, .. } = self.prediction();
         let statistics = document::Statistics {
             deviance: Number(self.deviance()),
             null_deviance: self.null_deviance().map(Number),
@@ -190,7 +190,7 @@ impl<R> SavedModel<R> {
     }
 
     fn block_rule(&self) -> Result<&BlockRule> {
-        let rule = self.rule.as_ref().and_then(|rule| rule.as_any()?.downcast_ref());
+        let rule = self.rule.as_deref().and_then(BlockRule::of);
         rule.ok_or_else(|| {
             Error::Argument(
                 "this needs a saved `Mixed` model, with any link of your own supplied".into(),
@@ -290,7 +290,7 @@ impl<R> SavedModel<R> {
 }
 
 impl<R: Sync> SavedModel<R> {
-    fn prediction(&self) -> Result<Prediction<R>> {
+    pub(super) fn prediction(&self) -> Result<Prediction<R>> {
         let absent = || {
             let document::Prediction { rule, name, .. } = &self.document.prediction;
             let (what, method) = match rule {
@@ -302,7 +302,7 @@ impl<R: Sync> SavedModel<R> {
             ))
         };
         let (predictors, reader) = (self.document.predictors.clone(), self.reader.clone());
-        Ok(Prediction { predictors, rule: self.rule.clone().ok_or_else(absent)?, reader })
+        Ok(Prediction::new(predictors, self.rule.clone().ok_or_else(absent)?, reader))
     }
 
     /// What the fit's own `predict` gives, with NaN for a row that lacks a predictor.

@@ -51,9 +51,16 @@ impl State {
         design.expansion.refuse_blocks()?;
         model.check(design)?;
         let (glm, solution, shaped) = match model.method {
-            Method::Shape(shape, fixed) => shape
-                .solve(model, design, fixed)
-                .map(|(glm, solution, shaped)| (glm, solution, Some(shaped)))?,
+            Method::Shape(shape, fixed) => {
+                let followed = if let (Start::Following(value, near), None) = (start, fixed) {
+                    shape.follow(model, design, (value, near))
+                } else {
+                    None
+                };
+                let (glm, solution, shaped) =
+                    followed.map_or_else(|| shape.solve(model, design, fixed), Ok)?;
+                (glm, solution, Some(shaped))
+            }
             _ => (model.without_start(), model.optimise(design, start)?, None),
         };
         let view = View::with_shifts(&design.matrix, solution.inverse.shifts.clone());

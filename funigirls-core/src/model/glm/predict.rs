@@ -112,22 +112,11 @@ impl Predictions {
             let interval = if self.on_link_scale {
                 linear
             } else {
-                linear.map(|end| self.mean_towards(eta, end))
+                linear.map(|end| self.state.glm.link.mean_towards(eta, end))
             };
             (!interval.lower.is_nan() && !interval.upper.is_nan()).then_some(interval)
         };
         Ok(self.new.rows.spread(izip!(variances, &*self.eta).map(interval).collect(), None))
-    }
-
-    /// The mean at `end`, or its limit if the link breaks off on the way there from `eta`.
-    fn mean_towards(&self, eta: f64, end: f64) -> f64 {
-        let link = &self.state.glm.link.0;
-        let passed = |limit: &f64| (link.link(*limit) - eta) * (link.link(*limit) - end) < 0.0;
-        let ((from, slope), (to, _)) = (link.inverse(eta), link.inverse(end));
-        if (to.value() - from.value()) * slope * (end - eta) >= 0.0 || from.value().is_nan() {
-            return if from.value().is_nan() { f64::NAN } else { to.value() };
-        }
-        [f64::INFINITY.copysign(from.value()), 0.0].into_iter().find(passed).unwrap_or(f64::NAN)
     }
 
     /// Intervals for new observations of unit weight, which only a normal model has.
@@ -169,5 +158,14 @@ impl Deref for Predictions {
 
     fn deref(&self) -> &[f64] {
         &self.values
+    }
+}
+
+impl<'a> IntoIterator for &'a Predictions {
+    type Item = &'a f64;
+    type IntoIter = std::slice::Iter<'a, f64>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.values.iter()
     }
 }

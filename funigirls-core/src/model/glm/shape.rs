@@ -9,7 +9,7 @@ use super::options::{Dispersion, Glm, Method, Shape};
 use super::solve::{Solution, Start};
 use crate::design::Encoded;
 use crate::engine::{
-    Bounds, Control, Ladder, Maximum, Quadratic, Warning, WhenSlow, maximise_over,
+    Bounds, Control, Ladder, Maximum, Quadratic, Status, Warning, WhenSlow, maximise_over,
 };
 use crate::family::{Family, shape_slopes};
 use crate::linalg::View;
@@ -30,6 +30,22 @@ pub(crate) struct Shaped {
     /// The one that the likelihood is taken at.
     pub dispersion: f64,
     pub warning: Option<Warning>,
+}
+
+impl Shaped {
+    fn of_counts(
+        shape: f64,
+        at: &Quadratic,
+        std_error: Option<f64>,
+        warning: Option<Warning>,
+    ) -> Self {
+        Self {
+            estimate: Estimate::new("shape", shape, std_error),
+            log_likelihood: -0.5 * at.deviance,
+            dispersion: 1.0,
+            warning,
+        }
+    }
 }
 
 /// Rows, wherever they are, that a GLM can be fitted to at any value of its shape.
@@ -168,6 +184,8 @@ struct InMemory<'a> {
     view: View<'a>,
     /// The last fit, which the next starts from, and its linear predictor.
     latest: Option<(Glm, Solution, Vec<f64>)>,
+    /// What the first starts from.
+    start: Option<Vec<f64>>,
 }
 
 impl Refits for InMemory<'_> {
@@ -175,7 +193,8 @@ impl Refits for InMemory<'_> {
         let glm = self.model.at_shape(shape);
         glm.check(self.design)?;
         let near = self.latest.take().map(|latest| self.view.uncentre(&latest.1.point));
-        let solution = glm.optimise(self.design, near.map_or(Start::Cold, Start::Near))?;
+        let solution =
+            glm.optimise(self.design, near.or(self.start.take()).map_or(Start::Cold, Start::Near))?;
         let eta = self.view.product(&solution.point, self.design.offset.as_deref());
         Ok(self.latest.insert((glm, solution, eta)).1.deviance)
     }
@@ -226,9 +245,38 @@ impl Shape {
         design: &Encoded,
         fixed: Option<f64>,
     ) -> Result<(Glm, Solution, Shaped)> {
-        let mut rows = InMemory { model, design, view: View::new(&design.matrix), latest: None };
+        let mut rows =
+            InMemory { model, design, view: View::new(&design.matrix), latest: None, start: None };
         let shaped = self.search(model, &mut rows, Extent::of(design), fixed)?;
         rows.latest.map(|(glm, solution, _)| (glm, solution, shaped)).ok_or_else(|| self.failure())
+    }
+
+    /// The same from a neighbour's shape and coefficients, if that leads to an optimum in the interior.
+    pub(super) fn follow(
+        self,
+        model: &Glm,
+        design: &Encoded,
+        (shape, coefficients): (f64, Vec<f64>),
+    ) -> Option<(Glm, Solution, Shaped)> {
+        let quick =
+            Glm { control: Control { is_checked: false, ..model.control }, ..model.clone() };
+        let mut rows = InMemory {
+            model: &quick,
+            design,
+            view: View::new(&design.matrix),
+            latest: None,
+            start: Some(coefficients),
+        };
+        let mut profile =
+            Profile { shape: self, model: &quick, rows: &mut rows, extent: Extent::of(design) };
+        let (top, shaped) = (self == Self::NegativeBinomial && shape.is_finite())
+            .then(|| profile.climb_shape(shape.ln()).ok())??;
+        let is_interior = shaped.warning.is_none()
+            && top.at_bound.is_empty()
+            && (shaped.estimate.value()? / shape).ln().abs() < 1.0;
+        let (glm, solution, _) =
+            rows.latest.filter(|own| is_interior && own.1.status == Status::Converged)?;
+        Some((Glm { control: model.control, ..glm }, solution, shaped))
     }
 
     /// The estimate, at which it leaves `rows` held.
@@ -287,39 +335,41 @@ impl Profile<'_> {
     }
 
     fn negative_binomial(&mut self, fixed: Option<f64>) -> Result<Shaped> {
-        let shaped = |shape, at: &Quadratic, std_error, warning| Shaped {
-            estimate: Estimate::new("shape", shape, std_error),
-            log_likelihood: -0.5 * at.deviance,
-            dispersion: 1.0,
-            warning,
-        };
         let deviance = self.rows.hold(fixed.unwrap_or(f64::INFINITY))?;
         let terms = fixed.filter(|own| own.is_finite()).map(|own| AtMeans::LnShape(own.ln()));
         let first = self.likelihood(terms.unwrap_or(AtMeans::PoissonLimit), deviance)?;
         if let Some(shape) = fixed {
-            return Ok(shaped(shape, &first, None, None));
+            return Ok(Shaped::of_counts(shape, &first, None, None));
         }
+        let moment = first.information[(0, 0)] / first.score[0];
+        let (top, shaped) =
+            self.climb_shape(if moment > 0.0 { moment.ln() } else { f64::INFINITY })?;
+        if top.at_bound.is_empty()
+            && top.quadratic.deviance < first.deviance - 1e-12 * first.deviance.abs()
+        {
+            return Ok(shaped);
+        }
+        let warning = Warning::NoOverdispersion { limit: "Poisson".into() };
+        self.rows
+            .hold(f64::INFINITY)
+            .map(|_| Shaped::of_counts(f64::INFINITY, &first, None, Some(warning)))
+    }
+
+    /// The negative binomial's maximum from a log shape.
+    fn climb_shape(&mut self, start: f64) -> Result<(Maximum, Shaped)> {
         let ln_largest = self.extent.largest.ln();
         let bounds = Bounds { upper: ln_largest + LARGEST_SHAPE.ln(), ..Bounds::NONE };
-        let moment = first.information[(0, 0)] / first.score[0];
-        let start = if moment > 0.0 { bounds.clamp(moment.ln()) } else { bounds.upper };
         let rungs =
             (0..).map(|k| 1.5 * f64::from(k) - 4.0).take_while(|&rung| rung < ln_largest + 3.0);
-        let top = self.climb((vec![start], &[bounds], rungs.collect()), f64::exp, &|point| {
-            AtMeans::LnShape(point[0])
-        })?;
-        if !top.at_bound.is_empty()
-            || top.quadratic.deviance >= first.deviance - 1e-12 * first.deviance.abs()
-        {
-            let warning = Warning::NoOverdispersion { limit: "Poisson".into() };
-            return self
-                .rows
-                .hold(f64::INFINITY)
-                .map(|_| shaped(f64::INFINITY, &first, None, Some(warning)));
-        }
+        let top = self.climb(
+            (vec![bounds.clamp(start)], &[bounds], rungs.collect()),
+            f64::exp,
+            &|point| AtMeans::LnShape(point[0]),
+        )?;
         let (shape, warning) = (top.point[0].exp(), self.doubt(&top, f64::INFINITY));
         let std_error = warning.is_none().then(|| shape / top.quadratic.information[(0, 0)].sqrt());
-        self.rows.hold(shape).map(|_| shaped(shape, &top.quadratic, std_error, warning))
+        let shaped = Shaped::of_counts(shape, &top.quadratic, std_error, warning);
+        self.rows.hold(shape).map(|_| (top, shaped))
     }
 
     fn tweedie(&mut self, fixed: Option<f64>) -> Result<Shaped> {

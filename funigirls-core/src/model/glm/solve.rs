@@ -20,6 +20,8 @@ pub(crate) enum Start<'a> {
     Given(&'a [f64]),
     /// A guess from a similar fit, which is given up if it leads anywhere doubtful.
     Near(Vec<f64>),
+    /// The shape and coefficients of a fit that differs only slightly.
+    Following(f64, Vec<f64>),
     /// The optimum itself.
     Solved(Box<Solution>),
 }
@@ -188,7 +190,7 @@ impl Problem<'_> {
             Start::Cold => {
                 self.subsample_start(central).map(|(point, guess)| (point, Some(guess)))?
             }
-            Start::Given(_) | Start::Solved(_) => return None,
+            Start::Given(_) | Start::Following(..) | Start::Solved(_) => return None,
         };
         let outcome = minimise(&mut self, point, guess, control)?;
         let totals = (outcome.evaluation.deviance, outcome.evaluation.extra);

@@ -71,6 +71,29 @@ impl<R> Refit for Fit<R> {
         }
     }
 
+    fn refit_fixing_near(&self, name: &str, value: f64, neighbour: &Self) -> Result<Self> {
+        let (position, width) = (self.estimates().position(name)?, self.coefficients().len());
+        let is_alike = position < width && neighbour.coefficients().len() == width;
+        let Some(shape) = neighbour
+            .parameters()
+            .first()
+            .and_then(|own| own.value())
+            .filter(|_| is_alike && !self.parameters().is_empty())
+        else {
+            return self.refit_fixing(name, value);
+        };
+        let held = self.design.encoded.constrained(
+            vec![((0..width).map(|j| f64::from(j == position)).collect(), value)],
+            &self.state.solution.aliased,
+        )?;
+        let (design, mut near) = (
+            Design::from_parts(self.formula().clone(), Arc::new(held)),
+            neighbour.coefficients().values_or_zero(),
+        );
+        near[position] = 0.0;
+        Self::new(&self.state.model, &design, Start::Following(shape, near))
+    }
+
     fn refit_without(&self, rows: &[usize]) -> Result<Self> {
         self.refit(self.design.encoded.replay_without(rows)?)
     }
@@ -137,14 +160,12 @@ impl<R> HasMeans for Fit<R> {
 impl<R> Predicts for Fit<R> {
     fn prediction(&self) -> Prediction<R> {
         let solution = &self.state.solution;
-        Prediction {
-            predictors: vec![Linear {
-                recipe: (*self.design.encoded.recipe).clone(),
-                coefficients: solution.point.clone(),
-                shifts: solution.inverse.shifts.to_vec(),
-            }],
-            rule: self.link().rule(),
-            reader: self.formula().clone().into(),
-        }
+        let recipe = (*self.design.encoded.recipe).clone();
+        let linear = Linear {
+            recipe,
+            coefficients: solution.point.clone(),
+            shifts: solution.inverse.shifts.to_vec(),
+        };
+        Prediction::new(vec![linear], self.link().rule(), self.formula().clone())
     }
 }

@@ -157,6 +157,22 @@ impl Joint {
         parts.collect()
     }
 
+    /// Where the coefficients of these, which a model may have reordered, are among the estimates, and
+    /// the derivative of each in its estimate.
+    pub fn origins(&self, recipes: &[Linear]) -> Vec<(usize, f64)> {
+        let (point, slopes) =
+            (self.own_point(), self.predictors.unknowns.slopes(&self.maximum.point));
+        let origin = |(j, value): (usize, &f64)| {
+            let place = if point.get(j) == Some(value) {
+                j
+            } else {
+                point.iter().position(|own| own == value).unwrap_or(j)
+            };
+            (place, slopes.get(place).map_or(f64::NAN, |own| own.recip()))
+        };
+        recipes.iter().flat_map(|own| &own.coefficients).enumerate().map(origin).collect()
+    }
+
     pub fn bread(&self) -> Mat<f64> {
         let unknowns = &self.predictors.unknowns;
         let slopes = unknowns.slopes(&self.maximum.point);

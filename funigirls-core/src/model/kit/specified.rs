@@ -79,7 +79,7 @@ impl<S, R> Specified<S, R> {
         S: Specification,
     {
         design.encoded.sample.check_here()?;
-if !S::TAKES_BLOCKS {
+        if !S::TAKES_BLOCKS {
             design.encoded.expansion.refuse_blocks()?;
         }
         check_dense(design.encoded.matrix.width())?;
@@ -215,8 +215,10 @@ impl<S: Specification, R> Predicts for SpecifiedFit<S, R> {
     fn prediction(&self) -> Prediction<R> {
         let reader =
             self.model.variables.iter().cloned().chain([self.formula().clone().into()]).sum();
+        let predictors = self.model.specification.recipes(&self.joint);
         Prediction {
-            predictors: self.model.specification.recipes(&self.joint),
+            origins: self.joint.origins(&predictors),
+            predictors,
             rule: self.model.specification.mean_rule(),
             reader,
         }

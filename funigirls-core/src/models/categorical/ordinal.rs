@@ -228,7 +228,14 @@ impl RowLaw for Ordered {
     }
 
     fn moments(&self, eta: &[f64]) -> (f64, Option<f64>) {
-        (crate::linalg::dot(&self.probabilities(eta), &self.scores), None)
+        let rises = (0..).zip(self.scores.windows(2));
+        (
+            self.scores[0]
+                + rises
+                    .map(|(k, pair)| (pair[1] - pair[0]) * self.tails(eta, f64::from(k))[1])
+                    .sum::<f64>(),
+            None,
+        )
     }
 
     fn tails(&self, eta: &[f64], y: f64) -> [f64; 2] {

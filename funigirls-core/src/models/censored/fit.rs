@@ -3,11 +3,12 @@
 use super::{CensoredFit, Lifetime};
 use crate::data::Frame;
 use crate::design::Rows;
-use crate::model::prediction::{MeanRule, RuleKind, Signature};
+use crate::model::prediction::{ForOne, MeanRule, RuleKind, Signature};
 
 use crate::data::Data;
 use crate::numeric::distribution::critical_value;
 use crate::{Error, Result};
+use std::sync::Arc;
 
 impl<R: Sync> CensoredFit<R> {
     /// The times by which this share of new rows like these have had their event.
@@ -21,6 +22,10 @@ impl<R: Sync> CensoredFit<R> {
 }
 
 impl MeanRule for Lifetime {
+    fn for_one(self: Arc<Self>) -> Option<Box<ForOne>> {
+        Some(Box::new(self.quantile(0.5)))
+    }
+
     fn n_predictors(&self) -> usize {
         1 + usize::from(self.scaled)
     }

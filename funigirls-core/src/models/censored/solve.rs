@@ -9,6 +9,7 @@ use crate::design::{Encoded, ResponseForm};
 use crate::model::Optimum;
 use crate::model::kit::{Independent, Joint, Neighbour, Specification, Sum, Varies, rowwise};
 use crate::model::prediction::MeanRule;
+use crate::model::prediction::by_row;
 use crate::model::working::RowTerms;
 use crate::model::{Options, Predictors};
 use crate::numeric::jet::Jet;
@@ -45,11 +46,17 @@ impl Lifetime {
     }
 
     pub(crate) fn quantiles(&self, eta: &[Vec<f64>], share: f64) -> Vec<f64> {
-        let z = self.law.quantile(share);
-        let values = eta[0].iter().enumerate().map(|(row, own)| {
-            self.sign * own + z * eta.get(1).map_or(1.0, |ln_scale| ln_scale[row].exp())
-        });
-        values.map(|value| if self.logged { value.exp() } else { value }).collect()
+        let quantile = self.quantile(share);
+        by_row(eta).map(|own| quantile(&own)).collect()
+    }
+
+    /// As a function of one row's predictors.
+    pub(super) fn quantile(&self, share: f64) -> impl Fn(&[f64]) -> f64 + use<> {
+        let (z, sign, is_logged) = (self.law.quantile(share), self.sign, self.logged);
+        move |eta| {
+            let value = sign * eta[0] + z * eta.get(1).map_or(1.0, |ln_scale| ln_scale.exp());
+            if is_logged { value.exp() } else { value }
+        }
     }
 
     fn check(&self, design: &Encoded) -> Result<()> {

@@ -280,11 +280,11 @@ impl<R> MixedFit<R> {
 
     pub(super) fn predicting(&self, groups: Groups) -> Prediction<R> {
         let outcome = &self.state.outcome;
-        Prediction {
-            predictors: outcome.predictors.clone(),
-            rule: Arc::new(outcome.rule.with(groups)),
-            reader: self.formula().clone().into(),
-        }
+        Prediction::new(
+            outcome.predictors.clone(),
+            Arc::new(outcome.rule.with(groups)),
+            self.formula().clone(),
+        )
     }
 }
 

@@ -7,7 +7,7 @@ use faer::Mat;
 use itertools::{Itertools, izip};
 
 use crate::data::{Buffer, Data, Frame, Name};
-use crate::design::{Rows, levels_in};
+use crate::design::{Learnt, Rows, levels_in};
 use crate::formula::{Expr, Term, crossed};
 use crate::linalg::{add_multiples, long_dot, times};
 use crate::link::Link;
@@ -24,7 +24,7 @@ pub(super) const INFINITE: f64 = 1e300;
 /// The effects of one grouping. An input is the position of a predictor that is just one column.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Effects {
+pub(crate) struct Effects {
     pub grouping: Vec<Expr>,
     pub is_random: bool,
     pub levels: Arc<[Name]>,
@@ -35,7 +35,7 @@ pub(super) struct Effects {
 
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Smooth {
+pub(crate) struct Smooth {
     pub curve: Curve,
     pub inputs: Vec<usize>,
     pub by: Option<usize>,
@@ -45,11 +45,11 @@ pub(super) struct Smooth {
 #[derive(Clone, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Blocks {
-    pub(super) effects: Vec<Effects>,
-    pub(super) smooths: Vec<Smooth>,
+    pub effects: Vec<Effects>,
+    pub smooths: Vec<Smooth>,
     /// The lower triangle of that of the formula's coefficients and then the smooths', if it is known.
-    pub(super) covariance: Option<Vec<f64>>,
-    pub(super) df: Option<f64>,
+    pub covariance: Option<Vec<f64>>,
+    pub df: Option<f64>,
 }
 
 /// What a prediction makes of random effects.
@@ -64,10 +64,27 @@ pub(super) enum Groups {
 #[derive(Clone)]
 pub(crate) struct BlockRule {
     link: Link,
-    pub(super) blocks: Arc<Blocks>,
-    pub(super) bases: Vec<Arc<dyn Basis>>,
+    pub blocks: Arc<Blocks>,
+    pub bases: Vec<Arc<dyn Basis>>,
     groups: Groups,
     variables: Vec<Expr>,
+}
+
+impl Effects {
+    /// The grouping as a variable.
+    pub fn factor(&self) -> Learnt {
+        let parts = self
+            .grouping
+            .iter()
+            .map(|own| (None, own.clone()))
+            .chain([(Some("sep"), Expr::text(":"))]);
+        let expr = if let [only] = &self.grouping[..] {
+            only.clone()
+        } else {
+            Expr::call("interaction", parts.collect())
+        };
+        Learnt::of_levels(expr, self.levels.clone())
+    }
 }
 
 impl Smooth {
@@ -83,6 +100,10 @@ impl Smooth {
 }
 
 impl BlockRule {
+    pub fn of(rule: &dyn MeanRule) -> Option<&Self> {
+        rule.as_any()?.downcast_ref()
+    }
+
     /// `None` if the blocks do not hold together.
     pub fn new(link: Link, blocks: Arc<Blocks>, bases: Vec<Arc<dyn Basis>>) -> Option<Self> {
         let is_whole = blocks.effects.iter().all(|own| {
@@ -217,6 +238,10 @@ impl BlockRule {
 }
 
 impl MeanRule for BlockRule {
+    fn link(&self) -> Option<Link> {
+        Some(self.link.clone())
+    }
+
     fn n_predictors(&self) -> usize {
         let of_smooths =
             self.blocks.smooths.iter().flat_map(|own| own.inputs.iter().chain(&own.by));

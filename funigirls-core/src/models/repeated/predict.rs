@@ -6,12 +6,17 @@ use super::distribution;
 use crate::Result;
 use crate::data::Frame;
 use crate::design::Rows;
-use crate::model::prediction::{MeanRule, RuleKind, Signature};
+use crate::model::prediction::{ForOne, MeanRule, RuleKind, Signature};
+use std::sync::Arc;
 
 /// Its predictors are θ, φ and 1/γ, of which the last is the same in all rows.
 pub(crate) struct MeanReading;
 
 impl MeanRule for MeanReading {
+    fn for_one(self: Arc<Self>) -> Option<Box<ForOne>> {
+        Some(Box::new(|eta| (distribution::standard_mean(eta[2].recip()) - eta[0]) / eta[1]))
+    }
+
     fn n_predictors(&self) -> usize {
         3
     }

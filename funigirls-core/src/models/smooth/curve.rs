@@ -119,6 +119,39 @@ impl Curve {
             .ok_or_else(damaged)
     }
 
+    /// The curve with these coefficients, as a function of one point that needs no room but the stack's.
+    /// `None` if a margin is too large for that.
+    pub fn for_one(
+        &self,
+        coefficients: &[f64],
+        variables: usize,
+        own: &[Arc<dyn Basis>],
+    ) -> Option<impl Fn(&[f64]) -> f64 + Send + Sync + use<>> {
+        let functions = self.functions(variables, own).ok()?;
+        let sizes = functions.iter().map(|own| own.penalty.ncols()).collect_vec();
+        let (mut weights, mut stride) = (vec![0.0; sizes.iter().product()], 1);
+        izip!(&self.columns, coefficients).for_each(|(own, &b)| weights[own.0] = b);
+        // Turned back, they multiply the margins' own functions.
+        for (margin, &size) in izip!(&self.margins, &sizes) {
+            let turned = |place: usize| {
+                let own = place / stride % size;
+                (0..size)
+                    .map(|k| {
+                        margin.rotation[k * size + own] * weights[place - own * stride + k * stride]
+                    })
+                    .sum()
+            };
+            (weights, stride) = ((0..weights.len()).map(turned).collect(), stride * size);
+        }
+        let centre: f64 = izip!(&self.columns, coefficients).map(|(own, b)| own.1 * b).sum();
+        let margins =
+            izip!(functions, self.margins.iter().map(|own| own.variables.clone())).collect_vec();
+        sizes
+            .iter()
+            .all(|&size| size <= MOST_ON_STACK)
+            .then_some(move |point: &[f64]| contract(&margins, &weights, point) - centre)
+    }
+
     /// The columns in some rows.
     pub fn evaluate(&self, variables: &[&[f64]], own: &[Arc<dyn Basis>]) -> Result<Vec<Buffer>> {
         let functions = self.functions(variables.len(), own)?;
@@ -153,6 +186,21 @@ impl Curve {
         });
         Ok(columns)
     }
+}
+
+const MOST_ON_STACK: usize = 256;
+
+/// The sum of `weights` times the products of one function from each margin, the last varying slowest.
+fn contract(margins: &[(BasisFunctions, Range<usize>)], weights: &[f64], point: &[f64]) -> f64 {
+    let Some(((functions, variables), earlier)) = margins.split_last() else { return weights[0] };
+    let (size, mut values) = (functions.penalty.ncols(), [0.0; MOST_ON_STACK]);
+    (functions.evaluate)(&point[variables.clone()], &mut values[..size]);
+    let parts = izip!(values, weights.chunks_exact(weights.len() / size));
+    parts
+        .map(|(value, own)| {
+            value * if earlier.is_empty() { own[0] } else { contract(earlier, own, point) }
+        })
+        .sum()
 }
 
 impl Margin {

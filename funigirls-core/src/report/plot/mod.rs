@@ -2,13 +2,13 @@
 
 mod of_blocks;
 mod of_fits;
+mod of_margins;
 mod of_results;
+mod smoother;
 mod stem;
 #[cfg(feature = "plots")]
 mod svg;
 mod text;
-
-use std::collections::HashSet;
 
 use itertools::Itertools;
 pub use stem::StemAndLeaf;
@@ -17,29 +17,43 @@ type Point = (f64, f64);
 
 #[derive(Clone, Debug, PartialEq)]
 enum Layer {
-    Points(Vec<Point>),
-    /// With its place in the order of colours.
+    /// With their place in the order of colours.
+    Points(Vec<Point>, usize),
+    /// Points that each stand for so many near it.
+    Density(Vec<Point>, Vec<usize>),
     Line(Vec<Point>, usize),
     /// A faint line to judge the others by.
     Guide(Vec<Point>),
     /// A shaded polygon.
-    Area(Vec<Point>),
+    Area(Vec<Point>, usize),
+    /// Text beside each point.
+    Notes(Vec<Point>, Vec<String>),
 }
 
 impl Layer {
+    fn area(points: Vec<Point>) -> Self {
+        Self::Area(points, 0)
+    }
+
+    fn is_dots(&self) -> bool {
+        matches!(self, Self::Points(..) | Self::Density(..))
+    }
+
     fn points(&self) -> &[Point] {
-        let (Self::Points(points)
+        let (Self::Points(points, _)
+        | Self::Density(points, _)
         | Self::Line(points, _)
         | Self::Guide(points)
-        | Self::Area(points)) = self;
+        | Self::Area(points, _)
+        | Self::Notes(points, _)) = self;
         points
     }
 }
 
 /// One plot. `Display` draws it small for a terminal, and the feature `plots` adds `to_svg`.
 ///
-/// Many points are thinned to one in each small cell of a grid, which keeps the extremes. Those
-/// that are not finite are left out.
+/// Many points are thinned to one in each small cell of a grid, which keeps the extremes, and are
+/// shaded by how many that cell had. Those that are not finite are left out.
 ///
 /// ```
 /// use funigirls::prelude::*;
@@ -60,6 +74,10 @@ pub struct Plot {
     layers: Vec<Layer>,
     /// If any, they stand at 0, −1, −2 and so on down the vertical axis.
     names: Vec<String>,
+    /// What each colour stands for.
+    legend: Vec<String>,
+    /// Lines of text below.
+    footnote: Vec<String>,
 }
 
 /// Plots side by side, two to a row.
@@ -88,6 +106,8 @@ impl Plot {
             labels: [x.into(), y.into()],
             layers: Vec::new(),
             names: Vec::new(),
+            legend: Vec::new(),
+            footnote: Vec::new(),
         }
     }
 
@@ -108,7 +128,7 @@ impl Plot {
 
     /// The points that are drawn.
     pub fn points(&self) -> Vec<(f64, f64)> {
-        let dots = self.layers.iter().filter(|layer| matches!(layer, Layer::Points(_)));
+        let dots = self.layers.iter().filter(|layer| layer.is_dots());
         dots.flat_map(Layer::points).copied().collect()
     }
 
@@ -124,7 +144,11 @@ impl Plot {
     }
 
     fn dots(self, points: impl IntoIterator<Item = Point>) -> Self {
-        self.with(|points| Layer::Points(thin(points)), points)
+        let layer = |points| match thin(points) {
+            (points, counts) if counts.is_empty() => Layer::Points(points, 0),
+            (points, counts) => Layer::Density(points, counts),
+        };
+        self.with(layer, points)
     }
 
     fn line(self, colour: usize, points: impl IntoIterator<Item = Point>) -> Self {
@@ -133,6 +157,10 @@ impl Plot {
 
     /// Shades between a lower and an upper value at each x.
     fn band(self, rows: Vec<(f64, f64, f64)>) -> Self {
+        self.tinted_band(0, rows)
+    }
+
+    fn tinted_band(self, colour: usize, rows: Vec<(f64, f64, f64)>) -> Self {
         let every = rows.len().div_ceil(400).max(1);
         // The ends of a probability plot's envelope are sparse, and are all kept.
         let is_kept = |&(k, _): &(usize, _)| k % every == 0 || k < 50 || k + 50 > rows.len();
@@ -141,7 +169,7 @@ impl Plot {
             .iter()
             .map(|row| (row.0, row.1))
             .chain(kept.iter().rev().map(|row| (row.0, row.2)));
-        self.with(Layer::Area, outline)
+        self.with(|points| Layer::Area(points, colour), outline)
     }
 
     /// A guide through the origin or at a height, across what is drawn so far.
@@ -151,7 +179,8 @@ impl Plot {
     }
 
     fn ranges(&self) -> [(f64, f64); 2] {
-        extent(self.layers.iter().flat_map(Layer::points))
+        let [x, y] = extent(self.layers.iter().flat_map(Layer::points));
+        [x, if self.names.is_empty() { y } else { (0.5 - self.names.len() as f64, 0.5) }]
     }
 }
 
@@ -174,17 +203,21 @@ fn extent<'a>(points: impl Iterator<Item = &'a Point> + Clone) -> [(f64, f64); 2
     [range(|point| point.0), range(|point| point.1)]
 }
 
-fn thin(mut points: Vec<Point>) -> Vec<Point> {
+/// If there are many points, one from each cell of a grid, with how many that had.
+fn thin(points: Vec<Point>) -> (Vec<Point>, Vec<usize>) {
     const MOST_POINTS: usize = 3000;
     const CELLS: f64 = 110.0;
-    if points.len() > MOST_POINTS {
-        let [(left, right), (bottom, top)] = extent(points.iter());
-        // The greatest value falls in a cell of its own, and so is the least made to.
-        let cell = |value: f64, low: f64, high: f64| {
-            if value == low { -1 } else { (CELLS * share(value, low, high)) as i32 }
-        };
-        let mut taken = HashSet::new();
-        points.retain(|&(x, y)| taken.insert((cell(x, left, right), cell(y, bottom, top))));
+    if points.len() <= MOST_POINTS {
+        return (points, Vec::new());
     }
-    points
+    let ([(left, right), (bottom, top)], mut cells) =
+        (extent(points.iter()), indexmap::IndexMap::new());
+    // The greatest value falls in a cell of its own, and so is the least made to.
+    let cell = |value: f64, low: f64, high: f64| {
+        if value == low { -1 } else { (CELLS * share(value, low, high)) as i32 }
+    };
+    for (x, y) in points {
+        cells.entry((cell(x, left, right), cell(y, bottom, top))).or_insert(((x, y), 0)).1 += 1;
+    }
+    cells.into_values().unzip()
 }

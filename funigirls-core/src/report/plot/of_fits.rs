@@ -2,7 +2,8 @@
 
 use itertools::{Itertools, izip};
 
-use super::{Layer, Page, Plot};
+use super::smoother::trend;
+use super::{Layer, Page, Plot, Point};
 use crate::data::{Column, Frame, Name, Storage};
 use crate::formula::Expr;
 use crate::inference::{Diagnostics, Influence, Residual, RowResults, dispersion};
@@ -16,6 +17,7 @@ use crate::{Error, Result};
 
 /// With 19, a point of a true model falls outside the envelope one time in ten.
 const SIMULATIONS: usize = 19;
+const NOTED: usize = 3;
 const STANDARDISED: &str = "standardised residual";
 
 impl Page {
@@ -27,9 +29,11 @@ impl Page {
             izip!(fitted, &residuals).map(|(fitted, residual)| (fitted, residual.abs().sqrt()));
         Ok(Self::new([
             Plot::residuals(fit, Residual::Standardised)?,
-            Plot::normal(&residuals).labels("normal quantile", STANDARDISED),
+            Plot::normal(&residuals)
+                .labels("normal quantile", STANDARDISED)
+                .noted(&unsorted(&residuals), &residuals),
             Plot::new("Scale and location", "fitted value", "root of absolute residual")
-                .dots(sizes),
+                .cloud(sizes, &residuals),
             Plot::leverage(fit)?,
         ]))
     }
@@ -67,19 +71,52 @@ fn ordered(values: &[f64], half: bool) -> Vec<(f64, f64)> {
     by_row(sorted).map(|(rank, value)| (quantile(rank), value)).collect()
 }
 
+/// The same points in the order of their rows.
+fn unsorted(values: &[f64]) -> Vec<Point> {
+    let (rows, mut points) = (
+        values.iter().positions(|own| own.is_finite()).rising(|&row| values[row]),
+        vec![(f64::NAN, f64::NAN); values.len()],
+    );
+    izip!(rows, ordered(values, false)).for_each(|(row, point)| points[row] = point);
+    points
+}
+
 impl Plot {
     /// Residuals against fitted values.
     pub fn residuals(fit: &impl Diagnostics, kind: Residual) -> Result<Self> {
-        let points = izip!(fit.fitted_values(), fit.residuals(kind)?);
-        Ok(Self::new("Residuals against fitted values", "fitted value", label(kind))
-            .dots(points)
-            .across(0.0, 0.0))
+        Ok(Self::against_fitted(&fit.fitted_values(), &fit.residuals(kind)?)
+            .labels("fitted value", label(kind)))
+    }
+
+    /// Any residuals against any fitted values, with their trend and the numbers of the three worst rows.
+    pub fn against_fitted(fitted: &[f64], residuals: &[f64]) -> Self {
+        let points = fitted.iter().copied().zip(residuals.iter().copied());
+        Self::new("Residuals against fitted values", "fitted value", "residual")
+            .cloud(points, residuals)
+            .across(0.0, 0.0)
+    }
+
+    /// A point for each row, with their trend and notes.
+    fn cloud(self, points: impl Iterator<Item = Point>, faults: &[f64]) -> Self {
+        let points = points.collect_vec();
+        self.dots(points.iter().copied()).line(1, trend(&points)).noted(&points, faults)
+    }
+
+    /// Numbers the rows whose faults are the largest in size.
+    fn noted(mut self, points: &[Point], faults: &[f64]) -> Self {
+        let rows =
+            izip!(1_usize.., points, faults).filter(|own| (own.1.0 + own.1.1 + own.2).is_finite());
+        let worst = rows.k_smallest_by(NOTED, |a, b| b.2.abs().total_cmp(&a.2.abs()));
+        let (points, numbers) = worst.map(|own| (*own.1, own.0.to_string())).unzip();
+        self.layers.push(Layer::Notes(points, numbers));
+        self
     }
 
     /// Residuals against the number of their row.
     pub fn index(fit: &impl Diagnostics, kind: Residual) -> Result<Self> {
+        let residuals = fit.residuals(kind)?;
         Ok(Self::new("Residuals in order", "row", label(kind))
-            .dots(by_row(fit.residuals(kind)?))
+            .cloud(by_row(residuals.clone()), &residuals)
             .across(0.0, 0.0))
     }
 
@@ -127,11 +164,11 @@ impl Plot {
         Ok(self.band(band).dots(observed))
     }
 
-    /// Standardised Pearson residuals against leverage.
+    /// Standardised Pearson residuals against leverage. The rows of greatest Cook's distance are numbered.
     pub fn leverage(fit: &impl Diagnostics) -> Result<Self> {
         let points = izip!(fit.leverage(), fit.residuals(Residual::StandardisedPearson)?);
         Ok(Self::new("Residuals against leverage", "leverage", "standardised Pearson residual")
-            .dots(points)
+            .cloud(points, &fit.cooks_distance())
             .across(0.0, 0.0))
     }
 
@@ -155,7 +192,7 @@ impl Plot {
         for (&(x, top), observed) in tops.iter().zip(observed) {
             let bottom = top - f64::sqrt(observed);
             plot = plot.with(
-                Layer::Area,
+                Layer::area,
                 [(x - 0.4, bottom), (x - 0.4, top), (x + 0.4, top), (x + 0.4, bottom)],
             );
         }
@@ -164,8 +201,11 @@ impl Plot {
 
     /// Cook's distance against the number of its row.
     pub fn influence(fit: &impl Influence) -> Self {
+        let distances = fit.cooks_distance();
+        let points = by_row(distances.clone()).collect_vec();
         Self::new("Influence", "row", "Cook's distance")
-            .dots(by_row(fit.cooks_distance()))
+            .dots(points.clone())
+            .noted(&points, &distances)
             .across(0.0, 0.0)
     }
 
@@ -189,7 +229,8 @@ impl Plot {
                 .filter(|point| point.1.is_finite())
                 .sorted_by(|a, b| a.0.total_cmp(&b.0))
                 .collect(),
-        );
+        )
+        .0;
         Ok(Self::new(&format!("Partial residuals of {term}"), name, "partial residual")
             .dots(izip!(x, partial).map(|(&x, &y)| (x, y)))
             .line(1, curve))

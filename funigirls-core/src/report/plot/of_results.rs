@@ -5,9 +5,11 @@ use itertools::Itertools;
 use super::{Layer, Plot};
 use crate::Result;
 use crate::inference::Profile;
-use crate::model::{Estimate, Fitted};
+use crate::model::{Estimate, Fitted, Interval};
 use crate::models::correlated::CorrelatedFit;
 use crate::models::grouped::GroupedFit;
+use crate::numeric::distribution::critical_value;
+use crate::report::table::wrapped;
 use crate::selection::{PenaltyPath, Ranking, SearchPath, Validation};
 
 /// A longer list is cut to this many.
@@ -21,28 +23,32 @@ impl Plot {
         self.dots(values.into_iter().zip((0..).map(|line| -f64::from(line))))
     }
 
-    fn upright(self, x: f64) -> Self {
+    pub(super) fn upright(self, x: f64) -> Self {
         let bottom = 0.5 - self.names.len() as f64;
         self.with(Layer::Guide, [(x, 0.5), (x, bottom)])
     }
 
     /// The first 40 estimates that have standard errors, with their Wald intervals.
     pub fn estimates(estimates: &[Estimate], level: f64) -> Result<Self> {
-        let shown =
-            estimates.iter().filter(|row| row.std_error().is_some()).take(MOST_NAMES).collect_vec();
-        let mut plot = Self::new(
-            "Estimates",
-            &format!("estimate and {}% interval", (1e4 * level).round() / 1e2),
-            "",
-        );
-        for (line, row) in (0..).zip(&shown) {
-            let interval = row.interval(level)?;
-            plot =
-                plot.line(0, [interval.lower(), interval.upper()].map(|x| (x, -f64::from(line))));
+        critical_value(level, None)?;
+        let shown = estimates.iter().filter(|row| row.std_error().is_some());
+        let rows = shown.map(|row| (row.name().into(), row.value(), row.interval(level).ok()));
+        Ok(Self::new("Estimates", "", "").ranged(rows, level).upright(0.0))
+    }
+
+    /// One named point on each line, with its interval at this level.
+    pub(super) fn ranged(
+        mut self,
+        rows: impl Iterator<Item = (String, Option<f64>, Option<Interval>)>,
+        level: f64,
+    ) -> Self {
+        let rows = rows.take(MOST_NAMES).collect_vec();
+        self.labels[0] = format!("estimate and {}% interval", (1e4 * level).round() / 1e2);
+        for (line, interval) in (0..).zip(&rows).filter_map(|(line, row)| Some((line, row.2?))) {
+            self =
+                self.line(0, [interval.lower(), interval.upper()].map(|x| (x, -f64::from(line))));
         }
-        Ok(plot
-            .listed(shown.iter().map(|row| (row.name().into(), row.value().unwrap_or(f64::NAN))))
-            .upright(0.0))
+        self.listed(rows.into_iter().map(|row| (row.0, row.1.unwrap_or(f64::NAN))))
     }
 
     /// The likelihood-ratio statistic along a profile, and the height that bounds its interval.
@@ -55,10 +61,14 @@ impl Plot {
 
     /// How far each of the first 40 models is from the best.
     pub fn ranking<F: Fitted>(ranking: &Ranking<F>) -> Self {
-        let rows = ranking.iter().map(|row| (row.fit().formula().to_string(), row.difference()));
-        Self::new("Ranking", &format!("{} above the best", ranking.criterion()), "")
-            .listed(rows)
-            .upright(0.0)
+        let (labels, best) = ranking.labels();
+        let footnote = best
+            .map_or(Vec::new(), |own| wrapped(&own, Some(72)).lines().map(String::from).collect());
+        let plot = Self {
+            footnote,
+            ..Self::new("Ranking", &format!("{} above the best", ranking.criterion()), "")
+        };
+        plot.listed(labels.into_iter().zip(ranking.iter().map(|row| row.difference()))).upright(0.0)
     }
 
     /// The standardised coefficients of the first 40 columns to enter, along a path of penalties.
@@ -129,7 +139,7 @@ impl Plot {
         for row in rows.clone() {
             let height = count[row] / (upper[row] - lower[row]);
             plot = plot.with(
-                Layer::Area,
+                Layer::area,
                 [(lower[row], 0.0), (lower[row], height), (upper[row], height), (upper[row], 0.0)],
             );
         }

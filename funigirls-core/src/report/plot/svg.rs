@@ -7,10 +7,18 @@ use super::{Layer, Page, Plot};
 use crate::{Error, Result};
 
 const PANEL: (u32, u32) = (480, 360);
-const COLOURS: [RGBColor; 4] =
-    [RGBColor(31, 94, 156), RGBColor(200, 82, 20), RGBColor(26, 135, 96), RGBColor(133, 78, 163)];
+const COLOURS: [RGBColor; 8] = [
+    RGBColor(31, 94, 156),
+    RGBColor(200, 82, 20),
+    RGBColor(26, 135, 96),
+    RGBColor(133, 78, 163),
+    RGBColor(176, 136, 0),
+    RGBColor(200, 70, 130),
+    RGBColor(40, 160, 190),
+    RGBColor(90, 90, 90),
+];
 const FONT: &str = "sans-serif";
-const LONGEST_NAME: usize = 60;
+const LINE: u32 = 18;
 
 /// plotters escapes markup, but XML has no way to hold these at all.
 fn text(text: &str) -> String {
@@ -27,6 +35,24 @@ fn tick(value: &f64) -> String {
     }
 }
 
+/// In pixels, for the smallest text, and with room for wide letters.
+fn widest<'a>(texts: impl IntoIterator<Item = &'a String>) -> u32 {
+    let letter = |c: char| {
+        if !c.is_ascii() {
+            11
+        } else if c.is_ascii_uppercase() || "mw+~=".contains(c) {
+            9
+        } else {
+            6
+        }
+    };
+    texts.into_iter().map(|own| own.chars().map(letter).sum()).max().unwrap_or(0)
+}
+
+fn colour(place: usize) -> RGBColor {
+    COLOURS[place % COLOURS.len()]
+}
+
 fn render(plots: &[Plot]) -> Result<String> {
     let is_drawable = |(low, high): (f64, f64)| (1e-290..1e300).contains(&(high - low));
     if !plots.iter().flat_map(Plot::ranges).all(is_drawable) {
@@ -34,8 +60,20 @@ fn render(plots: &[Plot]) -> Result<String> {
         return Err(Error::Argument(reason.into()));
     }
     let (columns, rows) = (plots.len().clamp(1, 2), plots.len().div_ceil(2).max(1));
-    let width = PANEL.0 + plots.iter().map(Plot::names_width).max().unwrap_or(0);
-    let height = plots.iter().map(|plot| 90 + 18 * plot.names.len() as u32).fold(PANEL.1, u32::max);
+    let width = plots
+        .iter()
+        .map(|plot| {
+            (PANEL.0 + widest(&plot.names) + plot.legend_width())
+                .max(widest(&plot.footnote) + 30)
+                .max(widest([&plot.title]) * 4 / 3)
+        })
+        .fold(PANEL.0, u32::max);
+    let height = plots
+        .iter()
+        .map(|plot| {
+            PANEL.1.max(90 + LINE * plot.names.len() as u32) + LINE * plot.footnote.len() as u32
+        })
+        .fold(PANEL.1, u32::max);
     let mut svg = String::new();
     let mut draw = || -> Drawn {
         let page =
@@ -72,29 +110,40 @@ impl Plot {
         render(std::slice::from_ref(self))
     }
 
-    fn names_width(&self) -> u32 {
-        self.names
-            .iter()
-            .map(|name| 6 * name.chars().count().min(LONGEST_NAME) as u32)
-            .max()
-            .unwrap_or(0)
+    fn legend_width(&self) -> u32 {
+        if self.legend.is_empty() { 0 } else { 40 + widest(&self.legend) }
     }
 
     fn draw(&self, panel: &DrawingArea<SVGBackend, Shift>) -> Drawn {
         let [x, y] =
             self.ranges().map(|(low, high)| low - 0.04 * (high - low)..high + 0.04 * (high - low));
-        let mut chart = ChartBuilder::on(panel)
+        let ((width, height), middle) = (panel.dim_in_pixel(), x.start.midpoint(x.end));
+        let (panel, below) = panel.split_vertically(height - LINE * self.footnote.len() as u32);
+        let (panel, beside) = panel.split_horizontally(width - self.legend_width());
+        for (line, own) in (0..).step_by(LINE as usize).zip(&self.footnote) {
+            below.draw(&Text::new(text(own), (14, line), (FONT, 13)))?;
+        }
+        for (line, (place, own)) in
+            (50..).step_by(LINE as usize).zip(self.legend.iter().enumerate())
+        {
+            beside.draw(&PathElement::new(
+                [(0, line + 5), (20, line + 5)],
+                colour(place).stroke_width(2),
+            ))?;
+            beside.draw(&Text::new(text(own), (26, line), (FONT, 13)))?;
+        }
+        let mut chart = ChartBuilder::on(&panel)
             .caption(text(&self.title), (FONT, 18))
             .margin(14)
             .x_label_area_size(42)
-            .y_label_area_size(if self.names.is_empty() { 60 } else { 24 + self.names_width() })
+            .y_label_area_size(if self.names.is_empty() { 60 } else { 24 + widest(&self.names) })
             .build_cartesian_2d(x, y)?;
         let name = |y: &f64| {
             let name = self
                 .names
                 .get((-y).round() as usize)
                 .filter(|_| *y < 0.1 && (y - y.round()).abs() < 1e-6);
-            name.map_or(String::new(), |name| text(name).chars().take(LONGEST_NAME).collect())
+            name.map_or(String::new(), |name| text(name))
         };
         chart
             .configure_mesh()
@@ -112,22 +161,41 @@ impl Plot {
         for layer in &self.layers {
             let points = layer.points().iter().copied();
             match layer {
-                Layer::Points(all) => {
+                Layer::Points(all, place) => {
                     let radius = if all.len() > 500 { 2 } else { 3 };
                     chart.draw_series(
-                        points
-                            .map(|point| Circle::new(point, radius, COLOURS[0].mix(0.65).filled())),
+                        points.map(|point| {
+                            Circle::new(point, radius, colour(*place).mix(0.65).filled())
+                        }),
                     )
                 }
-                Layer::Line(all, colour) => chart.draw_series([PathElement::new(
-                    all.clone(),
-                    COLOURS[colour % COLOURS.len()].stroke_width(2),
-                )]),
+                Layer::Density(_, counts) => {
+                    let most = counts.iter().copied().max().unwrap_or(1).max(2) as f64;
+                    let shade = |count: usize| {
+                        let share = (count as f64).ln() / most.ln();
+                        let between =
+                            |light: f64, dark: f64| (light + share * (dark - light)) as u8;
+                        RGBColor(between(158.0, 8.0), between(194.0, 29.0), between(228.0, 88.0))
+                    };
+                    let cells =
+                        itertools::Itertools::sorted_by_key(points.zip(counts), |own| own.1);
+                    chart.draw_series(
+                        cells.map(|(point, &count)| Circle::new(point, 2, shade(count).filled())),
+                    )
+                }
+                Layer::Notes(_, notes) => {
+                    chart.draw_series(points.zip(notes).map(|(point, note)| {
+                        let aside = if point.0 > middle { -6 - widest([note]) as i32 } else { 6 };
+                        EmptyElement::at(point) + Text::new(text(note), (aside, -5), (FONT, 13))
+                    }))
+                }
+                Layer::Line(all, place) => chart
+                    .draw_series([PathElement::new(all.clone(), colour(*place).stroke_width(2))]),
                 Layer::Guide(all) => {
                     chart.draw_series([PathElement::new(all.clone(), BLACK.mix(0.45))])
                 }
-                Layer::Area(all) => {
-                    chart.draw_series([Polygon::new(all.clone(), COLOURS[0].mix(0.18))])
+                Layer::Area(all, place) => {
+                    chart.draw_series([Polygon::new(all.clone(), colour(*place).mix(0.18))])
                 }
             }?;
         }

@@ -11,7 +11,8 @@ use crate::runtime::output::Printable;
 const COLUMNS: usize = 60;
 const LINES: usize = 15;
 
-const LONGEST_LABEL: usize = 120;
+/// Only what no terminal could show is cut.
+const LONGEST_LABEL: usize = 500;
 
 fn label(text: &str) -> String {
     let mut shown = Printable(text).to_string();
@@ -21,7 +22,11 @@ fn label(text: &str) -> String {
     shown
 }
 
-/// Points are `*`, or a digit for so many in one place. Lines are dots.
+fn letter(colour: usize) -> char {
+    char::from(b'a' + (colour % 26) as u8)
+}
+
+/// Points are `*`, or a digit for so many in one place. Lines are dots, or letters if there is a legend.
 impl Display for Plot {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let [(left, right), (mut bottom, mut top)] = self.ranges();
@@ -36,18 +41,31 @@ impl Display for Plot {
             (step(share(y, top, bottom), lines), step(share(x, left, right), COLUMNS))
         };
         let mut cells = vec![[' '; COLUMNS]; lines];
-        for layer in self.layers.iter().filter(|layer| !matches!(layer, Layer::Points(_))) {
+        let mark = |layer: &Layer| match layer {
+            Layer::Line(_, colour) if !self.legend.is_empty() => Some(letter(*colour)),
+            Layer::Area(..) if !self.legend.is_empty() => None,
+            Layer::Line(..) | Layer::Guide(_) | Layer::Area(..) => Some('.'),
+            _ => None,
+        };
+        for (layer, mark) in self.layers.iter().filter_map(|layer| Some((layer, mark(layer)?))) {
             for (a, b) in layer.points().iter().tuple_windows() {
                 for share in (0..=COLUMNS).map(|k| k as f64 / COLUMNS as f64) {
                     let (line, column) = place(&(
                         (1.0 - share) * a.0 + share * b.0,
                         (1.0 - share) * a.1 + share * b.1,
                     ));
-                    cells[line][column] = '.';
+                    cells[line][column] = mark;
                 }
             }
         }
-        for ((line, column), count) in self.points().iter().map(place).counts() {
+        let dots = self.layers.iter().filter(|layer| layer.is_dots()).flat_map(|layer| {
+            let count =
+                move |k: usize| if let Layer::Density(_, counts) = layer { counts[k] } else { 1 };
+            layer.points().iter().enumerate().map(move |(k, point)| (point, count(k)))
+        });
+        for ((line, column), count) in
+            dots.map(|own| (place(own.0), own.1)).into_grouping_map().sum()
+        {
             cells[line][column] =
                 if count == 1 { '*' } else { char::from_digit(count as u32, 10).unwrap_or('#') };
         }
@@ -78,7 +96,23 @@ impl Display for Plot {
             significant(left, 3),
             label(&self.labels[0]),
             significant(right, 3)
-        )
+        )?;
+        let worst = self.layers.iter().filter_map(|layer| {
+            if let Layer::Notes(_, notes) = layer {
+                Some(format!("worst rows: {}", notes.join(", ")))
+            } else {
+                None
+            }
+        });
+        let legend = self
+            .legend
+            .iter()
+            .enumerate()
+            .map(|(colour, name)| format!("{}: {name}", letter(colour)));
+        worst
+            .chain(legend)
+            .chain(self.footnote.clone())
+            .try_for_each(|line| write!(f, "\n{}", Printable(line)))
     }
 }
 

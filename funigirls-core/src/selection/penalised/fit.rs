@@ -319,11 +319,8 @@ impl<R> Predicts for PenalisedFit<R> {
     fn prediction(&self) -> Prediction<R> {
         let (recipe, shifts) =
             ((*self.design.encoded.recipe).clone(), self.state.solved.shifts.to_vec());
-        Prediction {
-            predictors: vec![Linear { recipe, coefficients: self.state.coefficients(), shifts }],
-            rule: self.state.point.glm.link.rule(),
-            reader: self.formula().clone().into(),
-        }
+        let linear = Linear { recipe, coefficients: self.state.coefficients(), shifts };
+        Prediction::new(vec![linear], self.state.point.glm.link.rule(), self.formula().clone())
     }
 }
 

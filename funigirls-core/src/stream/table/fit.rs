@@ -240,11 +240,11 @@ impl Fitted for TableFit {
 
 impl Predicts for TableFit {
     fn prediction(&self) -> Prediction<Frame> {
-        Prediction {
-            predictors: self.layout.predictors(&self.solved),
-            rule: self.model.link.rule(),
-            reader: self.formula().clone().into(),
-        }
+        Prediction::new(
+            self.layout.predictors(&self.solved),
+            self.model.link.rule(),
+            self.formula().clone(),
+        )
     }
 }
 
