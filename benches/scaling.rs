@@ -73,16 +73,23 @@ fn single_fits() -> Result<()> {
     })?;
     measure("a factor of 10,000 levels", || Glm::poisson().on(&levels).fit(&formula!(y ~ .)))?;
     let fit = Glm::binomial().on(&dense).fit(&formula!(y ~ .))?;
-    let diagnose = || {
-        Ok((
+    let names = Vec::from_iter(fit.estimates().iter().map(|own| own.name()));
+    // Each run has a new fit, since a fit keeps its leverages.
+    let diagnose = |share: usize| {
+        let fit = Glm::binomial().fit(fit.design())?;
+        let rows = (
             fit.leverage(),
             fit.cooks_distance(),
             fit.residuals(Residual::Studentised)?,
             fit.one_step_deviances(),
-            fit.one_step_changes(),
-        ))
+        );
+        names
+            .chunks(share)
+            .try_for_each(|names| fit.one_step_changes_in(names).map(drop))
+            .map(|()| rows)
     };
-    measure("dense: all one-step diagnostics", diagnose).map(drop)
+    measure("dense: a fit and all one-step diagnostics", || diagnose(names.len()))?;
+    measure("  with the changes in three parts", || diagnose(names.len() / 3)).map(drop)
 }
 
 fn lists() -> Result<()> {
@@ -254,11 +261,14 @@ fn reading() -> Result<()> {
         .build()?;
     let text = table.to_csv();
     let ours = measure("reading dense as CSV", || Frame::from_csv(&text))?;
-    let script = "import io, sys, timeit, pandas; text = sys.stdin.buffer.read(); \
-                  print(min(timeit.repeat(lambda: pandas.read_csv(io.BytesIO(text)), number=1, \
-                  repeat=3)))";
-    if let Some(theirs) = peer("python3", ["-c", script], &table) {
-        println!("  pandas: {theirs:.3} s, {:.1} times as long", theirs / ours);
+    for library in ["pandas", "polars"] {
+        let script = format!(
+            "import io, sys, timeit, {library}; text = sys.stdin.buffer.read(); \
+             print(min(timeit.repeat(lambda: {library}.read_csv(io.BytesIO(text)), number=1, repeat=3)))"
+        );
+        if let Some(theirs) = peer("python3", ["-c", &script], &table) {
+            println!("  {library}: {theirs:.3} s, {:.2} times as long", theirs / ours);
+        }
     }
     Ok(())
 }
@@ -326,6 +336,10 @@ fn paths() -> Result<()> {
         measure(&format!("{name} path of {size:.0} MB"), || {
             Penalised::lasso(glm.clone()).grid(100, 0.01).on(&data).path(&formula!(y ~ .))
         })?;
+        let design = Design::new(&formula!(y ~ .), &data)?;
+        measure("  from its design", || {
+            Penalised::lasso(glm.clone()).grid(100, 0.01).path(&design)
+        })?;
     }
     let wide = simulate("wide", 1.0);
     measure("wide ridge path", || Penalised::ridge(Glm::normal()).on(&wide).path(&formula!(y ~ .)))
@@ -356,8 +370,7 @@ fn answers() -> Result<()> {
         age: f64::from(18 + row % 61),
         value: f64::from(1000 + 37 * (row % 89)),
         miles: f64::from(row % 23),
-        region: [Region::North, Region::South, Region::East, Region::West]
-            [(row * row / 3 % 4) as usize],
+        region: [Region::North, Region::South, Region::East, Region::West][(row / 3 % 4) as usize],
         is_new: row % 5 < 2,
     };
     let policies = Vec::from_iter((0..1000).map(policy));

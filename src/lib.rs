@@ -154,6 +154,8 @@ mod manual {
     mod responses {}
     #[doc = include_str!("../docs/diagnostics.md")]
     mod diagnostics {}
+    #[doc = include_str!("../docs/margins.md")]
+    mod margins {}
     #[doc = include_str!("../docs/links-and-grouped.md")]
     mod links_and_grouped {}
     #[doc = include_str!("../docs/correlated.md")]

@@ -35,3 +35,8 @@ noise <- function(x) summary(gam(y ~ s(x, bs = "cr") + s(z, bs = "cr"), method =
   data = data.frame(x, z = rnorm(150), y = sin(x) + 0.5 * rnorm(150))))$s.pv[2]
 set.seed(1)
 record("noise", ecdf(replicate(400, noise(0:149 / 25)))(c(0.25, 0.5, 0.75)))
+
+record("two-way", sqrt(diag(vcovCL(absorbed, panel[c("site", "part")], type = "HC0", cadjust = FALSE, multi0 = FALSE)))[2:3])
+cycle <- data("mcycle")
+bends <- outer(cycle$times, (1:10) * max(cycle$times) / 11, function(x, knot) pmax(x - knot, 0))
+record("bends", with(gam(accel ~ times + bends, data = cycle, paraPen = list(bends = list(diag(10))), method = "REML"), c(deviance, fitted.values[51:53])))

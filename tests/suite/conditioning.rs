@@ -229,3 +229,37 @@ fn a_large_estimate_near_zero_is_not_taken_for_an_escape() {
     assert!(small.value() > Some(1.0) && small.statistic() < Some(1e-3));
     assert!(fit.warnings().is_empty(), "{fit}");
 }
+
+/// Few rows take none of the short cuts of many: a sample's start, and single precision to steer.
+#[test]
+fn many_rows_give_the_fit_of_their_counts_in_any_units() {
+    let mut random = Random::new(4);
+    let columns = Vec::from_iter((0..18).map(|_| random.normals(400)));
+    let y = Vec::from_iter(columns[0].iter().map(|x| 1.0 + random.count((0.5 * x).exp())));
+    for (unit, likeness) in [(1.0, 0.0), (1e30, 0.0), (1e-30, 0.0), (1.0, 300.0)] {
+        let column = |j: usize| {
+            Vec::from_iter(
+                columns[j]
+                    .iter()
+                    .zip(&columns[0])
+                    .map(|(x, first)| unit * (x + likeness * first * f64::from(j == 1))),
+            )
+        };
+        let few = (0..18)
+            .fold(Frame::builder().column("y", &y), |all, j| all.column(format!("x{j}"), column(j)))
+            .build()
+            .unwrap();
+        let many = few.take(&Vec::from_iter((0..40_000).map(|_| random.below(400)))).unwrap();
+        let x = numbers(&many, "x0");
+        let counts = Vec::from_iter(
+            numbers(&few, "x0").iter().map(|own| x.iter().filter(|x| *x == own).count()),
+        );
+        let counted = few.with_column("n", counts).unwrap();
+        for glm in [Glm::poisson(), Glm::gamma().link(Link::log())] {
+            let fit = glm.clone().on(&many).fit(&formula!(y ~ .)).unwrap();
+            let expected = glm.on(&counted).frequencies("n").fit(&formula!(y ~ . - n)).unwrap();
+            near(std_errors(fit.coefficients()), std_errors(expected.coefficients()), 1e-8);
+            near(values(fit.coefficients()), values(expected.coefficients()), 1e-7);
+        }
+    }
+}

@@ -244,3 +244,23 @@ fn what_does_not_exist_is_absent_with_a_reason() {
     let extreme = Glm::binomial().fit(&design!(y ~ 0 + offset(far)).unwrap()).unwrap();
     near(extreme.residuals(Residual::Deviance).unwrap()[3], 1500_f64.sqrt(), 1e-12);
 }
+
+#[test]
+fn changes_in_some_estimates_are_those_columns_of_all() {
+    let trees = data("trees");
+    let fit = Glm::normal()
+        .on(&trees)
+        .weights(term!(I(Height > 70)))
+        .fit(&formula!(Volume ~ Girth + Height))
+        .unwrap();
+    let (all, some) =
+        (fit.one_step_changes(), fit.one_step_changes_in(&["Height", "mean"]).unwrap());
+    near(
+        [some.col_as_slice(0), some.col_as_slice(1)].concat(),
+        [all.col_as_slice(2), all.col_as_slice(0)].concat(),
+        1e-12,
+    );
+    near(some[(30, 0)], fit.delete(&[30]).unwrap().change("Height"), 1e-8);
+    assert!(some[(0, 0)].is_nan());
+    refused(fit.one_step_changes_in(&["height2"]), &["Height"]);
+}

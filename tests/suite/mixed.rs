@@ -189,6 +189,13 @@ fn absorbed_factors_give_the_numbers_of_their_columns() {
         std_errors(&fit.clustered([numbers(&panel, "site")]).unwrap()),
         1e-6,
     );
+    // R's figures lack the factors for the rows and for the fewer clusters.
+    let [sites, parts] = ["site", "part"].map(|name| numbers(&panel, name));
+    let count = sites.iter().map(|own| own.to_bits()).unique().count() as f64;
+    let factor =
+        ((fit.n_obs() - 1) as f64 / fit.df_residual() as f64 * count / (count - 1.0)).sqrt();
+    let both = std_errors(&fit.clustered([sites, parts]).unwrap());
+    expected.check("two-way", both.iter().flatten().map(|own| own / factor).collect_vec(), 1e-6);
 }
 
 #[test]
@@ -230,6 +237,17 @@ fn groupings_that_say_nothing_are_refused() {
     refused(
         Mixed::new(Glm::quasi_poisson()).fit(&design!(y ~ (1 | each)).unwrap()),
         &["likelihood"],
+    );
+}
+
+#[test]
+fn a_factorisation_that_is_too_large_is_refused() {
+    let mut random = Random::new(1);
+    let [a, b, c] = [(); 3].map(|()| (0..150_000).map(|_| random.below(7000)).collect_vec());
+    let y = random.normals(a.len());
+    refused(
+        linear().fit(&design!(y ~ (1 | a) + (1 | b) + (1 | c)).unwrap()),
+        &["dense factorisation", "fewer levels"],
     );
 }
 

@@ -8,6 +8,8 @@ use itertools::{Itertools, izip};
 use rayon::prelude::*;
 
 use crate::support::*;
+use funigirls::kit::{Basis, BasisFunctions};
+use funigirls::store::SavedModel;
 
 fn additive() -> Mixed {
     Mixed::new(Glm::normal())
@@ -116,4 +118,48 @@ fn what_cannot_be_smoothed_is_named() {
     refused(fit(formula!(wavy ~ s(won, bs = "cr"))), &["s(won", "distinct"]);
     refused(fit(formula!(wavy ~ s(a))), &["s(a)", "factor"]);
     refused(Glm::normal().on(&panel).fit(&formula!(wavy ~ s(x))), &["s(x)", "Mixed"]);
+}
+
+/// A line that bends at each whole multiple of a width, with a penalty on the bends.
+struct Bends;
+
+impl Basis for Bends {
+    fn name(&self) -> String {
+        "bends".into()
+    }
+
+    fn learn(&self, variables: &[&[f64]], size: usize) -> Result<Vec<f64>, String> {
+        let width = variables[0].iter().copied().fold(0.0, f64::max) / (size - 1) as f64;
+        (width > 0.0)
+            .then(|| (0..size - 1).map(|k| k as f64 * width).collect())
+            .ok_or("needs a positive variable".into())
+    }
+
+    fn functions(&self, learnt: &[f64], _: usize) -> Option<BasisFunctions> {
+        let (knots, size) = (learnt.to_vec(), learnt.len() + 1);
+        let penalty = funigirls::faer::Mat::from_fn(size, size, |i, j| f64::from(i == j && i > 1));
+        Some(BasisFunctions::new(penalty, 2, move |x, out| {
+            out[0] = 1.0;
+            izip!(&mut out[1..], &knots).for_each(|(out, knot)| *out = (x[0] - knot).max(0.0));
+        }))
+    }
+}
+
+#[test]
+fn a_basis_of_your_own_is_fitted_as_mgcv_fits_its_columns_and_is_saved() {
+    let (cycle, model) = (data("mcycle"), additive().basis(Bends));
+    let fit =
+        model.clone().on(&cycle).fit(&formula!(accel ~ s(times, bs = "bends", k = 12))).unwrap();
+    recorded("mixed").check(
+        "bends",
+        [&[fit.deviance()], &fit.fitted_values()[50..53]].concat(),
+        1e-5,
+    );
+    let loaded = SavedModel::from_json(&fit.to_saved().to_json().unwrap()).unwrap();
+    refused(loaded.predict(&cycle), &["bends", "with_basis"]);
+    near(loaded.with_basis(Bends).unwrap().predict(&cycle), fit.fitted_values(), 1e-9);
+    refused(
+        model.on(&cycle).fit(&formula!(accel ~ s(0 - times, bs = "bends"))),
+        &["times", "positive variable"],
+    );
 }

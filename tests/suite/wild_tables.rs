@@ -135,3 +135,30 @@ fn chunks_are_read_as_the_whole_file_is() {
         assert_eq!(fit(&with_cells(&["Na", "K", "Na", "K", "Na"]), rows).unwrap().n_obs(), 5);
     }
 }
+
+/// Lines that end in a lone `\r` all go to the general reader, and the others mostly do not.
+#[test]
+fn a_long_table_is_the_same_whichever_reader_takes_each_line() {
+    let mut random = Random::new(1);
+    let odd = ["", ",,,", "7,\"say \"\"x\"\"\",1,2", " 8 ,\"a,b\",NA,1e3", "9,a,007,2,"];
+    let line = |row: usize| match (row % 40_000, random.normals(1)[0]) {
+        (place @ 0..5, _) => odd[place].to_string(),
+        (_, x) => {
+            format!("{x:.*},\"g{}\",{:03},{}", row % 12, row / 9000, row % 300, (x * 9.0) as i32)
+        }
+    };
+    let lines = Vec::from_iter(["x,g,code,n".into()].into_iter().chain((2..170_000).map(line)));
+    let reader = Csv::new().factor("code").skip_row(77_777);
+    let [general, plain, windows] =
+        ["\r", "\n", "\r\n"].map(|end| reader.parse(lines.join(end).as_bytes()).unwrap());
+    assert_eq!(general.n_rows(), 169_998 - 8 - 1);
+    for name in ["x", "g", "code", "n"] {
+        assert!(
+            plain.column(name) == general.column(name)
+                && windows.column(name) == general.column(name),
+            "{name}"
+        );
+    }
+    let short = [&lines[..100_000], &["1,a".into()], &lines[100_000..]].concat().join("\n");
+    refused(Frame::from_csv(short), &["row 99996", "2 and not 4"]);
+}

@@ -44,6 +44,7 @@ const KINDS: &[(&str, u64, Maker)] = &[
     ("zeros", 3, responses::zeros),
     ("linear mixed", 2, mixed::linear),
     ("absorbed", 1, mixed::absorbed),
+    ("Poisson mixed", 1, mixed::counts),
 ];
 
 #[test]

@@ -93,3 +93,50 @@ pub fn absorbed(random: &mut Random) -> Case {
         slack: 1e-6,
     }
 }
+
+/// Counts with a random intercept, by Laplace's approximation. The last unknown is its spread.
+pub fn counts(random: &mut Random) -> Case {
+    let (rows, spread) = (Rows::some(random, 12), random.pick(&[0.0, 0.5, 2.0]));
+    let sizes = [(); 4].map(|()| 1.5 + spread * random.normal());
+    let effects = rows.effects(random).into_iter().enumerate();
+    let y = effects
+        .map(|(row, eta)| 1.0 + random.poisson((0.3 * eta + sizes[row % 4]).exp()))
+        .collect_vec();
+    let frame = rows
+        .frame(&y)
+        .column("a", Vec::from_iter((0..y.len()).map(|row| row % 4)))
+        .build()
+        .unwrap();
+    let fit = Mixed::new(Glm::poisson())
+        .on(&frame)
+        .fit(&format!("{} + (1 | a)", rows.formula("y")).parse().unwrap());
+    let (claim, guess) = (
+        fit.map(|fit| Claim::of_likelihood(&fit, rows.point(&fit))),
+        rows.guess(average(&y).ln(), &[0.5]),
+    );
+    let objective = move |point: &[f64]| {
+        let sigma = point[rows.width()].abs();
+        let of_level = |level: usize| {
+            let members = || (level..y.len()).step_by(4).map(|row| (y[row], rows.eta(point, row)));
+            let (count, rate) =
+                members().fold((0.0, 0.0), |sums, (y, eta)| (sums.0 + y, sums.1 + eta.exp()));
+            // The mode lies between zero and the effect that fits the total, and Newton's steps come down to it.
+            let mut u = ((count / rate).ln() / sigma).clamp(0.0, sigma * count);
+            let mean = |u: f64| rate * (sigma * u).exp();
+            for _ in 0..60 {
+                u += (sigma * (count - mean(u)) - u) / (1.0 + sigma * sigma * mean(u));
+            }
+            let fitted: f64 =
+                members().map(|(y, eta)| y * (eta + sigma * u) - ln_factorial(y)).sum();
+            u * u + (1.0 + sigma * sigma * mean(u)).ln() - 2.0 * (fitted - mean(u))
+        };
+        (0..4).map(of_level).sum::<f64>()
+    };
+    Case {
+        label: format!("spread {spread}"),
+        claim,
+        objective: Box::new(objective),
+        guess,
+        slack: 1e-5,
+    }
+}

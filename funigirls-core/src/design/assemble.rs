@@ -9,7 +9,7 @@ use itertools::Itertools;
 use super::matrix::MOST_DENSE_COLUMNS;
 use super::recipe::{NewRows, total};
 use super::variable::{Form, Learnt};
-use super::{Matrix, Recipe, Response, Rows, Sample};
+use super::{Dense, Matrix, Recipe, Response, Rows, Sample};
 use crate::data::{Frame, Name, Numbers};
 use crate::formula::{Contrasts, Expansion, Expr};
 use crate::{Error, Result};
@@ -103,6 +103,14 @@ impl Encoded {
                 terms.push(EncodedTerm { columns: names.len()..names.len() });
                 continue;
             };
+            if let [(place, _)] = term[..]
+                && let Some(values) = variables[place].plain()
+            {
+                terms.push(EncodedTerm { columns: names.len()..names.len() + 1 });
+                names.push(variables[place].name());
+                matrix.push_dense(Dense::of(values.clone()));
+                continue;
+            }
             let own = sample.term(
                 &recipe.key(term),
                 &term.iter().map(|part| &*variables[part.0]).collect_vec(),

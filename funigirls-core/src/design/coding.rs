@@ -38,11 +38,11 @@ impl TermMatrix {
     pub fn new(key: &TermKey, variables: &[&Variable]) -> Self {
         // The commonest term of all needs none of the machinery below.
         if let [variable] = variables
-            && let (Form::Number, Values::Numbers(factors)) = (&variable.form, &variable.values)
+            && let Some(values) = variable.plain()
         {
             let mut matrix = Matrix::default();
-            matrix.push_dense(Dense { factors: factors.clone(), lookup: None });
-            return Self { names: vec![(*variable.expr.label()).into()], matrix };
+            matrix.push_dense(Dense::of(values.clone()));
+            return Self { names: vec![variable.name()], matrix };
         }
         let mut products = vec![Product { name: String::new(), numbers: 0, cells: vec![(0, 1.0)] }];
         let mut multipliers: Vec<Vec<Numbers>> = vec![Vec::new()];

@@ -230,7 +230,12 @@ impl Sample {
     }
 
     pub(super) fn variable(&self, expr: &Expr) -> Result<Arc<Variable>> {
-        self.variables.get(expr, || Variable::learn(&self.table, &self.rows, &self.training, expr))
+        let learn = || Variable::learn(&self.table, &self.rows, &self.training, expr);
+        // A column that is used as it lies costs more to remember than to find again.
+        let is_plain = self.rows.len() == self.rows.total
+            && self.elsewhere.is_none()
+            && matches!(expr, Expr::Column(name) if self.table.get(name).is_some_and(|own| own.numbers().is_some()));
+        if is_plain { learn().map(Arc::new) } else { self.variables.get(expr, learn) }
     }
 
     pub(super) fn term(&self, key: &TermKey, variables: &[&Variable]) -> Result<Arc<TermMatrix>> {

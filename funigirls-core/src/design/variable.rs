@@ -72,6 +72,23 @@ pub(crate) fn argument(expr: &Expr) -> Result<&Expr> {
 }
 
 impl Variable {
+    /// Its one column, if it is a number.
+    pub(super) fn plain(&self) -> Option<&Numbers> {
+        if let (Form::Number, Values::Numbers(own)) = (&self.form, &self.values) {
+            own.first()
+        } else {
+            None
+        }
+    }
+
+    /// The name of that column, which is shared with the formula's where it can be.
+    pub(super) fn name(&self) -> Name {
+        match (&self.expr, self.expr.label()) {
+            (Expr::Column(name), label) if **name == *label => name.clone(),
+            (_, label) => (*label).into(),
+        }
+    }
+
     pub(super) fn new(learnt: Learnt, values: Values) -> Self {
         Self { learnt, values }
     }

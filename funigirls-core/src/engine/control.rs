@@ -9,18 +9,26 @@ pub(crate) struct Control {
     pub tolerance: f64,
     /// Whether the end is checked against plateaus and, on a bound, against the interior.
     pub is_checked: bool,
+    /// Whether the start is so near that Newton's steps are best from the first.
+    pub is_near: bool,
 }
 
 impl Default for Control {
     fn default() -> Self {
-        Self { max_iterations: 200, max_shortenings: 60, tolerance: 1e-22, is_checked: true }
+        Self {
+            max_iterations: 200,
+            max_shortenings: 60,
+            tolerance: 1e-22,
+            is_checked: true,
+            is_near: false,
+        }
     }
 }
 
 impl Control {
     /// For one start among many, which is given up as soon as the going is hard.
     pub fn rough(max_iterations: usize, tolerance: f64) -> Self {
-        Self { max_iterations, max_shortenings: 7, tolerance, is_checked: false }
+        Self { max_iterations, max_shortenings: 7, tolerance, is_checked: false, is_near: false }
     }
 
     /// For a point on the way, which need not be exact.

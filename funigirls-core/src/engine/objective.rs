@@ -9,6 +9,8 @@ use crate::linalg::Factor;
 pub(crate) enum Curvature {
     /// None: an earlier one will do.
     Reuse,
+    /// The expected one to a few digits, which only steers.
+    Rough,
     /// The one that standard errors come from.
     Expected,
     /// The true second derivatives, for Newton's steps.
@@ -61,6 +63,11 @@ pub(crate) trait Objective {
     /// The cost of an evaluation with information, as a multiple of one without.
     fn information_cost(&self) -> f64 {
         1.0
+    }
+
+    /// What to ask for when fresh information is wanted only for the next steps.
+    fn steering(&self) -> Curvature {
+        Curvature::Expected
     }
 
     /// Whether the optimum may lie along a curved ridge, which a straight step falls off.

@@ -44,10 +44,12 @@ pub(crate) fn minimise<O: Objective>(
     control: Control,
 ) -> Option<Outcome<O::Extra>> {
     let (mut point, mut recent) = (start, [const { Vec::new() }; 3]);
-    let mut here = objective
-        .evaluate(&point, if guess.is_some() { Curvature::Reuse } else { Curvature::Expected })?;
+    let fresh = if control.is_near { Curvature::Observed } else { Curvature::Expected };
+    let mut here =
+        objective.evaluate(&point, if guess.is_some() { Curvature::Reuse } else { fresh })?;
     let mut information = guess;
-    let mut pace = Pace { cost: objective.information_cost(), previous: None, newton: false };
+    let mut pace =
+        Pace { cost: objective.information_cost(), previous: None, newton: control.is_near };
     let (mut iterations, mut last_whole_step, mut is_stuck) = (0, None, false);
     loop {
         if let Some((_, fresh)) = &here.information {
@@ -103,7 +105,7 @@ pub(crate) fn minimise<O: Objective>(
             return Some(Outcome { point, evaluation: here, information, iterations, status });
         }
         if status.is_none() {
-            let wanted = pace.next(decrement, goal, &here);
+            let wanted = pace.next(decrement, goal, &here).unwrap_or_else(|| objective.steering());
             match line.search(objective, wanted, control) {
                 Some(next) => {
                     recent[iterations % 3] = point;
@@ -178,7 +180,13 @@ impl Pace {
         self.previous.map_or(0.0, |previous| decrement / previous.0)
     }
 
-    fn next<Extra>(&mut self, decrement: f64, goal: f64, here: &Evaluation<Extra>) -> Curvature {
+    /// `None` if any fresh information will do.
+    fn next<Extra>(
+        &mut self,
+        decrement: f64,
+        goal: f64,
+        here: &Evaluation<Extra>,
+    ) -> Option<Curvature> {
         let rate = self.rate(decrement);
         let share = decrement / here.deviance.abs();
         let was_fresh = self.previous.is_some_and(|previous| previous.1 != Curvature::Reuse);
@@ -193,13 +201,11 @@ impl Pace {
         let steps_left = (goal / decrement).ln() / expected_rate.ln();
         let is_crawling = self.newton && here.curvature() == Curvature::Expected && rate > SLOW;
         if expected_rate < 1.0 && steps_left <= 1.0 && !is_crawling {
-            Curvature::Expected
+            Some(Curvature::Expected)
         } else if self.newton {
-            Curvature::Observed
-        } else if expected_rate < SLOW && steps_left < self.cost + 1.0 {
-            Curvature::Reuse
+            Some(Curvature::Observed)
         } else {
-            Curvature::Expected
+            (expected_rate < SLOW && steps_left < self.cost + 1.0).then_some(Curvature::Reuse)
         }
     }
 }

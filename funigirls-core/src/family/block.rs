@@ -4,9 +4,12 @@ use itertools::izip;
 use pulp::Arch;
 
 use super::{FamilyFunctions, Observation};
-use crate::linalg::elementary::{POOLED, ln, ln_product};
-use crate::linalg::{sum, vectorised};
+use crate::linalg::elementary::ln;
+use crate::linalg::{BLOCK_ROWS, sum, vectorised};
 use crate::link::{Mean, MeanTerms, Means};
+
+/// No product of sixteen of these overflows or is subnormal.
+const POOLED: std::ops::RangeInclusive<f64> = 1e-19..=1e19;
 
 /// A block's responses and their weights.
 #[derive(Clone, Copy)]
@@ -21,7 +24,7 @@ pub(crate) struct Observed<'a> {
 
 /// What each row of a block adds to a fit.
 pub(crate) struct Terms<'a> {
-    /// NaN where the mean is out of range. When they are pooled, nothing else can be read here.
+    /// NaN where the mean is out of range. When they are pooled, only the next two can be read.
     pub deviances: &'a mut [f64],
     /// The derivative of the quasi-likelihood in η.
     pub scores: &'a mut [f64],
@@ -87,11 +90,6 @@ fn total_deviance<F: FamilyFunctions, const BINARY: bool>(
     means: &Means,
     out: &mut Terms,
 ) -> f64 {
-    if observed.pooled
-        && let Some(total) = pooled_deviance::<F, BINARY>(family, observed.responses, means, out)
-    {
-        return total;
-    }
     let rows = izip!(observed.responses, observed.weights, means.iter());
     for (out, (&y, weight, mean)) in out.deviances.iter_mut().zip(rows) {
         let deviance = match family.deviance_parts(y, mean, BINARY) {
@@ -105,25 +103,75 @@ fn total_deviance<F: FamilyFunctions, const BINARY: bool>(
     sum(out.deviances)
 }
 
-/// The total from few logarithms, unless some row is extreme or the fit is so close that a
-/// rounding error for each row would show.
+/// One row's score, information, Pearson's χ² and sensitivity.
 #[inline(always)]
-fn pooled_deviance<F: FamilyFunctions, const BINARY: bool>(
+fn derivatives(
+    family: &impl FamilyFunctions,
+    [y, weight]: [f64; 2],
+    eta: f64,
+    mean: Mean,
+    slope: f64,
+) -> [f64; 4] {
+    let (residual, variance) = (family.residual(y, mean), family.variance(mean));
+    let (precision, size, complement) =
+        (weight / variance, mean.value().abs(), mean.complement().abs());
+    let error = (slope * eta).abs() + if size < complement { size } else { complement };
+    // A variance that has overflowed would leave no score, and so a false optimum. It makes NaN.
+    let sensitivity = error * precision * error + 0.0 * variance;
+    [
+        slope * precision * residual,
+        slope * precision * slope,
+        residual * precision * residual,
+        sensitivity,
+    ]
+}
+
+/// The scores, the information and the totals in one loop, with one logarithm for sixteen rows. `None` if
+/// some row is extreme, or the fit is so close that a rounding error for each row would show.
+#[inline(always)]
+fn pooled_terms<F: FamilyFunctions, const BINARY: bool>(
     family: &F,
     responses: &[f64],
+    eta: &[f64],
     means: &Means,
-    work: &mut Terms,
-) -> Option<f64> {
+    out: &mut Terms,
+) -> Option<[f64; 3]> {
     const LEAST_A_ROW: f64 = 1.0 / 32.0;
+    const PART: usize = BLOCK_ROWS / 16;
     family.deviance_parts(*responses.first()?, means.get(0), BINARY)?;
-    let rows = izip!(&mut *work.deviances, &mut *work.pearson, responses, means.iter());
-    for (addend, factor, &y, mean) in rows {
-        let [plain, logged] = family.deviance_parts(y, mean, BINARY).unwrap_or([f64::NAN; 2]);
-        let is_usable = family.admits(mean) & POOLED.contains(&logged);
-        (*addend, *factor) = (plain, if is_usable { logged } else { f64::NAN });
+    let (mut totals, mut products) = ([[0.0; PART]; 3], [1.0; PART]);
+    // What is written here cannot overlap what is read, so the loop needs no check of that.
+    let (mut scores, mut information) = ([0.0; PART], [0.0; PART]);
+    for start in (0..eta.len()).step_by(PART) {
+        let n = (eta.len() - start).min(PART);
+        let (responses, eta, slopes) =
+            (&responses[start..][..n], &eta[start..][..n], &means.slopes[start..][..n]);
+        let (values, complements) = (&means.values[start..][..n], &means.complements[start..][..n]);
+        for k in 0..n {
+            let mean = Mean::with_complement(values[k], complements[k]);
+            let [plain, logged] =
+                family.deviance_parts(responses[k], mean, BINARY).unwrap_or([f64::NAN; 2]);
+            let own = derivatives(family, [responses[k], 1.0], eta[k], mean, slopes[k]);
+            (scores[k], information[k]) = (own[0], own[1]);
+            products[k] *=
+                if family.admits(mean) & POOLED.contains(&logged) { logged } else { f64::NAN };
+            totals[0][k] += plain;
+            totals[1][k] += own[2];
+            totals[2][k] += own[3];
+        }
+        if n == PART {
+            out.scores[start..][..PART].copy_from_slice(&scores);
+            out.information[start..][..PART].copy_from_slice(&information);
+        } else {
+            out.scores[start..].copy_from_slice(&scores[..n]);
+            out.information[start..].copy_from_slice(&information[..n]);
+        }
     }
-    let total = sum(work.deviances) - 2.0 * ln_product(work.pearson);
-    (total >= LEAST_A_ROW * responses.len() as f64).then_some(total)
+    for k in 0..PART {
+        totals[0][k] -= 2.0 * ln(products[k]);
+    }
+    let totals = [sum(&totals[0]), sum(&totals[1]), sum(&totals[2])];
+    (totals[0] >= LEAST_A_ROW * eta.len() as f64 && totals[2].is_finite()).then_some(totals)
 }
 
 #[inline(always)]
@@ -142,15 +190,8 @@ fn fill_derivatives(
     let (pearson, sensitivity) = (&mut out.pearson[..n], &mut out.sensitivity[..n]);
     for row in 0..n {
         let (mean, slope) = (Mean::with_complement(values[row], complements[row]), slopes[row]);
-        let (residual, variance) = (family.residual(responses[row], mean), family.variance(mean));
-        let precision = weights[row] / variance;
-        let (size, complement) = (values[row].abs(), complements[row].abs());
-        let error = (slope * eta[row]).abs() + if size < complement { size } else { complement };
-        scores[row] = slope * precision * residual;
-        information[row] = slope * precision * slope;
-        pearson[row] = residual * precision * residual;
-        // A variance that has overflowed would leave no score, and so a false optimum. It makes NaN.
-        sensitivity[row] = error * precision * error + 0.0 * variance;
+        [scores[row], information[row], pearson[row], sensitivity[row]] =
+            derivatives(family, [responses[row], weights[row]], eta[row], mean, slope);
     }
 }
 
@@ -167,6 +208,16 @@ impl<F: FamilyFunctions> BlockFamily for F {
             arch,
             #[inline(always)]
             || {
+                let pooled = match observed {
+                    Observed { pooled: false, .. } => None,
+                    Observed { binary: true, .. } => {
+                        pooled_terms::<F, true>(self, observed.responses, eta, means, out)
+                    }
+                    _ => pooled_terms::<F, false>(self, observed.responses, eta, means, out),
+                };
+                if let Some(totals) = pooled {
+                    return totals;
+                }
                 let deviance = if observed.binary {
                     total_deviance::<F, true>(self, observed, means, out)
                 } else {

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use faer::Mat;
 
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 
 use crate::data::{Column, MISSING, Name};
-use crate::linalg::{Factor, advance, dot, product, submatrix, times};
+use crate::linalg::{Factor, advance, combine, dot, product, submatrix, times};
 use crate::model::refit::Scored;
 use crate::model::working::{Working, packed};
 use crate::model::{Estimates, Fitted};
@@ -84,46 +84,29 @@ pub trait Influence: Scored {
     fn cooks_distance(&self) -> Vec<f64> {
         let working = self.working();
         let scale = working.rank as f64 * self.dispersion().unwrap_or(f64::NAN);
-        working.per_row(|row| {
-            let pull = working.pull(row);
-            working.spread(row, &pull, &pull) / scale
-        })
+        let pulls = working.pulls();
+        working.per_row(|row| working.spread(row, &pulls, &pulls) / scale)
     }
 
     /// For each row, one scoring step's answer to how much deleting it would change each of the
     /// [`estimates`](Fitted::estimates). R's `dfbeta` puts the deviance residual for Pearson's.
     /// It is empty if memory cannot hold it.
     fn one_step_changes(&self) -> Mat<f64> {
-        let rows = self.design().encoded.sample.rows.total + 16 * BLOCK_ROWS.min(self.n_obs());
-        if check_room("deletion", (rows + self.estimates().len(), self.estimates().len()), 1)
-            .is_err()
-        {
-            return Mat::new();
-        }
-        let (working, bread) = (self.working(), self.bread());
-        let mut changes = Mat::full(working.rows.total, bread.nrows(), f64::NAN);
-        for batch in working.blocks().chunks(8) {
-            let blocks = parallel::map(batch.to_vec(), |rows| {
-                working.carried(rows, &bread, |row| working.pull(row))
-            });
-            for (rows, block) in batch.iter().zip(blocks) {
-                for j in (0..bread.nrows()).filter(|&j| self.estimates()[j].value().is_some()) {
-                    let out = changes.col_as_slice_mut(j);
-                    rows.clone()
-                        .zip(block.col_as_slice(j))
-                        .for_each(|(row, change)| out[working.rows.original(row)] = *change);
-                }
-            }
-        }
-        changes
+        changes_in(self, None).unwrap_or_else(|_| Mat::new())
+    }
+
+    /// The same for the estimates of these names alone, which takes that much less memory.
+    fn one_step_changes_in(&self, names: &[&str]) -> Result<Mat<f64>> {
+        changes_in(self, Some(names))
     }
 
     /// For each row, one step's answer to how much deleting it would lower the deviance.
     fn one_step_deviances(&self) -> Vec<f64> {
         let working = self.working();
+        let pulls = working.pulls();
         working.per_row(|row| {
-            working.terms.deviances[row] / working.copies(row)
-                + working.spread(row, &working.pull(row), &working.score(row))
+            (working.terms.deviances[row] + working.spread(row, &pulls, &working.terms.scores))
+                / working.copies(row)
         })
     }
 
@@ -137,7 +120,7 @@ pub trait Influence: Scored {
             (vec![0.0; size], Mat::<f64>::zeros(size, size), 0.0);
         let owners = (0..count).flat_map(|a| vec![a; working.matrices[a].width()]).collect_vec();
         for row in rows.iter().unique().filter_map(|&row| working.rows.position(row)) {
-            let x = working.weighted(row..row + 1, |_| vec![1.0; count]);
+            let x = working.weighted(row..row + 1, None);
             score
                 .iter_mut()
                 .enumerate()
@@ -185,22 +168,21 @@ pub trait Influence: Scored {
                 working.rows.original(row) + 1
             )));
         }
-        let scores = |row: usize| {
-            let inflation = match kind {
-                Sandwich::Hc0 => 1.0,
-                Sandwich::Hc1 => n / (n - working.rank as f64),
-                Sandwich::Hc2 => (1.0 - working.leverage(row)).powi(-1),
-                Sandwich::Hc3 => (1.0 - working.leverage(row)).powi(-2),
-            };
-            working
-                .score(row)
-                .iter()
-                .map(|score| score * (inflation * working.copies(row)).sqrt())
+        let inflation = |row: usize| match kind {
+            Sandwich::Hc0 => 1.0,
+            Sandwich::Hc1 => n / (n - working.rank as f64),
+            Sandwich::Hc2 => (1.0 - working.leverage(row)).powi(-1),
+            Sandwich::Hc3 => (1.0 - working.leverage(row)).powi(-2),
+        };
+        let inflated = |scores: &Vec<f64>| {
+            izip!(0.., scores)
+                .map(|(row, own)| own * (inflation(row) / working.copies(row)).sqrt())
                 .collect()
         };
+        let scores = working.terms.scores.iter().map(inflated).collect_vec();
         let blocks = working.blocks();
         let square = |index: Range<usize>| {
-            let block = working.carried(blocks[index.start].clone(), &bread, scores);
+            let block = working.carried(blocks[index.start].clone(), &bread, &scores);
             product(block.transpose(), block.as_ref())
         };
         Ok(self.estimates().with_covariance(parallel::reduce(
@@ -240,9 +222,7 @@ pub trait Influence: Scored {
         )?;
         let mut totals = Mat::<f64>::zeros(clusters.levels.len(), bread.nrows());
         for rows in working.blocks() {
-            let block = working.carried(rows.clone(), &bread, |row| {
-                working.terms.scores.iter().map(|scores| scores[row]).collect()
-            });
+            let block = working.carried(rows.clone(), &bread, &working.terms.scores);
             for j in 0..bread.nrows() {
                 clusters.codes[rows.clone()]
                     .iter()
@@ -254,6 +234,25 @@ pub trait Influence: Scored {
             product(totals.transpose(), totals.as_ref()) * (count / (count - 1.0)),
         ))
     }
+}
+
+/// Each row's one-step changes in the estimates of these names, or else in all that have any.
+fn changes_in(fit: &impl Scored, names: Option<&[&str]>) -> Result<Mat<f64>> {
+    let (total, size) = (fit.design().encoded.sample.rows.total, fit.estimates().len());
+    check_room("deletion", (size + 16 * BLOCK_ROWS.min(fit.n_obs()), size), 1)?;
+    check_room("deletion", (total, names.map_or(size, <[_]>::len)), 1)?;
+    let all = fit.bread();
+    let place = |name: &&str| {
+        let known = || Error::term(name, "is taken as known in measures of influence");
+        Some(fit.estimates().position(name)?).filter(|&j| j < all.nrows()).ok_or_else(known)
+    };
+    let places: Vec<_> =
+        names.map_or(Ok((0..all.nrows()).collect()), |names| names.iter().map(place).collect())?;
+    let mut bread = submatrix(&all, &places, &Vec::from_iter(0..all.ncols()));
+    for k in places.iter().positions(|&j| fit.estimates()[j].value().is_none()) {
+        bread.row_mut(k).fill(f64::NAN);
+    }
+    Ok(fit.working().changes(&bread))
 }
 
 pub(super) fn check_square(what: &str, fit: &impl Fitted, copies: usize) -> Result<()> {
@@ -282,10 +281,6 @@ impl Working {
         self.frequency.as_ref().map_or(1.0, |counts| counts[row])
     }
 
-    fn score(&self, row: usize) -> Vec<f64> {
-        self.terms.scores.iter().map(|scores| scores[row] / self.copies(row)).collect()
-    }
-
     /// Entry (a, b) of one repeat's information times its predictors' covariance.
     fn hat(&self, row: usize, a: usize, b: usize) -> f64 {
         let through =
@@ -297,23 +292,30 @@ impl Working {
         (0..self.matrices.len()).map(|a| self.hat(row, a, a)).sum()
     }
 
-    /// The row's score, magnified as the fit without it would see it: (I − WG)⁻¹u.
-    fn pull(&self, row: usize) -> Vec<f64> {
-        let (count, score) = (self.matrices.len(), self.score(row));
-        if count == 1 {
-            let leverage = self.leverage(row);
-            return vec![if leverage > FULL_LEVERAGE {
-                f64::NAN
-            } else {
-                score[0] / (1.0 - leverage)
-            }];
+    /// For each predictor, each row's score, magnified as the fit without it would see it: (I − WG)⁻¹u.
+    fn pulls(&self) -> Vec<Vec<f64>> {
+        if let [scores] = &self.terms.scores[..] {
+            let pull = |(row, score): (usize, &f64)| match self.leverage(row) {
+                leverage if leverage > FULL_LEVERAGE => f64::NAN,
+                leverage => score / self.copies(row) / (1.0 - leverage),
+            };
+            return vec![scores.iter().enumerate().map(pull).collect()];
         }
+        let mut pulls = vec![Vec::new(); self.matrices.len()];
+        (0..self.len()).for_each(|row| {
+            izip!(&mut pulls, self.joint_pull(row)).for_each(|(out, own)| out.push(own))
+        });
+        pulls
+    }
+
+    fn joint_pull(&self, row: usize) -> Vec<f64> {
+        let count = self.matrices.len();
         // Few predictors make this too small for a library's solver.
         let mut rows = (0..count)
             .map(|a| {
                 (0..count)
                     .map(|b| f64::from(a == b) - self.hat(row, a, b))
-                    .chain([score[a]])
+                    .chain([self.terms.scores[a][row] / self.copies(row)])
                     .collect_vec()
             })
             .collect_vec();
@@ -330,14 +332,15 @@ impl Working {
         rows.iter().map(|own| if is_defined { own[count] } else { f64::NAN }).collect()
     }
 
-    fn spread(&self, row: usize, left: &[f64], right: &[f64]) -> f64 {
-        let pairs = (0..left.len()).cartesian_product(0..right.len());
-        pairs.map(|(a, b)| left[a] * self.spreads[packed(a, b)][row] * right[b]).sum()
+    fn spread(&self, row: usize, left: &[Vec<f64>], right: &[Vec<f64>]) -> f64 {
+        let through = |a: usize| {
+            (0..right.len()).map(|b| self.spreads[packed(a, b)][row] * right[b][row]).sum::<f64>()
+        };
+        (0..left.len()).map(|a| left[a][row] * through(a)).sum()
     }
 
-    /// These rows of all the matrices side by side, each times its predictor's weight.
-    fn weighted(&self, rows: Range<usize>, weights: impl Fn(usize) -> Vec<f64>) -> Mat<f64> {
-        let weights = rows.clone().map(weights).collect_vec();
+    /// These rows of all the matrices side by side, each times its predictor's weights.
+    fn weighted(&self, rows: Range<usize>, weights: Option<&[Vec<f64>]>) -> Mat<f64> {
         let columns = self
             .matrices
             .iter()
@@ -346,24 +349,45 @@ impl Working {
             .collect_vec();
         let mut block = Mat::zeros(rows.len(), columns.len());
         for (k, &(a, j)) in columns.iter().enumerate() {
-            self.matrices[a].fill(j, rows.clone(), block.col_as_slice_mut(k));
-            let shift = self.shifts.get(k).copied().unwrap_or_default();
-            block
-                .col_as_slice_mut(k)
-                .iter_mut()
-                .zip(&weights)
-                .for_each(|(x, weights)| *x = (*x - shift) * weights[a]);
+            let (out, shift) =
+                (block.col_as_slice_mut(k), self.shifts.get(k).copied().unwrap_or_default());
+            self.matrices[a].fill(j, rows.clone(), out);
+            match weights {
+                Some(weights) => {
+                    combine(out, &weights[a][rows.clone()], |x, weight| (x - shift) * weight)
+                }
+                None => out.iter_mut().for_each(|x| *x -= shift),
+            }
         }
         block
     }
 
     /// What each row's weights move the estimates by.
-    fn carried(
-        &self,
-        rows: Range<usize>,
-        bread: &Mat<f64>,
-        weights: impl Fn(usize) -> Vec<f64>,
-    ) -> Mat<f64> {
-        product(self.weighted(rows, weights).as_ref(), bread.transpose())
+    fn carried(&self, rows: Range<usize>, bread: &Mat<f64>, weights: &[Vec<f64>]) -> Mat<f64> {
+        product(self.weighted(rows, Some(weights)).as_ref(), bread.transpose())
+    }
+
+    /// The same for the pulls, with a row for each of the data's.
+    fn changes(&self, bread: &Mat<f64>) -> Mat<f64> {
+        let (pulls, mut changes) =
+            (self.pulls(), Mat::full(self.rows.total, bread.nrows(), f64::NAN));
+        let (mut rest, mut parts) = (changes.as_mut(), Vec::new());
+        for rows in self.blocks().into_iter().rev() {
+            let (before, own) = rest.split_at_row_mut(self.rows.original(rows.start));
+            parts.push((rows, own));
+            rest = before;
+        }
+        parallel::map(parts, |(rows, mut out)| {
+            let (first, block) =
+                (self.rows.original(rows.start), self.carried(rows.clone(), bread, &pulls));
+            if out.nrows() == rows.len() {
+                out.copy_from(&block);
+            } else {
+                rows.enumerate().for_each(|(i, row)| {
+                    out.as_mut().row_mut(self.rows.original(row) - first).copy_from(block.row(i))
+                });
+            }
+        });
+        changes
     }
 }

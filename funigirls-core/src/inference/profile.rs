@@ -7,6 +7,7 @@ use crate::linalg::{Factor, submatrix};
 use crate::model::{Comparison, Fitted, Interval, Refit};
 use crate::numeric::calculus::root;
 use crate::numeric::distribution::critical_value;
+use crate::runtime::parallel;
 use crate::{Error, Result};
 
 /// The profile likelihood of one estimate.
@@ -86,16 +87,16 @@ pub trait Inference: Fitted {
             .std_error()
             .filter(|&se| self.warnings().is_empty() || se < size)
             .unwrap_or(0.25 * size);
-        let mut profile = Profile {
+        let empty = Profile {
             name: name.into(),
-            points: vec![(centre, 0.0)],
+            points: Vec::new(),
             interval: Interval::around(centre, 0.0),
             critical,
             reasons: Vec::new(),
         };
-        let [lower, upper] = [-1.0, 1.0].map(|sign| {
+        let sides = parallel::map(vec![-1.0, 1.0], |sign| {
             // Each fit starts from the last within the bound, which follows a curved ridge.
-            let mut inside = None;
+            let (mut inside, mut side) = (None, empty.clone());
             let depth = |value: f64| {
                 let held = self.refit_fixing_near(name, value, inside.as_ref().unwrap_or(self));
                 let held = held.ok().filter(Fitted::converged)?;
@@ -105,10 +106,18 @@ pub trait Inference: Fitted {
                 }
                 Some(depth)
             };
-            profile.walk(centre, sign * step * critical / 6.0, depth)
+            (side.walk(centre, sign * step * critical / 6.0, depth), side)
         });
-        profile.points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Ok(Profile { interval: Interval { lower, upper }, ..profile })
+        let [(lower, below), (upper, above)] = [&sides[0], &sides[1]];
+        let mut points = [&below.points[..], &[(centre, 0.0)], &above.points].concat();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let reasons = [&below.reasons[..], &above.reasons].concat();
+        Ok(Profile {
+            interval: Interval { lower: *lower, upper: *upper },
+            points,
+            reasons,
+            ..empty
+        })
     }
 
     /// The likelihood-ratio test that a coefficient or parameter has this value: F if the

@@ -9,6 +9,7 @@ use super::kernels::{self, ExactDot, LANES, PANEL, Packed, Transposed, exact_pro
 use super::scratch::{BLOCK_ROWS, Scratch};
 use super::{View, vectorised};
 use crate::design::Coded;
+use crate::runtime::prefetch;
 
 pub(crate) struct Block<'a> {
     pub view: &'a View<'a>,
@@ -111,7 +112,12 @@ impl<'a> Block<'a> {
             let b = &b[coded.start..][..coded.cells];
             match coded.multiplier {
                 None => {
-                    izip!(&mut *out, coded.codes).for_each(|(out, &code)| *out += b[code as usize])
+                    for (out, codes) in izip!(out.chunks_mut(16), coded.codes.chunks(16)) {
+                        prefetch::address(
+                            codes.as_ptr().wrapping_add(self.view.stride * BLOCK_ROWS),
+                        );
+                        izip!(out, codes).for_each(|(out, &code)| *out += b[code as usize]);
+                    }
                 }
                 Some(multiplier) => izip!(&mut *out, coded.codes, multiplier)
                     .for_each(|(out, &code, x)| *out += b[code as usize] * x),

@@ -114,7 +114,7 @@ impl Factor {
                 coded = Some(&matrix.coded[*block]);
             }
         }
-        view.fold(Vec::new, |all, block, []| {
+        view.column(&|block, out| {
             let rows = block.rows.clone();
             let mut x = Mat::zeros(rows.len(), self.dense.len());
             for (k, &column) in self.dense.iter().enumerate() {
@@ -138,7 +138,7 @@ impl Factor {
                 1.0,
                 Par::Seq,
             );
-            all.extend(rows.enumerate().map(|(i, row)| {
+            for (i, row) in rows.enumerate() {
                 let (own, mut quadratic) = (whitened.col_as_slice_mut(i), 0.0);
                 if let Some(coded) = coded
                     && let Some(&(e, weight)) = by_cell.get(&(coded.codes[row] as usize))
@@ -150,8 +150,8 @@ impl Factor {
                         .for_each(|(own, cross)| *own += value * cross);
                     quadratic = (value / self.roots[e]).powi(2);
                 }
-                quadratic + dot(own, own)
-            }));
+                out[i] = quadratic + super::long_dot(own, own);
+            }
         })
     }
 }

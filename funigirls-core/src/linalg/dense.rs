@@ -144,15 +144,14 @@ impl View<'_> {
         let halved = Mat::from_fn(lower.nrows(), lower.ncols(), |i, j| {
             lower[(i, j)] * if i == j { 0.5 } else { 1.0 }
         });
-        self.fold(Vec::new, |all, block, [forms]| {
+        self.column(&|block, forms| {
             let x = self.matrix.block(block.rows.clone());
             let turned = product(x.as_ref(), halved.as_ref());
-            forms.fill(0.0);
+
             for j in 0..x.ncols() {
                 itertools::izip!(&mut *forms, x.col_as_slice(j), turned.col_as_slice(j))
                     .for_each(|(out, a, b)| *out += 2.0 * a * b);
             }
-            all.extend_from_slice(forms);
         })
     }
 

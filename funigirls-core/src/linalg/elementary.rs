@@ -121,26 +121,6 @@ pub(crate) fn x_ln_y(x: f64, y: f64) -> f64 {
     if x == 0.0 { 0.0 } else { product }
 }
 
-/// The logarithm of the product of `factors`, which it overwrites. It takes one logarithm for
-/// every sixteen, so each must be NaN or within [`POOLED`].
-#[inline(always)]
-pub(crate) fn ln_product(mut factors: &mut [f64]) -> f64 {
-    for _ in 0..4 {
-        let (kept, folded) = factors.split_at_mut(factors.len().div_ceil(2));
-        for (kept, folded) in kept.iter_mut().zip(folded) {
-            *kept *= *folded;
-        }
-        factors = kept;
-    }
-    for factor in &mut *factors {
-        *factor = ln(*factor);
-    }
-    super::sum(factors)
-}
-
-/// No product of sixteen of these overflows or is subnormal.
-pub(crate) const POOLED: std::ops::RangeInclusive<f64> = 1e-19..=1e19;
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -160,18 +140,6 @@ mod tests {
             [0.0, 1.0, f64::INFINITY]
         );
         assert!(exp(f64::NAN).is_nan());
-    }
-
-    #[test]
-    fn a_pooled_logarithm_is_the_sum_of_the_logarithms() {
-        for length in (1..70).chain([511, 512]) {
-            let varied = Vec::from_iter((0..length).map(|k| 1.0 / (k as f64 + 2.0)));
-            for mut factors in [varied, vec![*POOLED.start(); length], vec![*POOLED.end(); length]]
-            {
-                let expected: f64 = factors.iter().map(|&factor| libm::log(factor)).sum();
-                assert!((ln_product(&mut factors) / expected - 1.0).abs() < 1e-13, "{length}");
-            }
-        }
     }
 
     #[test]

@@ -5,7 +5,7 @@ use pulp::{Simd, WithSimd};
 use qd::Quad;
 
 use super::block::Codes;
-use super::kernels::{CrossProducts, ExactDot, LANES, exact_product};
+use super::kernels::{CrossProducts, ExactDot, LANES, Roughly, exact_product};
 use super::{Block, Merge, View, vectorised};
 use crate::design::Place;
 
@@ -205,7 +205,16 @@ impl Gram {
     /// Adds one block's X'WX. Weights may be negative.
     pub fn add(&mut self, block: &mut Block, weights: &[f64]) {
         match self {
-            Self::Double(sums) => add_double(sums, block, weights),
+            Self::Double(sums) => add_double(sums, block, weights, false),
+            Self::Exact(sums) => add_exact(sums, block, weights),
+        }
+    }
+
+    /// The same in about half the time, with the dense columns' products in single precision. No weight may
+    /// be negative.
+    pub fn add_roughly(&mut self, block: &mut Block, weights: &[f64]) {
+        match self {
+            Self::Double(sums) => add_double(sums, block, weights, true),
             Self::Exact(sums) => add_exact(sums, block, weights),
         }
     }
@@ -232,10 +241,15 @@ impl Merge for Gram {
     }
 }
 
-fn add_double(sums: &mut [f64], block: &mut Block, weights: &[f64]) {
+fn add_double(sums: &mut [f64], block: &mut Block, weights: &[f64], is_rough: bool) {
     let (view, x) = (block.view, block.packed);
     block.padded[..weights.len()].copy_from_slice(weights);
-    view.arch.dispatch(CrossProducts { x, weights: block.padded, panel: block.panel, out: sums });
+    let products = CrossProducts { x, weights: block.padded, panel: block.panel, out: sums };
+    if is_rough {
+        view.arch.dispatch(Roughly(products))
+    } else {
+        view.arch.dispatch(products)
+    }
     if view.matrix.coded.is_empty() {
         return;
     }
@@ -285,24 +299,31 @@ impl WithSimd for Scatter<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        for (row, (values, &code)) in
-            self.by_rows.chunks_exact(self.stride).zip(self.coded.codes).enumerate()
-        {
-            let out = &mut self.out[code as usize * self.stride..][..self.stride];
-            if let Some(multiplier) = self.coded.multiplier {
-                let multiplier = multiplier[row];
-                out[..self.dense]
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(out, value)| *out += multiplier * value);
-                out[self.dense] += multiplier * multiplier * values[self.dense];
-            } else {
-                for (out, &value) in
-                    S::as_mut_simd_f64s(out).0.iter_mut().zip(S::as_simd_f64s(values).0)
-                {
-                    *out = simd.add_f64s(*out, value);
+        let Some(multipliers) = self.coded.multiplier else {
+            // A fixed number of lanes at a time leaves no loop inside that over the rows.
+            let (out, groups) = (self.out.as_chunks_mut::<LANES>().0, self.stride / LANES);
+            for group in 0..groups {
+                for (values, &code) in izip!(
+                    self.by_rows.as_chunks::<LANES>().0.chunks_exact(groups),
+                    self.coded.codes
+                ) {
+                    let out = S::as_mut_simd_f64s(&mut out[code as usize * groups + group]).0;
+                    for (out, &value) in out.iter_mut().zip(S::as_simd_f64s(&values[group]).0) {
+                        *out = simd.add_f64s(*out, value);
+                    }
                 }
             }
+            return;
+        };
+        for (values, &code, multiplier) in
+            izip!(self.by_rows.chunks_exact(self.stride), self.coded.codes, multipliers)
+        {
+            let out = &mut self.out[code as usize * self.stride..][..self.stride];
+            out[..self.dense]
+                .iter_mut()
+                .zip(values)
+                .for_each(|(out, value)| *out += multiplier * value);
+            out[self.dense] += multiplier * multiplier * values[self.dense];
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Vector loops over columns whose length is a multiple of [`LANES`].
 
+use bytemuck::cast;
 use pulp::{Arch, Simd, WithSimd};
 use qd::Quad;
 
@@ -95,10 +96,10 @@ pub(crate) fn sum_of_squares(values: &[f64]) -> f64 {
 }
 
 /// The products of `M` columns with `N` others, all held in registers. With `LOWER`, only those
-/// on and below the diagonal. Meanwhile `ahead` comes in from memory.
+/// on and below the diagonal. With `SINGLE`, each value holds two of single precision. Meanwhile `ahead` comes in from memory.
 #[inline(always)]
 #[expect(clippy::needless_range_loop, reason = "constant ranges unroll into registers")]
-fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool>(
+fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool, const SINGLE: bool>(
     simd: S,
     left: [&[S::f64s]; M],
     right: [&[S::f64s]; N],
@@ -120,7 +121,12 @@ fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool>(
             let a = left[i][row];
             for j in 0..N {
                 if !LOWER || j <= i {
-                    totals[i][j] = simd.mul_add_e_f64s(a, right[j][row], totals[i][j]);
+                    let (b, total) = (right[j][row], totals[i][j]);
+                    totals[i][j] = if SINGLE {
+                        cast(simd.mul_add_e_f32s(cast(a), cast(b), cast(total)))
+                    } else {
+                        simd.mul_add_e_f64s(a, b, total)
+                    };
                 }
             }
         }
@@ -128,7 +134,11 @@ fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool>(
     for i in 0..M {
         for j in 0..N {
             if !LOWER || j <= i {
-                out[i * out_stride + j] += simd.reduce_sum_f64s(totals[i][j]);
+                out[i * out_stride + j] += if SINGLE {
+                    simd.reduce_sum_f32s(cast(totals[i][j])).into()
+                } else {
+                    simd.reduce_sum_f64s(totals[i][j])
+                };
             }
         }
     }
@@ -136,7 +146,7 @@ fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool>(
 
 /// Adds the products of `left` with the columns of `x` to rows `first..first + M` of a triangle.
 #[inline(always)]
-fn triangle_rows<'a, S: Simd, const M: usize>(
+fn triangle_rows<'a, S: Simd, const M: usize, const SINGLE: bool>(
     simd: S,
     left: [&[S::f64s]; M],
     x: Packed,
@@ -150,14 +160,22 @@ fn triangle_rows<'a, S: Simd, const M: usize>(
     for j in (0..first).step_by(widest) {
         let (out, ahead) = (&mut out[j..], ahead());
         match widest.min(first - j) {
-            1 => tile::<S, M, 1, false>(simd, left, x.vectors::<S, 1>(j), out, width, ahead),
-            2 => tile::<S, M, 2, false>(simd, left, x.vectors::<S, 2>(j), out, width, ahead),
-            3 => tile::<S, M, 3, false>(simd, left, x.vectors::<S, 3>(j), out, width, ahead),
-            _ => tile::<S, M, 4, false>(simd, left, x.vectors::<S, 4>(j), out, width, ahead),
+            1 => {
+                tile::<S, M, 1, false, SINGLE>(simd, left, x.vectors::<S, 1>(j), out, width, ahead)
+            }
+            2 => {
+                tile::<S, M, 2, false, SINGLE>(simd, left, x.vectors::<S, 2>(j), out, width, ahead)
+            }
+            3 => {
+                tile::<S, M, 3, false, SINGLE>(simd, left, x.vectors::<S, 3>(j), out, width, ahead)
+            }
+            _ => {
+                tile::<S, M, 4, false, SINGLE>(simd, left, x.vectors::<S, 4>(j), out, width, ahead)
+            }
         }
     }
     let (right, out) = (x.vectors::<S, M>(first), &mut out[first..]);
-    tile::<S, M, M, true>(simd, left, right, out, width, ahead());
+    tile::<S, M, M, true, SINGLE>(simd, left, right, out, width, ahead());
 }
 
 /// Adds X'X to the lower triangle of `out`, which is square and stored by rows.
@@ -174,7 +192,14 @@ impl WithSimd for Squares<'_> {
         let (Self { x, out }, ahead) = (self, || &[0.0][..]);
         let whole = x.columns - x.columns % PANEL;
         for first in (0..whole).step_by(PANEL) {
-            triangle_rows(simd, x.vectors::<S, PANEL>(first), x, first, out, ahead);
+            triangle_rows::<S, PANEL, false>(
+                simd,
+                x.vectors::<S, PANEL>(first),
+                x,
+                first,
+                out,
+                ahead,
+            );
         }
         for j in whole..x.columns {
             let (v, out) = (x.column(j), &mut out[j * x.columns..]);
@@ -214,7 +239,7 @@ impl CrossProducts<'_> {
         }
         let left = Packed { values: panel, plain: &[], ..x }.vectors::<S, M>(0);
         let x = Packed { values: copies, plain: &[], ..x };
-        triangle_rows(simd, left, x, first, self.out, ahead);
+        triangle_rows::<S, M, false>(simd, left, x, first, self.out, ahead);
     }
 }
 
@@ -235,6 +260,62 @@ impl WithSimd for CrossProducts<'_> {
     }
 }
 
+/// The same in single precision, where that fits twice as many values in a vector.
+pub(super) struct Roughly<'a>(pub CrossProducts<'a>);
+
+impl WithSimd for Roughly<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        if S::F32_LANES != 2 * S::F64_LANES || !self.0.x.rows.is_multiple_of(2 * LANES) {
+            return self.0.with_simd(simd);
+        }
+        let CrossProducts { x, weights, panel, out } = self.0;
+        let (roots, copies) = panel.split_at_mut(x.stride);
+        let (roots, stride) = (bytemuck::cast_slice_mut::<_, f32>(roots), x.rows / 2 + LANES);
+        for (root, &weight) in roots.iter_mut().zip(weights) {
+            *root = (weight as f32).sqrt();
+        }
+        for j in 0..x.columns {
+            for (copy, &value, root) in itertools::izip!(
+                bytemuck::cast_slice_mut::<_, f32>(&mut copies[j * stride..]),
+                x.column(j),
+                &*roots
+            ) {
+                *copy = value as f32 * root;
+            }
+        }
+        let (halved, mut tiles) =
+            (Packed { values: copies, plain: &[], stride, rows: x.rows / 2, ..x }, 0);
+        let mut ahead = || {
+            tiles += 1;
+            x.ahead(tiles / 2).get(tiles % 2 * halved.rows..).unwrap_or(x.values)
+        };
+        let whole = x.columns - x.columns % PANEL;
+        for first in (0..whole).step_by(PANEL) {
+            triangle_rows::<S, PANEL, true>(
+                simd,
+                halved.vectors::<S, PANEL>(first),
+                halved,
+                first,
+                out,
+                &mut ahead,
+            );
+        }
+        for first in whole..x.columns {
+            triangle_rows::<S, 1, true>(
+                simd,
+                halved.vectors::<S, 1>(first),
+                halved,
+                first,
+                out,
+                &mut ahead,
+            );
+        }
+    }
+}
+
 /// Adds X'v to `out`.
 pub(super) struct Transposed<'a> {
     pub x: Packed<'a>,
@@ -251,10 +332,38 @@ impl WithSimd for Transposed<'_> {
         for j in (0..x.columns).step_by(4) {
             let out = &mut self.out[j..];
             match x.columns - j {
-                1 => tile::<S, 1, 1, false>(simd, v, x.vectors::<S, 1>(j), out, 0, x.ahead(j + 1)),
-                2 => tile::<S, 1, 2, false>(simd, v, x.vectors::<S, 2>(j), out, 0, x.ahead(j + 1)),
-                3 => tile::<S, 1, 3, false>(simd, v, x.vectors::<S, 3>(j), out, 0, x.ahead(j + 1)),
-                _ => tile::<S, 1, 4, false>(simd, v, x.vectors::<S, 4>(j), out, 0, x.ahead(j + 1)),
+                1 => tile::<S, 1, 1, false, false>(
+                    simd,
+                    v,
+                    x.vectors::<S, 1>(j),
+                    out,
+                    0,
+                    x.ahead(j + 1),
+                ),
+                2 => tile::<S, 1, 2, false, false>(
+                    simd,
+                    v,
+                    x.vectors::<S, 2>(j),
+                    out,
+                    0,
+                    x.ahead(j + 1),
+                ),
+                3 => tile::<S, 1, 3, false, false>(
+                    simd,
+                    v,
+                    x.vectors::<S, 3>(j),
+                    out,
+                    0,
+                    x.ahead(j + 1),
+                ),
+                _ => tile::<S, 1, 4, false, false>(
+                    simd,
+                    v,
+                    x.vectors::<S, 4>(j),
+                    out,
+                    0,
+                    x.ahead(j + 1),
+                ),
             }
         }
     }

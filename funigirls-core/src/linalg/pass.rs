@@ -22,6 +22,10 @@ pub(crate) trait Merge: Send {
     }
 }
 
+impl Merge for () {
+    fn merge(&mut self, (): Self) {}
+}
+
 impl Merge for f64 {
     fn merge(&mut self, later: Self) {
         *self += later;
@@ -85,13 +89,45 @@ impl View<'_> {
         parallel::reduce(0..blocks, grain, &task, &S::merged)
     }
 
+    /// `K` values for every row, which `fill` writes for each block, and the sum of what that gives.
+    pub fn per_row<S: Merge + Default, const K: usize, const N: usize>(
+        &self,
+        fill: impl Fn(&mut Block, [&mut [f64]; K], [&mut [f64]; N]) -> S + Sync,
+    ) -> ([Vec<f64>; K], S) {
+        let rows = self.matrix.rows;
+        let length = BLOCK_ROWS * rows.div_ceil(BLOCK_ROWS * MOST_TASKS).max(LEAST_BLOCKS_A_TASK);
+        let mut all = [(); K].map(|()| vec![0.0; rows]);
+        let mut parts = all.each_mut().map(|own| own.chunks_mut(length));
+        let tasks = (0..rows)
+            .step_by(length)
+            .map(|first| (first, parts.each_mut().map(|own| own.next().unwrap_or_default())));
+        let sums = parallel::map(tasks.collect(), |(first, mut outs)| {
+            let (mut sum, mut scratch) = (S::default(), self.scratch_pool.take(self.matrix, N));
+            for start in (first..rows.min(first + length)).step_by(BLOCK_ROWS) {
+                let end = rows.min(start + BLOCK_ROWS);
+                let (mut block, work) = scratch.load(self, start..end);
+                sum.merge(fill(
+                    &mut block,
+                    outs.each_mut().map(|own| &mut own[start - first..end - first]),
+                    work,
+                ));
+            }
+            self.scratch_pool.put_back(scratch);
+            sum
+        });
+        (all, sums.into_iter().fold(S::default(), S::merged))
+    }
+
+    /// The same for one value and no sum.
+    pub fn column(&self, fill: &(dyn Fn(&mut Block, &mut [f64]) + Sync)) -> Vec<f64> {
+        let ([all], ()) = self.per_row(|block, [out], []| fill(block, out));
+        all
+    }
+
     /// `offset + Xb` for every row.
     pub fn product(&self, coefficients: &[f64], offset: Option<&[f64]>) -> Vec<f64> {
         let stored = self.spread(coefficients);
-        self.fold(Vec::new, |all, block, [product]| {
-            block.product(&stored, offset, product);
-            all.extend_from_slice(product);
-        })
+        self.column(&|block, out| block.product(&stored, offset, out))
     }
 
     /// How much the predictor can change for a unit change in one column's coefficient.

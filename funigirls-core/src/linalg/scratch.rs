@@ -15,7 +15,7 @@ pub(super) struct Scratch {
     pub by_rows: Vec<f64>,
 }
 
-/// The scratch of finished tasks, which scratch_pool later ones the cost of clearing their own.
+/// The scratch of finished tasks, which spares later ones the cost of clearing their own.
 #[derive(Default)]
 pub(super) struct ScratchPool(Mutex<Vec<Scratch>>);
 

@@ -150,16 +150,18 @@ impl Pattern {
         self.dense_start + self.dense().pow(2)
     }
 
-    /// How far an entry is from the one below it, in one level's columns.
-    pub fn stride(&self, column: usize) -> usize {
-        self.owners.get(column).map_or(self.dense(), |&node| self.nodes[node as usize].width)
+    /// How far an entry is from the one below it and from the one beside it, in one level's columns.
+    pub fn strides(&self, column: usize) -> [usize; 2] {
+        self.owners
+            .get(column)
+            .map_or([1, self.dense()], |&node| [self.nodes[node as usize].width, 1])
     }
 
     /// Where an entry is, which must be one that is kept.
     pub fn place(&self, row: usize, column: usize) -> usize {
         let head = self.owners.len();
         let Some(node) = self.owners.get(column).map(|&node| &self.nodes[node as usize]) else {
-            return self.dense_start + (row - head) * self.dense() + column - head;
+            return self.dense_start + (column - head) * self.dense() + row - head;
         };
         let rows = &self.rows[node.rows.clone()];
         node.start + rows.partition_point(|&own| (own as usize) < row) * node.width + column
@@ -180,10 +182,10 @@ impl Pattern {
                 visit(r, c, other.start + k * other.width + (column - theirs[0]) as usize);
             }
         }
-        for (r, &row) in rows.iter().enumerate().skip(sparse) {
-            let start = self.dense_start + (row as usize - head) * dense;
-            for (c, &column) in rows[..=r].iter().enumerate().skip(sparse) {
-                visit(r, c, start + column as usize - head);
+        for (c, &column) in rows.iter().enumerate().skip(sparse) {
+            let start = self.dense_start + (column as usize - head) * dense;
+            for (r, &row) in (c..).zip(&rows[c..]) {
+                visit(r, c, start + row as usize - head);
             }
         }
     }
@@ -223,20 +225,17 @@ impl Pattern {
     pub fn factorise(&self, values: &mut [f64]) -> Option<()> {
         self.eliminate(values, &mut |_, pivot| pivot)?;
         let (size, lower) = (self.dense(), &mut values[self.dense_start..]);
-        // faer is much faster by columns than by rows.
-        let mut own = MatRef::from_row_major_slice(lower, size, size).to_owned();
         let mut memory =
             MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
         cholesky_in_place(
-            own.as_mut(),
+            MatMut::from_column_major_slice_mut(lower, size, size),
             Default::default(),
             Par::Seq,
             MemStack::new(&mut memory),
             Default::default(),
         )
-        .ok()?;
-        MatMut::from_row_major_slice_mut(lower, size, size).copy_from(&own);
-        Some(())
+        .ok()
+        .map(drop)
     }
 
     /// The columns that those before them explain.
@@ -249,7 +248,8 @@ impl Pattern {
             if found.last() == Some(&j) { squares[j].max(1.0) } else { pivot }
         });
         let (head, size) = (self.owners.len(), self.dense());
-        let rest = MatRef::from_row_major_slice(&values[self.dense_start..], size, size).to_owned();
+        let rest =
+            MatRef::from_column_major_slice(&values[self.dense_start..], size, size).to_owned();
         let dropped =
             Factor::of_dense(&rest, |j| rest[(j, j)] <= ALIASED * squares[head + j], 1e2 * ALIASED)
                 .0
@@ -283,14 +283,14 @@ impl Pattern {
         }
         x[columns..].fill(0.0);
         let (head, size) = (self.owners.len(), self.dense());
-        let (tail, row) =
-            (&mut x[head..columns], |i: usize| &factor[self.dense_start + i * size..][..=i]);
-        for i in 0..tail.len() {
-            tail[i] = (tail[i] - long_dot(row(i), &tail[..i])) / row(i)[i];
+        let (tail, column) =
+            (&mut x[head..columns], |j: usize| &factor[self.dense_start + j * size..][j..size]);
+        for j in 0..tail.len() {
+            tail[j] /= column(j)[0];
+            add_multiples(&[(-tail[j], column(j))], 1, &mut tail[j + 1..]);
         }
-        for i in (0..tail.len()).rev() {
-            tail[i] /= row(i)[i];
-            add_multiples(&[(-tail[i], row(i))], 0, &mut tail[..i]);
+        for j in (0..tail.len()).rev() {
+            tail[j] = (tail[j] - long_dot(&column(j)[1..], &tail[j + 1..])) / column(j)[0];
         }
         for (rows, panel, k) in self.nodes.iter().rev().map(panel) {
             for a in (0..k).rev() {
@@ -306,37 +306,39 @@ impl Pattern {
         x
     }
 
-    /// Turns the factor into the kept entries of the inverse of the first `columns`, with zeros for
-    /// the rest, by the recurrence of Takahashi, Fagan and Chin.
-    pub fn invert(&self, values: &mut [f64], columns: usize) {
-        let (size, used, dense) =
-            (self.dense(), columns - self.owners.len(), &mut values[self.dense_start..]);
-        let (lower, mut own) = (
-            MatRef::from_row_major_slice(dense, size, size).get(..used, ..used).to_owned(),
-            Mat::zeros(used, used),
+    /// From the factor, the kept entries of the inverse of the first `columns`, with zeros for the rest, by
+    /// the recurrence of Takahashi, Fagan and Chin.
+    pub fn inverse(&self, factor: &[f64], columns: usize) -> Vec<f64> {
+        let (size, used, mut values) =
+            (self.dense(), columns - self.owners.len(), vec![0.0; factor.len()]);
+        inverse(
+            MatMut::from_column_major_slice_mut(&mut values[self.dense_start..], size, size)
+                .get_mut(..used, ..used),
+            MatRef::from_column_major_slice(&factor[self.dense_start..], size, size)
+                .get(..used, ..used),
+            Par::Seq,
+            MemStack::new(&mut MemBuffer::new(inverse_scratch::<f64>(used, Par::Seq))),
         );
-        let mut memory = MemBuffer::new(inverse_scratch::<f64>(used, Par::Seq));
-        inverse(own.as_mut(), lower.as_ref(), Par::Seq, MemStack::new(&mut memory));
-        dense.fill(0.0);
-        MatMut::from_row_major_slice_mut(dense, size, size).get_mut(..used, ..used).copy_from(&own);
-        let (mut lower, mut pulls, mut entries) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut pulls, mut entries) = (Vec::new(), Vec::new());
         for node in self.nodes.iter().rev() {
             let (k, end) = (node.width, node.start + node.rows.len() * node.width);
-            let (panel, later) = values[node.start..].split_at_mut(end - node.start);
-            lower.clear();
-            lower.extend_from_slice(panel);
+            let ((panel, later), lower) =
+                (values[node.start..].split_at_mut(end - node.start), &factor[node.start..end]);
+            let (below, count) = (&lower[k * k..], node.rows.len() - k);
             pulls.clear();
-            pulls.resize(panel.len() - k * k, 0.0);
-            let below = &lower[k * k..];
+            pulls.resize(count * k, 0.0);
             // Reading the scattered entries first lets their cache misses overlap.
-            entries.clear();
-            self.pairs(node, |r, c, place| entries.push((r as u32, c as u32, later[place - end])));
-            for a in 0..k {
-                for &(r, c, entry) in &entries {
-                    let (r, c) = (r as usize * k + a, c as usize * k + a);
-                    pulls[r] += entry * below[c];
-                    pulls[c] += if r == c { 0.0 } else { entry * below[r] };
+            entries.resize(count * count, 0.0);
+            let entries = &mut entries[..];
+            self.pairs(node, |r, c, place| entries[c * count + r] = later[place - end]);
+            for (c, a) in (0..count).flat_map(|c| (0..k).map(move |a| (c, a))) {
+                let (column, own) = (&entries[c * count..][..count], below[c * k + a]);
+                let mut pull = column[c] * own;
+                for r in c + 1..count {
+                    pulls[r * k + a] += column[r] * own;
+                    pull += column[r] * below[r * k + a];
                 }
+                pulls[c * k + a] += pull;
             }
             for a in (0..k).rev() {
                 let root = lower[a * k + a];
@@ -354,6 +356,7 @@ impl Pattern {
                 }
             }
         }
+        values
     }
 
     /// The block of the plain columns, which is kept as its lower triangle.
@@ -405,17 +408,17 @@ mod tests {
             for columns in [size, size - 2] {
                 let dense = Factor::of_dense(&whole, |j| j >= columns, 0.0).0;
                 let right = Vec::from_iter((0..size).map(|j| (j as f64).sin()));
-                let (own, expected, mut entries) = (
+                let (own, expected, entries) = (
                     pattern.solve(&values, right.clone(), columns),
                     dense.inverse(),
-                    values.clone(),
+                    pattern.inverse(&values, columns),
                 );
                 assert!(own.iter().zip(dense.solve(&right)).all(|(a, b)| (a - b).abs() < 1e-12));
                 assert!(
                     (pattern.ln_determinant(&values, columns) - dense.ln_determinant()).abs()
                         < 1e-10
                 );
-                pattern.invert(&mut entries, columns);
+
                 assert!(
                     kept.iter()
                         .all(|&(i, j)| (entries[pattern.place(i, j)] - expected[(i, j)]).abs()

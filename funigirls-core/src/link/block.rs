@@ -32,6 +32,9 @@ impl Means<'_> {
 pub(crate) trait BlockLink: LinkFunction + std::any::Any {
     fn means(&self, arch: Arch, eta: &[f64], out: &mut Means);
 
+    /// With the system's exponential, which is the quicker for one value.
+    fn mean_of_one(&self, eta: f64) -> f64;
+
     /// Turns means into linear predictors.
     fn link_all(&self, arch: Arch, means: &mut [f64]);
 
@@ -69,6 +72,13 @@ impl<L: LinkFunction> BlockLink for L {
             #[inline(always)]
             || fill(self, eta, out.values, out.complements, out.slopes),
         );
+    }
+
+    fn mean_of_one(&self, eta: f64) -> f64 {
+        self.exponent(eta)
+            .map_or_else(|| self.inverse(eta), |own| self.inverse_given(eta, own.exp()))
+            .0
+            .value()
     }
 
     fn link_all(&self, arch: Arch, means: &mut [f64]) {

@@ -55,6 +55,14 @@ pub(crate) fn map_by<T: Send, U: Send>(
     results
 }
 
+/// Gives each part of a long column to `job`, with its rows.
+pub(crate) fn in_parts(column: &mut [f64], job: &(dyn Fn(Range<usize>, &mut [f64]) + Sync)) {
+    const ROWS: usize = 1 << 15;
+    map((0..).step_by(ROWS).zip(column.chunks_mut(ROWS)).collect(), |(start, part)| {
+        job(start..start + part.len(), part)
+    });
+}
+
 /// Halves `range` down to pieces of at most `grain`, and merges their results pairwise. The tree
 /// depends on the arguments alone, so rounding does too.
 pub(crate) fn reduce<T: Send>(
@@ -82,21 +90,6 @@ pub(crate) fn remembered<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> 
         let value = compute();
         cell.get_or_init(|| value)
     })
-}
-
-/// Runs `here` on this thread, which it need not be able to leave, and `there` beside it.
-#[cfg(feature = "csv")]
-pub(crate) fn beside<T>(here: impl FnOnce() -> T, there: impl FnOnce() + Send) -> T {
-    #[cfg(feature = "threads")]
-    return rayon::in_place_scope(|scope| {
-        scope.spawn(|_| there());
-        here()
-    });
-    #[cfg(not(feature = "threads"))]
-    {
-        there();
-        here()
-    }
 }
 
 #[cfg(test)]

@@ -34,29 +34,67 @@ impl Cells {
         Self { is_factor, ..Self::default() }
     }
 
-    #[inline]
     pub fn push(&mut self, cell: &[u8], decimal: Option<char>) {
-        let (cell, row) = (cell.trim_ascii(), self.numbers.len());
+        let cell = cell.trim_ascii();
         let plain = (!self.is_factor && decimal != Some(','))
             .then(|| fast_float2::parse::<f64, _>(cell).ok())
             .flatten();
-        if plain.is_some_and(|value| !value.is_nan()) {
-            if self.sure_point.is_none() {
-                self.note_point(cell, row);
-            }
-            if !prints_as_written(cell) {
-                self.spelt_rows.push(row as u32);
-                self.spellings.extend_from_slice(cell);
-                self.spellings.push(b' ');
-            }
-        } else if !cell.is_empty() {
-            let place = self
-                .texts
-                .get_index_of(cell)
-                .unwrap_or_else(|| self.texts.insert_full(cell.into()).0);
-            self.text_rows.push((row, place as u32));
+        if let Some(value) = plain.filter(|value| !value.is_nan()) {
+            return self.push_number(cell, value, prints_as_written(cell));
         }
-        self.numbers.push(plain.unwrap_or(f64::NAN));
+        if !cell.is_empty() {
+            let place = self.place(cell);
+            self.text_rows.push((self.numbers.len(), place));
+        }
+        self.numbers.push(f64::NAN);
+    }
+
+    #[inline(always)]
+    pub fn push_number(&mut self, cell: &[u8], value: f64, prints_as_written: bool) {
+        let row = self.numbers.len();
+        if self.sure_point.is_none() {
+            self.note_point(cell, row);
+        }
+        if !prints_as_written {
+            self.spelt_rows.push(row as u32);
+            self.spellings.extend_from_slice(cell);
+            self.spellings.push(b' ');
+        }
+        self.numbers.push(value);
+    }
+
+    fn place(&mut self, text: &[u8]) -> u32 {
+        self.texts.get_index_of(text).unwrap_or_else(|| self.texts.insert_full(text.into()).0)
+            as u32
+    }
+
+    /// Empties these, to hold some later rows of `whole`.
+    pub fn follow(&mut self, whole: &Self) {
+        let mut numbers = std::mem::take(&mut self.numbers);
+        numbers.clear();
+        *self = Self { numbers, sure_point: whole.sure_point, ..Self::new(whole.is_factor) };
+    }
+
+    pub fn append(&mut self, later: &Self) {
+        let (start, places) =
+            (self.numbers.len(), Vec::from_iter(later.texts.iter().map(|text| self.place(text))));
+        if self.numbers.capacity() - start < later.numbers.len() {
+            // Doubling could ask for far more than the whole table needs.
+            self.numbers.reserve_exact(later.numbers.len().max(start / 8));
+        }
+        self.numbers.extend_from_slice(&later.numbers);
+        self.text_rows.extend(
+            later.text_rows.iter().map(|&(row, place)| (start + row, places[place as usize])),
+        );
+        self.spelt_rows.extend(later.spelt_rows.iter().map(|row| start as u32 + row));
+        self.spellings.extend_from_slice(&later.spellings);
+        if self.sure_point.is_none() {
+            self.sure_point = later.sure_point.map(|row| start + row);
+            self.doubtful_point =
+                self.doubtful_point.or(later.doubtful_point.map(|row| start + row));
+            self.has_whole |= later.has_whole;
+            self.has_padding |= later.has_padding;
+        }
     }
 
     fn note_point(&mut self, cell: &[u8], row: usize) {

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use csv::{ByteRecord, ReaderBuilder};
+use csv::ReaderBuilder;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use itertools::Itertools;
 
@@ -25,8 +25,8 @@ pub(super) fn prepared<'a>(bytes: impl Read + 'a, delimiter: u8) -> Box<dyn Read
     if delimiter == b' ' { Box::new(Squeezed::new(bytes)) } else { Box::new(bytes) }
 }
 
-pub(super) fn is_empty(record: &ByteRecord) -> bool {
-    record.as_slice().iter().all(|&byte| byte.is_ascii_whitespace() || byte == 0x1A)
+pub(super) fn is_blank(bytes: &[u8]) -> bool {
+    bytes.iter().all(|&byte| byte.is_ascii_whitespace() || byte == 0x1A)
 }
 
 /// UTF-16 without a byte-order mark shows in the zeros of its ASCII characters.
@@ -55,7 +55,7 @@ fn first_rows(head: &[u8], delimiter: u8) -> Vec<Vec<String>> {
         .from_reader(prepared(head, delimiter))
         .into_byte_records()
         .map_while(Result::ok)
-        .filter(|record| !is_empty(record));
+        .filter(|record| !is_blank(record.as_slice()));
     rows.take(SNIFFED_ROWS)
         .map(|record| record.iter().map(|cell| clean(&String::from_utf8_lossy(cell))).collect())
         .collect()

@@ -3,12 +3,14 @@
 mod cells;
 mod column;
 mod layout;
+mod lines;
 mod numeral;
 mod quotes;
 mod reader;
 mod records;
 mod spaces;
 mod totals;
+mod window;
 
 use std::io::Read;
 use std::path::Path;

@@ -37,6 +37,49 @@ pub(super) fn number(text: &str, decimal: char) -> Option<f64> {
     is_grouped.then(|| format!("{}.{fraction}", whole.replace(is_grouping, "")).parse().ok())?
 }
 
+/// A number at the start of some bytes.
+pub(super) struct Decimal {
+    pub value: f64,
+    pub length: usize,
+    pub prints_as_written: bool,
+}
+
+/// The common case, of up to 15 digits and no exponent, where one division rounds correctly.
+#[inline(always)]
+pub(super) fn short_decimal(bytes: &[u8]) -> Option<Decimal> {
+    const POWERS: [f64; 16] =
+        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+    let bytes = bytes.first_chunk::<24>()?;
+    let sign = usize::from(bytes[0] == b'-');
+    let (mut end, mut digits) = (sign, 0_u64);
+    while end < 15 && bytes[end].is_ascii_digit() {
+        (digits, end) = (10 * digits + u64::from(bytes[end] - b'0'), end + 1);
+    }
+    let (whole, mut places) = (end - sign, 0);
+    if bytes[end] == b'.' {
+        // Eight bytes at once, since a loop's end would be mispredicted.
+        let word = u64::from_le_bytes(*bytes[end + 1..].first_chunk()?) ^ 0x3030_3030_3030_3030;
+        let others = (word | word.wrapping_add(0x7676_7676_7676_7676)) & 0x8080_8080_8080_8080;
+        places = others.trailing_zeros() as usize / 8;
+        let word = word.checked_shl(64 - 8 * places as u32)?;
+        let pairs = (word.wrapping_mul(10) + (word >> 8)) & 0x00FF_00FF_00FF_00FF;
+        let fours = (pairs.wrapping_mul(100) + (pairs >> 16)) & 0x0000_FFFF_0000_FFFF;
+        let eight = (fours.wrapping_mul(10_000) + (fours >> 32)) & 0xFFFF_FFFF;
+        (digits, end) = (
+            digits.wrapping_mul(POWERS[places] as i64 as u64).wrapping_add(eight),
+            end + 1 + places,
+        );
+    }
+    (whole > 0 && end <= 15).then(|| Decimal {
+        value: f64::from_bits(
+            (digits as i64 as f64 / POWERS[places]).to_bits() | (sign as u64) << 63,
+        ),
+        length: end,
+        prints_as_written: !((whole > 1) & (bytes[sign] == b'0')
+            | (places > 0) & (bytes[end - 1] == b'0')),
+    })
+}
+
 /// Whether a number with a decimal point, such as `1.234`, could as well be grouped thousands.
 #[inline]
 pub(super) fn could_be_grouped(text: &[u8]) -> bool {
@@ -158,4 +201,28 @@ pub(super) fn essence(level: &str) -> String {
     let sign = if level.ends_with('-') { "-" } else { "" };
     level.trim_end_matches(['.', ',', ';', ':', '!', '?', '*']).to_lowercase().replace(is_idle, "")
         + sign
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+
+    #[test]
+    fn a_short_decimal_is_what_the_standard_library_reads() {
+        let (mut random, mut found) = (crate::runtime::random::stream(1, 0), 0);
+        for _ in 0..200_000 {
+            let letters = b"00012345678990123456789..-,e\xFF\x8A/:";
+            let bytes =
+                Vec::from_iter((0..24).map(|_| letters[random.random_range(0..letters.len())]));
+            if let Some(own) = short_decimal(&bytes) {
+                let text = str::from_utf8(&bytes[..own.length]).unwrap();
+                assert_eq!(own.value.to_bits(), text.parse::<f64>().unwrap().to_bits(), "{text}");
+                assert_eq!(own.prints_as_written, own.value.to_string() == text, "{text}");
+                found += 1;
+            }
+        }
+        assert!(found > 100_000);
+    }
 }

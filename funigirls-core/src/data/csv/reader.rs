@@ -9,11 +9,11 @@ use super::Csv;
 use super::cells::Cells;
 use super::column::{Context, Reading, is_missing};
 use super::numeral::clean;
-use super::records::{Batch, Records};
+use super::records::Records;
 use super::totals::Totals;
 use crate::data::{Frame, Storage};
 use crate::runtime::output::Printable;
-use crate::runtime::parallel;
+
 use crate::{Error, Result};
 
 /// What earlier rows showed a column to be.
@@ -71,20 +71,8 @@ impl<'a> Reader<'a> {
         let mut columns = columns
             .map(|(cell, &shown)| Cells::new(shown == Shown::Factor || is_named(cell)))
             .collect_vec();
-        let (first_row, decimal) = (self.records.row, self.options.decimal);
-        let (mut ready, mut next) = (Batch::default(), Batch::default());
-        self.records.fill(&mut ready, count)?;
-        let mut rows = ready.length;
-        while rows < count && !self.is_finished() {
-            parallel::beside(
-                || self.records.fill(&mut next, count - rows),
-                || ready.push_to(&mut columns, decimal),
-            )?;
-            rows += next.length;
-            std::mem::swap(&mut ready, &mut next);
-        }
-        ready.push_to(&mut columns, decimal);
-
+        let first_row = self.records.row;
+        let rows = self.records.fill(&mut columns, count)?;
         let (frame, last) = (self.assemble(columns, first_row, rows)?, self.records.row);
         if !self.is_finished() {
             self.totals.add(&frame, rows);

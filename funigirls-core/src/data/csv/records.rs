@@ -8,7 +8,9 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::cells::Cells;
 use super::layout::{self, HEAD_BYTES};
+use super::lines::Lines;
 use super::numeral::clean;
+use super::window::Window;
 use super::{Csv, quotes};
 use crate::{Error, Result};
 
@@ -16,30 +18,11 @@ const MOST_COLUMNS: usize = 100_000;
 const LONGEST_FIELD: usize = 1 << 20;
 /// No row is longer, so that a file with no line ends cannot exhaust memory.
 const LONGEST_ROW: u64 = 64 << 20;
-/// One thread splits about this much into cells, while another parses the batch before.
-const BATCH_BYTES: usize = 1 << 19;
-
-/// Some rows, and the memory of earlier ones.
-#[derive(Default)]
-pub(super) struct Batch {
-    records: Vec<ByteRecord>,
-    pub length: usize,
-    /// How many cells of each row come before its columns.
-    skipped: usize,
-}
-
-impl Batch {
-    pub fn push_to(&self, columns: &mut [Cells], decimal: Option<char>) {
-        for record in &self.records[..self.length] {
-            let cells = record.iter().skip(self.skipped).chain(std::iter::repeat(&[][..]));
-            columns.iter_mut().zip(cells).for_each(|(column, cell)| column.push(cell, decimal));
-        }
-    }
-}
 
 pub(super) struct Records<'a> {
     options: &'a Csv,
-    records: csv::Reader<std::io::Take<Box<dyn Read + 'a>>>,
+    records: csv::Reader<std::io::Take<Window<'a>>>,
+    spare: Vec<Vec<Cells>>,
     pub delimiter: u8,
     /// With an empty cell before it, if the rows have names.
     header: ByteRecord,
@@ -118,7 +101,8 @@ impl<'a> Records<'a> {
         let stream = layout::prepared(Cursor::new(head).chain(rest).chain(quotes::END), delimiter);
         let mut reader = Self {
             options,
-            records: layout::records(delimiter).from_reader(stream.take(LONGEST_ROW)),
+            records: layout::records(delimiter).from_reader(Window::new(stream).take(LONGEST_ROW)),
+            spare: Vec::new(),
             delimiter,
             header: ByteRecord::new(),
             has_row_names,
@@ -184,7 +168,7 @@ impl<'a> Records<'a> {
                     ));
                 }
                 None if !is_read => self.record = None,
-                None if !layout::is_empty(record) => break,
+                None if !layout::is_blank(record.as_slice()) => break,
                 None => {}
             }
         }
@@ -228,13 +212,11 @@ impl<'a> Records<'a> {
         )))
     }
 
-    /// Moves up to `count` checked rows into `batch`.
-    pub fn fill(&mut self, batch: &mut Batch, count: usize) -> Result<()> {
-        let mut bytes = 0;
-        (batch.length, batch.skipped) = (0, self.has_row_names.into());
-        while batch.length < count
-            && bytes < BATCH_BYTES
-            && let Some(mut record) = self.record.take()
+    /// Adds up to `count` checked rows to the columns, and says how many.
+    pub fn fill(&mut self, columns: &mut [Cells], count: usize) -> Result<usize> {
+        let mut rows = 0;
+        while rows < count
+            && let Some(record) = self.record.take()
         {
             self.row += 1;
             let is_skipped = self.options.skipped.contains(&self.row);
@@ -244,16 +226,41 @@ impl<'a> Records<'a> {
                     .is_some()
             {
                 self.check_row(&record)?;
-                bytes += record.as_slice().len() + size_of::<usize>() * record.len();
-                batch
-                    .records
-                    .resize_with(batch.records.len().max(batch.length + 1), ByteRecord::new);
-                std::mem::swap(&mut record, &mut batch.records[batch.length]);
-                batch.length += 1;
+                let cells =
+                    record.iter().skip(self.has_row_names.into()).chain(std::iter::repeat(&[][..]));
+                columns
+                    .iter_mut()
+                    .zip(cells)
+                    .for_each(|(column, cell)| column.push(cell, self.options.decimal));
+                rows += 1;
             }
             self.record = Some(record);
+            rows += self.fill_plain(columns, count - rows)?;
             self.advance()?;
         }
-        Ok(())
+        Ok(rows)
+    }
+
+    /// The same for a run of plain lines, in parallel.
+    fn fill_plain(&mut self, columns: &mut [Cells], count: usize) -> Result<usize> {
+        let skipped = self.options.skipped.iter().filter_map(|row| row.checked_sub(self.row + 1));
+        let (used, most) = (self.records.position().byte(), skipped.fold(count, usize::min));
+        let window = self.records.get_mut().get_mut();
+        let bytes = window.lines(used, most).map_err(failed)?;
+        if bytes.is_empty() {
+            return Ok(0);
+        }
+        let lines = Lines {
+            delimiter: self.delimiter,
+            decimal: self.options.decimal,
+            first_name: &self.header[0],
+            has_row_names: self.has_row_names,
+            longest_cell: LONGEST_FIELD,
+        };
+        let (taken, rows) = lines.read(bytes, columns, &mut self.spare);
+        let left = bytes.len() - taken;
+        window.advance(taken, left);
+        self.row += rows;
+        Ok(rows)
     }
 }

@@ -95,7 +95,7 @@ impl Glm {
         weigh: &(dyn Fn(usize, f64, f64) -> f64 + Sync),
     ) -> Option<Quadratic> {
         let (problem, stored) = (self.problem(design, view), view.spread(point));
-        let sums = problem.pass(true, |block, work| {
+        let sums = problem.pass(Curvature::Expected, |block, work| {
             let totals = problem.fill(&stored, block, work)?;
             let rows = itertools::izip!(
                 block.rows.clone(),

@@ -21,7 +21,7 @@ impl Objective for Adjusted<'_> {
         let spreads = plain.information.as_ref()?.1.row_quadratics(&problem.view);
         let stored = problem.view.spread(point);
         // Each row's score gains half its leverage times μ''/μ'.
-        let adjustment = problem.pass(false, |block, work| {
+        let adjustment = problem.pass(Curvature::Reuse, |block, work| {
             let totals = problem.fill(&stored, block, work)?;
             for (row, spread) in block.of(&spreads).iter().enumerate() {
                 let bend = link.curvature(work.eta[row]) / work.means.slopes[row];

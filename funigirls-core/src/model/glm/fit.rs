@@ -44,6 +44,8 @@ pub(crate) struct State {
     warnings: Vec<Warning>,
     log_likelihood: OnceLock<Option<f64>>,
     null_deviance: OnceLock<Option<f64>>,
+    /// The variance of each row's predictor, which every measure of influence needs.
+    pub spreads: OnceLock<Vec<f64>>,
 }
 
 impl State {
@@ -93,6 +95,7 @@ impl State {
             warnings,
             log_likelihood: OnceLock::new(),
             null_deviance: OnceLock::new(),
+            spreads: OnceLock::new(),
         })
     }
 }

@@ -82,6 +82,9 @@ pub(crate) struct Problem<'a> {
     /// The least that any row had at the point evaluated last.
     pub(super) least_information: f64,
     pub(super) is_convex: bool,
+
+    /// Whether single precision has failed to steer.
+    needs_double: bool,
 }
 
 impl<'a> Problem<'a> {
@@ -96,13 +99,15 @@ impl<'a> Problem<'a> {
             barrier: None,
             least_information: 0.0,
             is_convex: false,
+
+            needs_double: false,
         }
     }
 
     /// Sums the scores, and perhaps the information, that `fill` leaves in each block's work.
     pub(super) fn pass(
         &self,
-        with_gram: bool,
+        curvature: Curvature,
         fill: impl Fn(&mut Block, &mut Work) -> Option<[f64; 3]> + Sync,
     ) -> Option<Sums> {
         let (width, exact) = (self.view.stored_width(), self.precision == Precision::Exact);
@@ -110,7 +115,7 @@ impl<'a> Problem<'a> {
             totals: Some([0.0; 3]),
             score: vec![0.0; if exact { 0 } else { width }],
             exact_score: vec![Quad::ZERO; if exact { width } else { 0 }],
-            gram: with_gram.then(|| Gram::new(&self.view, self.precision)),
+            gram: (curvature != Curvature::Reuse).then(|| Gram::new(&self.view, self.precision)),
             steady: self.steady.is_some(),
             least_information: f64::INFINITY,
         };
@@ -126,8 +131,12 @@ impl<'a> Problem<'a> {
             } else {
                 block.add_transposed(work.terms.scores, &mut sums.score);
             }
-            if let Some(gram) = &mut sums.gram {
-                gram.add(block, work.terms.information);
+            match &mut sums.gram {
+                Some(gram) if curvature == Curvature::Rough => {
+                    gram.add_roughly(block, work.terms.information)
+                }
+                Some(gram) => gram.add(block, work.terms.information),
+                None => {}
             }
             sums.steady = sums.steady && self.is_steady(block, work.terms.information);
             sums.least_information = sums.least_information.min(least(work.terms.information));
@@ -188,7 +197,7 @@ impl<'a> Problem<'a> {
 
     pub(super) fn sums_at(&self, point: &[f64], curvature: Curvature) -> Option<Sums> {
         let stored = self.view.spread(point);
-        self.pass(curvature != Curvature::Reuse, |block, work| {
+        self.pass(curvature, |block, work| {
             let mut totals = self.fill(&stored, block, work)?;
             if curvature == Curvature::Observed {
                 self.rows.observe(self.view.arch, work);
@@ -215,7 +224,17 @@ impl Objective for Problem<'_> {
             Curvature::Reuse if self.steady.is_some() => Curvature::Expected,
             _ => wanted,
         };
-        let sums = self.sums_at(point, curvature)?;
+        let sums = self.sums_at(point, curvature);
+        let factor = sums.as_ref().and_then(|own| Some(self.factor(own.gram.as_ref()?)));
+        let is_clear =
+            |own: &Factor| own.least_pivot > LEAST_PIVOT_WHEN_SMALL && own.rank() == self.rank();
+        if curvature == Curvature::Rough
+            && !factor.as_ref().is_some_and(|own| own.as_ref().is_some_and(is_clear))
+        {
+            self.needs_double = true;
+            return self.evaluate(point, Curvature::Expected);
+        }
+        let sums = sums?;
         if !sums.steady
             && curvature != Curvature::Observed
             && self.steady.take().is_some()
@@ -223,7 +242,7 @@ impl Objective for Problem<'_> {
         {
             return self.evaluate(point, wanted);
         }
-        let information = match sums.gram.as_ref().map(|gram| self.factor(gram)) {
+        let information = match factor {
             None => known.map(|factor| (Curvature::Expected, factor)),
             Some(Some(factor)) => Some((curvature, Arc::new(factor))),
             Some(None) if curvature == Curvature::Observed => {
@@ -260,6 +279,15 @@ impl Objective for Problem<'_> {
             + 3000.0 / matrix.rows as f64;
         let with = dense * dense / 12.0 + coded * (coded + dense / 4.0 + 3.0) + factorising;
         1.0 + if self.precision == Precision::Exact { 4.0 } else { 1.0 } * with / without
+    }
+
+    fn steering(&self) -> Curvature {
+        let is_worth_it = self.view.matrix.dense.len() >= 16 && self.view.matrix.rows >= 10_000;
+        let is_safe = !self.needs_double
+            && self.precision == Precision::Double
+            && self.steady.is_none()
+            && self.is_convex;
+        if is_worth_it && is_safe { Curvature::Rough } else { Curvature::Expected }
     }
 
     fn is_convex(&self) -> bool {

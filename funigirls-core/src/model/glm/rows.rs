@@ -169,14 +169,19 @@ impl<'a> RowModel<'a> {
         (1.0 - loss) / (1.0 + loss.abs())
     }
 
+    /// Whether the slope to this power over the variance is the same at another η as at the central one.
+    pub fn is_constant(&self, central: f64, power: i32) -> bool {
+        let ratio = |eta: f64| {
+            let (mean, slope) = self.link.inverse(eta);
+            slope.powi(power) / self.family.variance(mean)
+        };
+        (ratio(central) / ratio(0.75 * central + 0.0625) - 1.0).abs() < 1e-12
+    }
+
     /// Whether every row's deviance is convex in η, as far as a spread of means shows. If so, there
     /// is only one optimum.
     pub fn is_convex(&self, central: f64) -> bool {
-        let ratio = |eta: f64| {
-            let (mean, slope) = self.link.inverse(eta);
-            slope / self.family.variance(mean)
-        };
-        let is_canonical = (ratio(central) / ratio(0.75 * central + 0.0625) - 1.0).abs() < 1e-12;
+        let is_canonical = self.is_constant(central, 1);
         is_canonical || {
             // Observed information is linear in the response, so its extremes will do.
             let ends = self.responses.iter().fold([f64::MAX, f64::MIN], |[low, high], &y| {

@@ -258,8 +258,11 @@ impl Shape {
         design: &Encoded,
         (shape, coefficients): (f64, Vec<f64>),
     ) -> Option<(Glm, Solution, Shaped)> {
-        let quick =
-            Glm { control: Control { is_checked: false, ..model.control }, ..model.clone() };
+        // A profile reads only the deviance, which is then exact to rounding.
+        let quick = Glm {
+            control: Control { is_near: true, ..model.control.loose(1e-17) },
+            ..model.clone()
+        };
         let mut rows = InMemory {
             model: &quick,
             design,
@@ -316,7 +319,7 @@ impl Profile<'_> {
     ) -> Result<Maximum> {
         let ladders = vec![Ladder::new(0, rungs, self.extent.rows)];
         let (control, mut held) =
-            (Control { tolerance: 1e-16, ..self.model.control }, (f64::NAN, 0.0));
+            (Control { tolerance: 1e-16, is_near: false, ..self.model.control }, (f64::NAN, 0.0));
         let mut surface = |point: &[f64]| {
             if std::mem::replace(&mut held.0, f64::NAN) != point[0] {
                 held.1 = self.rows.hold(outward(point[0])).ok()?;

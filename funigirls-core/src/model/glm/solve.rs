@@ -110,6 +110,7 @@ impl Problem<'_> {
         let central = self.rows.central_eta().ok_or_else(unusable)?;
         let barrier = Barrier::new(&self.rows, central);
         self.is_convex = self.rows.is_convex(central);
+
         if let Some(solution) = self.clone().shortcut(&start, central, barrier.as_ref(), control) {
             return Ok(solution);
         }

@@ -34,7 +34,7 @@ pub(super) enum Aim<'a> {
 
 impl Problem<'_> {
     pub(super) fn regression_sums(&self, central: f64, aim: Aim) -> Option<Sums> {
-        self.pass(true, |block, work| {
+        self.pass(Curvature::Expected, |block, work| {
             let totals = if let Aim::Constant(_) = aim {
                 work.eta.fill(central);
                 [0.0; 3]
@@ -84,8 +84,10 @@ impl Problem<'_> {
     /// The first step, after which the aliased columns are held at zero.
     pub(super) fn first_regression(&mut self, central: f64) -> Option<Regression> {
         let (mean, slope) = self.rows.link.inverse(central);
-        self.steady =
-            Some(Steady { ratio: slope * slope / self.rows.family.variance(mean), factor: None });
+        self.steady = self.rows.is_constant(central, 2).then(|| Steady {
+            ratio: slope * slope / self.rows.family.variance(mean),
+            factor: None,
+        });
         let mut regression = self.regress(central, Aim::Step);
         // Weights that span many orders of magnitude can hide a column that is not aliased.
         let is_doubtful = |own: &Regression| {

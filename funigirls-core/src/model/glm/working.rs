@@ -18,6 +18,7 @@ use crate::model::refit::{Refit, Scored};
 use crate::model::working::{RowTerms, Working};
 
 use crate::model::Fitted;
+use crate::runtime::parallel::remembered;
 use crate::{Error, Result};
 
 impl<R> Fit<R> {
@@ -108,14 +109,11 @@ impl<R> Scored for Fit<R> {
             design.offset.as_deref(),
         );
         let stored = problem.view.spread(&solution.point);
-        let (deviances, (scores, information)): (Vec<f64>, (Vec<f64>, Vec<f64>)) = problem
-            .view
-            .fold::<_, WORK>(<(Vec<f64>, (Vec<f64>, Vec<f64>))>::default, |all, block, columns| {
+        let ([deviances, scores, information], ()) =
+            problem.view.per_row::<(), 3, WORK>(|block, outs, columns| {
                 let mut work = Work::new(columns);
+                [work.terms.deviances, work.terms.scores, work.terms.information] = outs;
                 problem.fill(&stored, block, &mut work);
-                all.0.extend_from_slice(work.terms.deviances);
-                all.1.0.extend_from_slice(work.terms.scores);
-                all.1.1.extend_from_slice(work.terms.information);
             });
         Working {
             matrices: vec![design.matrix.clone()],
@@ -126,7 +124,12 @@ impl<R> Scored for Fit<R> {
                 scores: vec![scores],
                 information: vec![information],
             },
-            spreads: vec![solution.inverse.factor.row_quadratics(&problem.view)],
+            spreads: vec![
+                remembered(&self.state.spreads, || {
+                    solution.inverse.factor.row_quadratics(&problem.view)
+                })
+                .clone(),
+            ],
             rows: design.sample.rows.clone(),
             frequency: design.sample.frequency.clone(),
             rank: self.rank(),

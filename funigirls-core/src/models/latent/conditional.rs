@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use statrs::function::gamma::digamma;
 
+use crate::family::Observed;
 use crate::formula::Expr;
 use crate::link::Mean;
-use crate::model::glm::Glm;
+use crate::model::glm::{Glm, WORK, Work};
 use crate::model::kit::Case;
 use crate::numeric::calculus::{log_ratio, trigamma};
 use crate::numeric::jet::Jet;
@@ -197,6 +198,40 @@ fn of_mean<const N: usize>(glm: &Glm, response: f64, jet: Jet<N>, mean: Mean) ->
     }
     let score = family.residual(response, mean) / variance;
     jet.chain([value, score, -(1.0 + score * family.variance_slope(mean)) / variance])
+}
+
+pub(super) const BATCH: usize = 16;
+
+/// The log-likelihood of one response at `count` predictors, with its two derivatives, by the GLM's vector
+/// loops. `None` if some mean is on an edge.
+pub(super) fn in_batch(
+    glm: &Glm,
+    response: f64,
+    eta: [f64; BATCH],
+    count: usize,
+    with_bend: bool,
+) -> Option<[[f64; BATCH]; 3]> {
+    let (mut columns, arch, count) =
+        ([eta; WORK], pulp::Arch::new(), count.next_multiple_of(BATCH / 2));
+    let Work { eta, mut means, mut terms, spare } =
+        Work::new(columns.each_mut().map(|own| &mut own[..count]));
+    let observed = Observed {
+        responses: &[response; BATCH][..count],
+        weights: &[1.0; BATCH][..count],
+        binary: false,
+        pooled: false,
+    };
+    glm.link.0.means(arch, eta, &mut means);
+    let totals = glm.family.functions.terms(arch, observed, eta, &means, &mut terms);
+    if with_bend {
+        glm.link.0.curvatures(arch, eta, spare);
+        glm.family.functions.observe(arch, &means, spare, &mut terms);
+    }
+    let scaled =
+        |own: &[f64], by: f64| std::array::from_fn(|k| own.get(k).map_or(0.0, |own| own * by));
+    (totals[0] + totals[2]).is_finite().then(|| {
+        [scaled(terms.deviances, -0.5), scaled(terms.scores, 1.0), scaled(terms.information, -1.0)]
+    })
 }
 
 impl fmt::Debug for Conditional {

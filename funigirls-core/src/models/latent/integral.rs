@@ -7,7 +7,7 @@ use std::ops::Range;
 use itertools::{Itertools, izip};
 
 use super::cases::{Cases, Cluster};
-use super::conditional::Conditional;
+use super::conditional::{BATCH, Conditional, in_batch};
 use super::quadrature::{Nodes, Rule, panels};
 use crate::engine::Quadratic;
 use crate::linalg::Merge;
@@ -77,6 +77,42 @@ impl Integral<'_> {
         let own = self.conditional.log_likelihood(self.cases.case(row), jets, latent)
             * self.cases.weights[row];
         if is_first { own + self.conditional.ln_prior(jets[1], z, self.is_fixed) } else { own }
+    }
+
+    /// Adds that part at each node to the node's height, and gives it to `keep`.
+    #[inline(always)]
+    fn add_parts<const N: usize>(
+        &self,
+        jets: &[Jet<N>; 4],
+        (row, is_first): (usize, bool),
+        nodes: &mut [(f64, f64)],
+        keep: &mut impl FnMut(Jet<N>),
+    ) {
+        for nodes in nodes.chunks_mut(BATCH) {
+            let eta = |k: usize| jets[0] + jets[1] * nodes[k.min(nodes.len() - 1)].0;
+            let batch = match self.conditional {
+                Conditional::Added(glm) => in_batch(
+                    glm,
+                    self.cases.responses[row],
+                    from_fn(|k| eta(k).value),
+                    nodes.len(),
+                    N > 0,
+                ),
+                _ => None,
+            };
+            for (k, (z, ln_height)) in nodes.iter_mut().enumerate() {
+                let part = match &batch {
+                    Some(own) => {
+                        (jets[0] + jets[1] * *z).chain([own[0][k], own[1][k], own[2][k]])
+                            * self.cases.weights[row]
+                            + if is_first { -0.5 * *z * *z } else { 0.0 }
+                    }
+                    None => self.part(jets, row, is_first, Jet::constant(*z)),
+                };
+                *ln_height += part.value;
+                keep(part);
+            }
+        }
     }
 
     #[inline(always)]
@@ -149,9 +185,9 @@ impl Integral<'_> {
     ) -> (Posterior, f64) {
         let mut nodes = Vec::new();
         self.add_nodes(at, rows, rule, centre, &mut nodes);
-        nodes
-            .iter_mut()
-            .for_each(|node| node.1 += self.integrand::<0>(at, rows, Jet::constant(node.0)).value);
+        for (k, &row) in rows.iter().enumerate() {
+            self.add_parts::<0>(&at.jets(row, false), (row, k == 0), &mut nodes, &mut drop);
+        }
         let ln_total = normalise(&mut nodes);
         (nodes, ln_total)
     }
@@ -196,11 +232,9 @@ impl Integral<'_> {
             nodes.clear();
             self.add_nodes(at, rows, rule, self.centre(at, rows), &mut nodes);
             for (k, &row) in rows.iter().enumerate() {
-                let jets = at.jets(row, true);
-                for (z, ln_height) in &mut nodes {
-                    parts.push(self.part(&jets, row, k == 0, Jet::constant(*z)));
-                    *ln_height += parts[parts.len() - 1].value;
-                }
+                self.add_parts(&at.jets(row, true), (row, k == 0), &mut nodes, &mut |part| {
+                    parts.push(part)
+                });
             }
             sums.deviance -= 2.0
                 * copies

@@ -142,10 +142,10 @@ impl Absorber {
         columns: &mut [Vec<f64>],
         goal: &dyn Fn(usize, f64, f64) -> f64,
     ) -> Option<Vec<Vec<f64>>> {
-        let (head, sorted) = (
-            self.starts.len() - 1,
-            self.order.iter().map(|&row| weights[row as usize]).collect_vec(),
-        );
+        let (head, mut sorted) = (self.starts.len() - 1, vec![0.0; weights.len()]);
+        parallel::in_parts(&mut sorted, &|places, out| {
+            izip!(out, &self.order[places]).for_each(|(out, &row)| *out = weights[row as usize])
+        });
         let (mut all, mut inverses) = (Vec::new(), Vec::new());
         // The first batch has a column of ones, for each level's weight.
         let (first, rest) = columns.split_at_mut(columns.len().min(3));

@@ -3,6 +3,7 @@
 //! Each step is the weighted regression of what the factors leave of the working response on what
 //! they leave of the columns (Frisch, Waugh and Lovell).
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use faer::Mat;
@@ -21,6 +22,7 @@ use crate::engine::{Quadratic, Warning};
 use crate::linalg::{Factor, add_multiples, advance, congruent, dot, sum, weighted_dot};
 use crate::model::Estimates;
 use crate::model::glm::{AtMeans, Dispersion, Extent, Glm, Method, Refits, RowModel};
+use crate::runtime::parallel;
 use crate::{Error, Result};
 
 /// A column is aliased when the factors and the earlier columns leave less of its squared length.
@@ -83,6 +85,18 @@ fn infinite_levels(glm: &Glm, design: &Encoded, absorber: &Absorber) -> (Vec<f64
 
 fn slow() -> Error {
     Error::Fit("the absorbed factors are too weakly connected for their effects to settle".into())
+}
+
+impl RowsAt {
+    /// Some rows of the working response less `eta`. These terms are at `near`, or else at `eta`.
+    fn working(&self, near: Option<&[f64]>, eta: &[f64], rows: Range<usize>, out: &mut [f64]) {
+        for (out, score, &weight) in
+            izip!(&mut *out, &self.scores[rows.clone()], &self.information[rows.clone()])
+        {
+            *out = if weight > 0.0 { score / weight } else { 0.0 };
+        }
+        near.iter().for_each(|near| add_multiples(&[(1.0, near), (-1.0, eta)], rows.start, out));
+    }
 }
 
 impl Solver<'_> {
@@ -183,13 +197,11 @@ impl Solver<'_> {
             },
         );
         self.doubts.clear();
+        let (mut moves, mut next) = (vec![0.0; rows], vec![0.0; rows]);
         for _ in 0..glm.control.max_iterations {
-            let mut moves = izip!(&here.scores, &here.information)
-                .map(|(s, &w)| if w > 0.0 { s / w } else { 0.0 })
-                .collect_vec();
-            near.iter()
-                .for_each(|near| add_multiples(&[(1.0, near), (-1.0, &self.eta)], 0, &mut moves));
-            self.columns[0].clone_from(&moves);
+            parallel::in_parts(&mut self.columns[0], &|part, out| {
+                here.working(near.as_deref(), &self.eta, part, out)
+            });
             let (weights, tolerance) = (&here.information, f64::clamp(share, 1e-9, 1e-3));
             let (products, mut effects) = if self.aliased.is_none() {
                 self.first_products(weights, share.min(1e-3))?
@@ -205,7 +217,10 @@ impl Solver<'_> {
             let parts = izip!([-1.0].iter().chain(&step), &self.columns)
                 .map(|(&b, own)| (b, &own[..]))
                 .collect_vec();
-            add_multiples(&parts, 0, &mut moves);
+            parallel::in_parts(&mut moves, &|part, out| {
+                here.working(near.as_deref(), &self.eta, part.clone(), out);
+                add_multiples(&parts, part.start, out);
+            });
             add_multiples(
                 &izip!(&step, &self.taken).map(|(&b, own)| (-b, &own[..])).collect_vec(),
                 0,
@@ -215,26 +230,32 @@ impl Solver<'_> {
             let level =
                 if near.take().is_some() { f64::INFINITY } else { here.deviance + 1e-12 * scale };
             let trial = |halvings: i32| {
-                let eta = advance(&self.eta, &moves, 0.5_f64.powi(halvings));
-                Some((at(&eta).filter(|own| own.deviance <= level)?, eta, 0.5_f64.powi(halvings)))
+                let length = 0.5_f64.powi(halvings);
+                parallel::in_parts(&mut next, &|part, out| {
+                    izip!(out, &self.eta[part.clone()], &moves[part])
+                        .for_each(|(out, eta, own)| *out = eta + length * own)
+                });
+                Some((at(&next).filter(|own| own.deviance <= level)?, length))
             };
-            let Some((there, eta, length)) = (0..50).find_map(trial) else { break };
-            let largest = izip!(&moves, weights)
-                .fold(0.0, |most: f64, (own, &w)| if w > 0.0 { most.max(own.abs()) } else { most });
-            (here, self.eta, share) = (there, eta, decrement / scale);
+            let Some((there, length)) = (0..50).find_map(trial) else { break };
+            let exceeds =
+                |size: f64| izip!(&moves, weights).any(|(own, &w)| own.abs() > size && w > 0.0);
+            let is_near = decrement <= 1e-10 * scale;
+            let (is_large, is_small) = (is_near && exceeds(0.1), is_near && !exceeds(1e-3));
+            std::mem::swap(&mut self.eta, &mut next);
+            (here, share) = (there, decrement / scale);
             (self.coefficients, self.effects) = (
                 advance(&self.coefficients, &step, length),
                 advance(&self.effects, &effects, length),
             );
             // Newton's next step would be about the square of this one, where the link is canonical.
-            let is_running =
-                largest > 0.1 && !glm.is_linear() && glm.link.0.link(0.0).is_infinite();
+            let is_running = is_large && !glm.is_linear() && glm.link.0.link(0.0).is_infinite();
             if level.is_finite()
                 && decrement
                     <= scale
                         * if is_running {
                             1e-13
-                        } else if glm.is_canonical() && largest < 1e-3 {
+                        } else if glm.is_canonical() && is_small {
                             1e-10
                         } else {
                             1e-17
@@ -287,19 +308,13 @@ fn centred_columns(design: &Encoded) -> Result<(Vec<Vec<f64>>, Vec<f64>)> {
     let matrix = &design.matrix;
     crate::design::check_dense(matrix.width())?;
     crate::runtime::memory::check_room("the fit", (matrix.rows, matrix.width() + 8), 1)?;
-    let centred = crate::runtime::parallel::map(
-        (usize::from(matrix.intercept)..matrix.width()).collect(),
-        |j| {
-            let mut column = matrix.column(j);
-            let mean = if column.iter().all_equal() {
-                column[0]
-            } else {
-                sum(&column) / column.len() as f64
-            };
-            column.iter_mut().for_each(|own| *own -= mean);
-            (column, mean)
-        },
-    );
+    let centred = parallel::map((usize::from(matrix.intercept)..matrix.width()).collect(), |j| {
+        let mut column = matrix.column(j);
+        let mean =
+            if column.iter().all_equal() { column[0] } else { sum(&column) / column.len() as f64 };
+        column.iter_mut().for_each(|own| *own -= mean);
+        (column, mean)
+    });
     Ok(centred.into_iter().unzip())
 }
 
@@ -329,7 +344,7 @@ impl Mixed {
             design: kept,
             absorber,
             taken: vec![vec![0.0; size]; means.len()],
-            columns: [vec![Vec::new()], columns].into_iter().flatten().collect(),
+            columns: [vec![vec![0.0; rows]], columns].into_iter().flatten().collect(),
             aliased: None,
             coefficients: vec![0.0; means.len()],
             effects: (0..size)

@@ -76,12 +76,13 @@ impl System<'_> {
         let (columns, rows) = (&mode.columns, self.design.matrix.rows);
         let mut spreads = columns.iter().map(|own| vec![vec![0.0; rows]; own.len()]).collect_vec();
         let mut squares = vec![0.0; if wanted { rows } else { 0 }];
-        for (g, Places { stride, rows: places }) in self.places.iter().enumerate() {
+        for (g, Places { strides: [down, across], rows: places }) in self.places.iter().enumerate()
+        {
             for a in 0..columns[g].len() {
                 for j in (0..self.plain.ncols()).filter(|_| is_restricted) {
                     gather(
                         &mut spreads[g][a],
-                        &inverse[j * stride + a..],
+                        &inverse[j * down + a * across..],
                         &places[places.len() - 1],
                         self.plain.col_as_slice(j),
                     );
@@ -90,17 +91,23 @@ impl System<'_> {
                     .for_each(|(out, own, z)| *out += own * z);
             }
         }
-        for (g, Places { stride, rows: places }) in self.places.iter().enumerate() {
+        for (g, Places { strides: [down, across], rows: places }) in self.places.iter().enumerate()
+        {
             for (h, places) in (g..columns.len()).zip(places) {
                 for (a, b) in (0..columns[g].len())
                     .cartesian_product(0..columns[h].len())
                     .filter(|(a, b)| h > g || b >= a)
                 {
-                    gather(&mut spreads[g][a], &inverse[b * stride + a..], places, &columns[h][b]);
+                    gather(
+                        &mut spreads[g][a],
+                        &inverse[b * down + a * across..],
+                        places,
+                        &columns[h][b],
+                    );
                     if (g, a) != (h, b) {
                         gather(
                             &mut spreads[h][b],
-                            &inverse[b * stride + a..],
+                            &inverse[b * down + a * across..],
                             places,
                             &columns[g][a],
                         );
@@ -165,8 +172,10 @@ impl System<'_> {
         let mut criterion = rest(glm, dispersion)?
             + self.pattern.ln_determinant(&mode.factor, integrated)
             - ln_penalty;
-        let (lower, mut inverse) = (self.pattern.plain_block(&mode.factor), mode.factor.clone());
-        self.pattern.invert(&mut inverse, integrated);
+        let (lower, inverse) = (
+            self.pattern.plain_block(&mode.factor),
+            self.pattern.inverse(&mode.factor, integrated),
+        );
 
         // The determinant also changes as the mode moves each row's information. `follow` is H⁻¹
         // times its gradient in the coefficients, and `pulls` is the whole derivative in each η.

@@ -132,8 +132,8 @@ impl<R> MixedFit<R> {
             sizes: outcome.sizes.clone(),
             fixed: Some(outcome.mode[first..].to_vec()),
         };
-        let mut inverse = system.mode(&setting, &outcome.mode, 1e-12).ok_or_else(no_mode)?.factor;
-        system.pattern.invert(&mut inverse, first);
+        let factor = system.mode(&setting, &outcome.mode, 1e-12).ok_or_else(no_mode)?.factor;
+        let inverse = system.pattern.inverse(&factor, first);
         let turn = product(own.scale.as_ref(), outcome.factors[place].as_ref());
         let errors = (system.pattern.starts[place]..system.pattern.starts[place + 1])
             .step_by(own.width())

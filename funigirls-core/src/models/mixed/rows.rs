@@ -1,7 +1,7 @@
 //! Each row's score and information at a whole linear predictor.
 
 use crate::design::{Matrix, Response};
-use crate::linalg::{Total, View};
+use crate::linalg::View;
 use crate::model::glm::{Glm, RowModel, WORK, Work};
 
 #[derive(Clone, Default)]
@@ -22,27 +22,19 @@ impl RowsAt {
         is_observed: bool,
     ) -> Option<Self> {
         let (matrix, model) = (Matrix::empty(eta.len()), RowModel::new(glm, response));
-        let (view, empty) =
-            (View::new(&matrix), || Some((Total(vec![0.0; 2]), (Vec::new(), Vec::new()))));
-        let (Total(totals), (scores, information)) =
-            view.fold::<_, WORK>(empty, |all, block, columns| {
-                let (Some((Total(totals), (scores, information))), mut work) =
-                    (&mut *all, Work::new(columns))
-                else {
-                    return;
-                };
+        let view = View::new(&matrix);
+        let ([scores, information], (deviance, pearson)) =
+            view.per_row::<(f64, f64), 2, WORK>(|block, [scores, information], columns| {
+                let mut work = Work::new(columns);
+                (work.terms.scores, work.terms.information) = (scores, information);
                 work.eta.iter_mut().zip(block.of(eta)).for_each(|(out, eta)| *out = eta + shift);
-                let Some(own) = model.evaluate(view.arch, block.rows.clone(), &mut work) else {
-                    return *all = None;
-                };
+                let totals = model.evaluate(view.arch, block.rows.clone(), &mut work);
                 if is_observed {
                     model.observe(view.arch, &mut work);
                 }
-                (totals[0], totals[1]) = (totals[0] + own[0], totals[1] + own[1]);
-                scores.extend_from_slice(work.terms.scores);
-                information.extend_from_slice(work.terms.information);
-            })?;
-        Some(Self { deviance: totals[0], pearson: totals[1], scores, information })
+                totals.map_or((f64::NAN, f64::NAN), |own| (own[0], own[1]))
+            });
+        (!deviance.is_nan()).then_some(Self { deviance, pearson, scores, information })
     }
 }
 

@@ -292,3 +292,60 @@ fn settle(search: &Search, mut last: Visit, bounds: &[Bounds]) -> (Visit, Vec<us
     }
     (last, zeroed)
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::{Design, Frame, Link};
+
+    #[test]
+    fn the_gradient_of_the_criterion_is_that_of_differences() {
+        let mut random = crate::runtime::random::stream(1, 0);
+        let columns = ["y", "x", "z", "a", "b"].into_iter().zip([5, 50, 50, 9, 4]);
+        let frame = columns.fold(Frame::builder(), |frame, (name, top)| {
+            frame.column(name, (0..120).map(|_| random.random_range(1..=top)).collect_vec())
+        });
+        let frame = frame.build().unwrap();
+        let models = [
+            Glm::normal(),
+            Glm::poisson(),
+            Glm::poisson().link(Link::sqrt()),
+            Glm::gamma().link(Link::log()),
+            Glm::negative_binomial(),
+        ];
+        for (glm, terms) in models
+            .iter()
+            .cartesian_product(["z + (1 + x | a) + (1 | b)", "s(z, k = 5) + (1 | a) | b"])
+        {
+            let (model, formula) =
+                (Mixed::new(glm.clone()), format!("y ~ x + {terms}").parse().unwrap());
+            let design = Design::new(&formula, &frame).unwrap().encoded;
+            let blocks = Prepared::new(&model, &design).unwrap();
+            let plain = Plain::new(glm, &design, &blocks).unwrap();
+            let system = System::new(&design, &blocks, &plain.rows.information).unwrap();
+            let is_restricted = !blocks.has_only_random() || glm.is_linear();
+            let has_dispersion = glm.dispersion == Dispersion::Estimated && !glm.is_of_squares();
+            let mut layout =
+                Layout::new(glm, &blocks, system.weight, has_dispersion, !is_restricted);
+            let point = model.start(&design, &mut layout, &plain).unwrap().0;
+            let (search, mode) = (
+                Search::new(&system, layout, is_restricted),
+                [vec![0.0; system.first_plain()], plain.coefficients].concat(),
+            );
+            for (k, slope) in search.visit(&point, &mode).unwrap().gradient.into_iter().enumerate()
+            {
+                let unit = (0..point.len()).map(|j| f64::from(j == k)).collect_vec();
+                let at =
+                    |step: f64| search.visit(&advance(&point, &unit, step), &mode).unwrap().value;
+                let expected = (at(1e-5) - at(-1e-5)) / 2e-5;
+                assert!(
+                    (slope - expected).abs() < 1e-5 * (1.0 + expected.abs()),
+                    "{} {terms} {k}: {slope} {expected}",
+                    glm.family
+                );
+            }
+        }
+    }
+}

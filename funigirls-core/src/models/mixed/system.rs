@@ -3,6 +3,8 @@
 //! A grouping's effects are Λu at each level, where u has the penalty |u|². The coefficients are
 //! each grouping's u, level by level, and then those of the plain columns.
 
+use std::ops::Range;
+
 use faer::Mat;
 use itertools::{Itertools, izip};
 
@@ -12,12 +14,13 @@ use crate::Result;
 use crate::data::Numbers;
 use crate::design::Encoded;
 use crate::engine::Quadratic;
-use crate::linalg::{Pattern, View, add_multiples, advance, dot, long_dot, times};
+use crate::linalg::{Merge, Pattern, Total, View, add_multiples, advance, dot, long_dot, times};
 use crate::model::glm::{Dispersion, Glm};
+use crate::runtime::parallel;
 
 /// Where each row's entries are kept, in one grouping's columns.
 pub(super) struct Places {
-    pub stride: usize,
+    pub strides: [usize; 2],
     /// For the rows of that grouping, of each later one, and then of the plain columns.
     pub rows: Vec<Vec<u32>>,
 }
@@ -74,6 +77,14 @@ pub(super) struct Mode {
     pub step: (Vec<f64>, f64),
 }
 
+/// So many rows of all the columns stay in cache, with the entries that they touch.
+const ROWS_IN_CACHE: usize = 2048;
+
+/// The most rows for one task, which must repay its own sums of this length.
+fn task_rows(length: usize) -> usize {
+    (3 * length).max(1 << 15)
+}
+
 fn scatter(out: &mut [f64], places: &[u32], a: &[f64], b: &[f64]) {
     izip!(places, a, b).for_each(|(&place, a, b)| out[place as usize] += a * b);
 }
@@ -105,7 +116,7 @@ impl<'a> System<'a> {
                 .into_iter()
                 .chain(later)
                 .chain([by_level(&|_| column(groupings.len(), 0))]);
-            Places { stride: pattern.stride(pattern.starts[g]), rows: all.collect() }
+            Places { strides: pattern.strides(pattern.starts[g]), rows: all.collect() }
         });
         let places = places.collect_vec();
         crate::runtime::memory::check_room(
@@ -209,29 +220,79 @@ impl<'a> System<'a> {
         coefficients: &[f64],
         offset: Option<&[f64]>,
     ) -> Vec<f64> {
-        let mut eta = View::uncentred(&self.blocks.matrix)
-            .product(&coefficients[self.first_plain()..], offset);
-        for (own, columns, &start) in izip!(&self.blocks.groupings, columns, &self.pattern.starts) {
-            for (b, column) in columns.iter().enumerate() {
-                izip!(&mut eta, own.codes.iter(), column.iter()).for_each(|(eta, &code, z)| {
-                    *eta += z * coefficients[start + code as usize * columns.len() + b]
-                });
+        let view = View::uncentred(&self.blocks.matrix);
+        let stored = view.spread(&coefficients[self.first_plain()..]);
+        view.column(&|block, eta| {
+            block.product(&stored, offset, eta);
+            for (own, columns, &start) in
+                izip!(&self.blocks.groupings, columns, &self.pattern.starts)
+            {
+                for (b, column) in columns.iter().enumerate() {
+                    let (effects, width) = (&coefficients[start + b..], columns.len());
+                    izip!(&mut *eta, &own.codes[block.rows.clone()], block.of(column))
+                        .for_each(|(eta, &code, z)| *eta += z * effects[code as usize * width]);
+                }
             }
-        }
-        eta
+        })
     }
 
     /// The columns' products with a vector.
     pub fn transposed(&self, columns: &[Vec<Numbers>], v: &[f64]) -> Vec<f64> {
-        let mut out = vec![0.0; self.first_plain()];
-        for (own, columns, &start) in izip!(&self.blocks.groupings, columns, &self.pattern.starts) {
-            for (b, column) in columns.iter().enumerate() {
-                izip!(own.codes.iter(), column.iter(), v).for_each(|(&code, z, v)| {
-                    out[start + code as usize * columns.len() + b] += z * v
-                });
+        let part = |rows: Range<usize>| {
+            let mut out = vec![0.0; self.first_plain()];
+            for (own, columns, &start) in
+                izip!(&self.blocks.groupings, columns, &self.pattern.starts)
+            {
+                for (b, column) in columns.iter().enumerate() {
+                    let (out, width) = (&mut out[start + b..], columns.len());
+                    izip!(&own.codes[rows.clone()], &column[rows.clone()], &v[rows.clone()])
+                        .for_each(|(&code, z, v)| out[code as usize * width] += z * v);
+                }
+            }
+            Total(out)
+        };
+        let Total(out) = parallel::reduce(
+            0..self.plain.nrows(),
+            task_rows(self.first_plain()),
+            &part,
+            &Merge::merged,
+        );
+        [out, View::uncentred(&self.blocks.matrix).transposed(v)].concat()
+    }
+
+    /// Adds some rows' information in the groupings' columns.
+    fn add_rows(
+        &self,
+        columns: &[Vec<Numbers>],
+        information: &[f64],
+        rows: Range<usize>,
+        values: &mut [f64],
+    ) {
+        let plain = (0..self.plain.ncols()).map(|j| self.plain.col_as_slice(j)).collect_vec();
+        for (g, Places { strides: [down, across], rows: places }) in self.places.iter().enumerate()
+        {
+            for (a, column) in columns[g].iter().enumerate() {
+                let weighted = izip!(&column[rows.clone()], &information[rows.clone()])
+                    .map(|(z, w)| z * w)
+                    .collect_vec();
+                for (h, places) in (g..).zip(places) {
+                    let others = columns.get(h).map_or_else(
+                        || plain.clone(),
+                        |own| own.iter().map(|own| &own[..]).collect(),
+                    );
+                    for (b, other) in
+                        others.into_iter().enumerate().skip(if h == g { a } else { 0 })
+                    {
+                        scatter(
+                            &mut values[b * down + a * across..],
+                            &places[rows.clone()],
+                            &weighted,
+                            &other[rows.clone()],
+                        );
+                    }
+                }
             }
         }
-        [out, View::uncentred(&self.blocks.matrix).transposed(v)].concat()
     }
 
     /// The information with the penalty.
@@ -241,27 +302,21 @@ impl<'a> System<'a> {
         information: &[f64],
         precisions: &[f64],
     ) -> Vec<f64> {
-        let (mut values, first) = (vec![0.0; self.pattern.len()], self.first_plain());
-        for (g, Places { stride, rows }) in self.places.iter().enumerate() {
-            for (a, column) in columns[g].iter().enumerate() {
-                let weighted = izip!(column.iter(), information).map(|(z, w)| z * w).collect_vec();
-                for (h, places) in (g..).zip(rows) {
-                    let others = columns.get(h).map_or_else(
-                        || {
-                            (0..self.plain.ncols())
-                                .map(|j| self.plain.col_as_slice(j))
-                                .collect_vec()
-                        },
-                        |own| own.iter().map(|own| &own[..]).collect(),
-                    );
-                    for (b, other) in
-                        others.into_iter().enumerate().skip(if h == g { a } else { 0 })
-                    {
-                        scatter(&mut values[b * stride + a..], places, &weighted, other);
-                    }
-                }
+        let (length, first) = (self.pattern.len(), self.first_plain());
+        let part = |rows: Range<usize>| {
+            let mut values = vec![0.0; length];
+            for start in rows.clone().step_by(ROWS_IN_CACHE) {
+                self.add_rows(
+                    columns,
+                    information,
+                    start..rows.end.min(start + ROWS_IN_CACHE),
+                    &mut values,
+                );
             }
-        }
+            Total(values)
+        };
+        let Total(mut values) =
+            parallel::reduce(0..self.plain.nrows(), task_rows(length), &part, &Merge::merged);
         let products = self.condensed.as_ref().map_or_else(
             || View::uncentred(&self.blocks.matrix).cross_products(Some(information)),
             |own| own.1.information.clone(),

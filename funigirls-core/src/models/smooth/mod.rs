@@ -22,6 +22,11 @@ pub(crate) fn find(name: &str, own: &[Arc<dyn Basis>]) -> Result<Arc<dyn Basis>>
     ];
     let all = Vec::from_iter(own.iter().cloned().chain(built_in));
     let names = Vec::from_iter(all.iter().map(|basis| basis.name()));
-    let unknown = || Error::unknown("basis", name, names.iter().map(String::as_str));
+    let unknown = || {
+        Error::Argument(format!(
+            "there is no basis `{name}`, only {}; give your own to `Mixed::basis`, and to a saved model by `with_basis`",
+            names.join(", ")
+        ))
+    };
     names.iter().position(|own| own == name).map(|place| all[place].clone()).ok_or_else(unknown)
 }

@@ -25,7 +25,7 @@ impl Plot {
                 };
                 (name, row.value(), row.interval(level).ok())
             });
-            let plot = Self::new(&table.title, "", "").ranged(rows, level);
+            let plot = Self::new(&table.title, "", &table.headings.join(", ")).ranged(rows, level);
             return Ok(if is_tested { plot.upright(0.0) } else { plot });
         }
         // The first label of an effect is its name.

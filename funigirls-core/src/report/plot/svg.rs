@@ -117,7 +117,8 @@ impl Plot {
     fn draw(&self, panel: &DrawingArea<SVGBackend, Shift>) -> Drawn {
         let [x, y] =
             self.ranges().map(|(low, high)| low - 0.04 * (high - low)..high + 0.04 * (high - low));
-        let ((width, height), middle) = (panel.dim_in_pixel(), x.start.midpoint(x.end));
+        let ((width, height), middle) =
+            (panel.dim_in_pixel(), (x.start.midpoint(x.end), y.start.midpoint(y.end)));
         let (panel, below) = panel.split_vertically(height - LINE * self.footnote.len() as u32);
         let (panel, beside) = panel.split_horizontally(width - self.legend_width());
         for (line, own) in (0..).step_by(LINE as usize).zip(&self.footnote) {
@@ -136,7 +137,11 @@ impl Plot {
             .caption(text(&self.title), (FONT, 18))
             .margin(14)
             .x_label_area_size(42)
-            .y_label_area_size(if self.names.is_empty() { 60 } else { 24 + widest(&self.names) })
+            .y_label_area_size(if self.names.is_empty() {
+                60
+            } else {
+                24 + widest(&self.names) + LINE * u32::from(!self.labels[1].is_empty())
+            })
             .build_cartesian_2d(x, y)?;
         let name = |y: &f64| {
             let name = self
@@ -184,10 +189,27 @@ impl Plot {
                     )
                 }
                 Layer::Notes(_, notes) => {
-                    chart.draw_series(points.zip(notes).map(|(point, note)| {
-                        let aside = if point.0 > middle { -6 - widest([note]) as i32 } else { 6 };
-                        EmptyElement::at(point) + Text::new(text(note), (aside, -5), (FONT, 13))
-                    }))
+                    let mut taken = Vec::new();
+                    let note = |(point, note): (super::Point, &String)| {
+                        let (length, (x, y)) = (widest([note]) as i32, chart.backend_coord(&point));
+                        let aside = if point.0 > middle.0 { -6 - length } else { 6 };
+                        // One that would cover another moves towards the middle.
+                        let is_free = |shift: &i32| {
+                            taken.iter().all(|own: &(i32, i32)| {
+                                (own.0 - x - aside).abs() > length + 6
+                                    || (own.1 - y - shift).abs() > 11
+                            })
+                        };
+                        let shift = (0..)
+                            .map(|k| k * if point.1 > middle.1 { 4 } else { -4 })
+                            .find(is_free)
+                            .unwrap_or(0);
+                        taken.push((x + aside, y + shift));
+                        EmptyElement::at(point)
+                            + Text::new(text(note), (aside, shift - 5), (FONT, 13))
+                    };
+                    let notes = Vec::from_iter(points.zip(notes).map(note));
+                    chart.draw_series(notes)
                 }
                 Layer::Line(all, place) => chart
                     .draw_series([PathElement::new(all.clone(), colour(*place).stroke_width(2))]),

@@ -39,7 +39,7 @@ pub(super) fn compile<R>(
             None => first..builder.n_slots,
         };
         let rule: Box<ForOne> = match rule.link() {
-            Some(link) => Box::new(move |eta| link.0.inverse(eta[0]).0.value()),
+            Some(link) => Box::new(move |eta| link.0.mean_of_one(eta[0])),
             None => rule.clone().for_one()?,
         };
         let Builder { inputs, names, steps, variables, n_slots, .. } = builder;
