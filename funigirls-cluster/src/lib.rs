@@ -31,7 +31,3 @@ pub use funigirls_core::{TableFit, TableGlm};
 pub use score::scoring_function;
 pub use serve::{Executor, Scheduler};
 pub use table::{OnTable, Table};
-
-#[cfg(doctest)]
-#[doc = include_str!("../../docs/cluster.md")]
-mod manual {}

@@ -149,6 +149,16 @@ impl fmt::Debug for Table {
 }
 
 /// Gives a [`Glm`] a [`Table`] for its data.
+///
+/// No other kind of model can run there:
+///
+/// ```compile_fail,E0599
+/// use funigirls_cluster::{OnTable, Table};
+///
+/// fn fit(table: &Table) {
+///     funigirls::models::Beta::logit().on_table(table);
+/// }
+/// ```
 pub trait OnTable: sealed::Sealed {
     /// Fixes the data, as `on` does in memory. The calls of the fitter block until their passes are done.
     fn on_table<'a>(&self, table: &'a Table) -> Fitter<'a, TableGlm>;

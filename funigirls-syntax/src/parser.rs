@@ -130,11 +130,15 @@ impl<'a> Parser<'a> {
 
     /// Finds the bars that are in brackets of their own among terms.
     fn mark_random(&self, node: &mut Node) {
-        let tokens = &self.tokens[node.tokens.clone()];
+        let start = node
+            .tokens
+            .clone()
+            .find(|&at| self.tokens[at] != Token::Operator(Infix::Plus))
+            .unwrap_or(0);
         let Kind::Chain(first, rest) = &mut node.kind else { return };
         match &mut rest[..] {
             [(bar @ Infix::Or, group)]
-                if tokens[0] == Token::Mark('(') && first.tokens.start > node.tokens.start =>
+                if self.tokens[start] == Token::Mark('(') && first.tokens.start > start =>
             {
                 let is_double =
                     self.tokens[group.tokens.start - 1] == Token::Operator(Infix::GivenApart);

@@ -1,17 +1,24 @@
 //! The limits, and seeded mutations of valid input, none of which may panic.
 //!
-//! `FUZZ_ROUNDS=1000000 cargo test --release --test suite fuzz` goes further.
+//! `FUZZ_SECONDS=600 cargo test --test suite fuzz` goes further.
 
 use funigirls::SavedModel;
 use funigirls::prelude::*;
 use itertools::Itertools;
 
 use crate::support::*;
+use funigirls::inference::Margins;
+use funigirls::model::AnyModel;
+use funigirls::models::Mixed;
 
 /// Calls `run` with the seeds cut, repeated, and sown with `pieces`.
 fn fuzz(seeds: &[Vec<u8>], pieces: &[&str], run: impl Fn(&[u8]) + std::panic::RefUnwindSafe) {
     let mut random = Random::new(9);
-    for _ in 0..std::env::var("FUZZ_ROUNDS").map_or(3000, |rounds| rounds.parse().unwrap()) {
+    let (start, seconds) = (
+        std::time::Instant::now(),
+        std::env::var("FUZZ_SECONDS").map_or(0, |own| own.parse().unwrap()),
+    );
+    for _ in (0..).take_while(|&round| round < 3000 || start.elapsed().as_secs() < seconds) {
         let mut bytes = seeds[random.below(seeds.len())].clone();
         for _ in 0..=random.below(3) {
             let start = random.below(bytes.len() + 1);
@@ -39,6 +46,9 @@ fn formulas() {
         "trials(w, w + 1) ~ (a + x + z)^2 / b + offset(log(z))",
         "log(y) ~ bs(x, df = 4) + ns(z, knots = c(2)) + factor(k, ref = 10)",
         "y ~ . + I(x > 0 & a == \"a1\") %in% scale(z)",
+        "y ~ x + (1 + z | a / b) + (0 + x || k)",
+        "y ~ s(x, k = 4, bs = \"cr\", by = a) + te(x, z, k = 3) | b + k",
+        "y ~ cut(x, 3) + ifelse(is.na(z), 0, z %% 2) + relevel(factor(k), 10)",
     ];
     let pieces = [
         "(",
@@ -63,12 +73,24 @@ fn formulas() {
         "é",
         "center(x)",
         "Surv(y, w)",
+        "|",
+        "s(z)",
+        "(1 | b)",
     ];
     let table = data("mixed").take(&(0..30).collect_vec()).unwrap();
     fuzz(&seeds.map(Vec::from), &pieces, |bytes| {
         if let Ok(formula) = String::from_utf8_lossy(bytes).parse::<Formula>() {
             assert_eq!(formula.to_string().parse(), Ok(formula.clone()));
-            _ = Glm::normal().on(&table).fit(&formula).map(|fit| fit.to_string());
+            // Blocks take far longer to fit than to refuse.
+            let model = if bytes.len() % 16 == 0 {
+                AnyModel::new(Mixed::new(Glm::normal()))
+            } else {
+                AnyModel::new(Glm::normal())
+            };
+            let fit = model.on(&table).fit(&formula);
+            _ = fit.map(|fit| {
+                (fit.to_string(), fit.predict(&table), Margins::of(&fit).effect("x").is_ok())
+            });
         }
     });
 }
@@ -78,6 +100,7 @@ fn tables() {
     let seeds = [
         "y,x,g\n1.5,2,a\n2,3,\"b c\"\n4,NA,a\n7,1,b\n",
         "sep=;\nTitle\ny;x;g\n1,5;1.234;2024-01-31\n2;3;2024-02-01\n4;5;\n",
+        "\"\",\"y\",\"x\"\r\n\"1\",-0.25,12.5\r\n\"2\",007,3\r\n\"3\",1.125,\"4\"\r\n\"4\",10,0.5\r\n\"5\",2,1e3\r\n",
     ];
     let pieces = [
         ",", ";", "\t", "\n", "\r", "\"", ".", "-", "e", "1", "#N/A", "Total", "é", "\u{FEFF}",
@@ -89,14 +112,19 @@ fn tables() {
     });
 }
 
+#[derive(Row)]
+struct Firm {
+    x: f64,
+    z: f64,
+    u: f64,
+    a: &'static str,
+    year: u8,
+}
+
 #[test]
 fn saved_models() {
     let read = |name| {
-        std::fs::read(format!(
-            "{}/tests/fixtures/version-1/{name}.json",
-            env!("CARGO_MANIFEST_DIR")
-        ))
-        .unwrap()
+        std::fs::read(format!("{}/tests/fixtures/{name}.json", env!("CARGO_MANIFEST_DIR"))).unwrap()
     };
     // Digits would take nearly all the mutations, so numbers are shortened.
     let shortened = |bytes: Vec<u8>| {
@@ -129,9 +157,20 @@ fn saved_models() {
         "99999999999",
         "\"NaN\"",
     ];
-    fuzz(&["glm", "censored", "latent-multiplier"].map(read).map(shortened), &pieces, |bytes| {
-        _ = SavedModel::from_json(&String::from_utf8_lossy(bytes))
-            .map(|model| (model.to_string(), model.predict(&rows), model.estimates().covariance()));
+    let first =
+        ["glm", "censored", "latent-multiplier", "grouped"].map(|name| format!("version-1/{name}"));
+    let later =
+        ["absorbed", "random-effects", "smooths", "multinomial", "ordinal", "beta", "hurdle"];
+    let names = first.into_iter().chain(later.map(|name| format!("later-kinds/{name}")));
+    let panel = data("panel").take(&[0, 1]).unwrap();
+    fuzz(&names.map(read).map(shortened).collect_vec(), &pieces, |bytes| {
+        if let Ok(model) = SavedModel::from_json(&String::from_utf8_lossy(bytes)) {
+            _ = (model.to_string(), model.predict(&rows), model.estimates().covariance());
+            _ = (model.predict(&panel), model.predict_probabilities(&panel));
+            _ = model
+                .scorer_for::<Firm>()
+                .map(|own| own.score(&Firm { x: 0.3, z: 1.0, u: 5.0, a: "a1", year: 7 }));
+        }
     });
 }
 

@@ -11,6 +11,7 @@ mod comparisons;
 mod conditioning;
 mod correlated;
 mod designs;
+mod every_kind;
 mod families;
 mod formulas;
 mod fuzz;

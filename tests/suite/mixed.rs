@@ -144,6 +144,11 @@ fn typed_parsed_and_built_formulas_agree() {
 }
 
 #[test]
+fn a_stray_plus_leaves_a_term_random() {
+    assert_eq!("y ~ x + + (x || g)".parse::<Formula>(), "y ~ x + (x || g)".parse());
+}
+
+#[test]
 fn rankings_are_by_likelihood_and_searches_keep_random_terms() {
     let panel = data("panel");
     let formulas = [

@@ -36,7 +36,8 @@ impl Composite {
         if let Some(lost) = (0..sample.rows.total).find(|&row| sample.rows.position(row).is_none())
         {
             return Err(Error::Argument(format!(
-                "row {} is incomplete or has no weight, but C needs every row of the data",
+                "row {} is incomplete or has no weight, but C needs every row of the data, \
+                 which also rules out cross-validation",
                 lost + 1
             )));
         }

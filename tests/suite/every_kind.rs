@@ -1,0 +1,166 @@
+//! Each cell of the manual's table of models either works or is a clear error.
+
+use funigirls::families::ParametricLink;
+use funigirls::inference::Margins;
+use funigirls::kit::RowLikelihood;
+use funigirls::model::AnyModel;
+use funigirls::models::*;
+use funigirls::prelude::*;
+use funigirls::selection::{Folds, Penalised, Selected};
+use funigirls::store::SavedModel;
+use funigirls::{Error, Result};
+use itertools::{Itertools, izip};
+use rayon::prelude::*;
+
+use crate::support::*;
+
+/// A name, a model, its formula without the terms `x + a`, and a word of each error that it gives.
+type Kind = (&'static str, AnyModel, &'static str, &'static [&'static str]);
+
+fn kinds(rows: usize) -> Vec<Kind> {
+    let pairs =
+        Composition::sparse(rows / 2, rows, (0..rows).map(|row| (row / 2, row, 1.0))).unwrap();
+    let own = RowLikelihood::from_fn("own", [], |case, eta, []| case.response() * eta - eta.exp());
+    let (normal, poisson) = (Glm::normal, Glm::poisson);
+    vec![
+        ("`Glm`", AnyModel::new(Glm::negative_binomial()), "count ~ 1", &[]),
+        ("`Glm` with a quasi family", AnyModel::new(Glm::quasi_poisson()), "count ~ 1", &[]),
+        ("`Glm` with `firth`", AnyModel::new(Glm::binomial().firth()), "hit ~ 1", &[]),
+        ("`DoubleGlm`", AnyModel::new(DoubleGlm::new(normal(), "z")), "sales ~ 1", &[]),
+        ("`Penalised`", AnyModel::new(Penalised::lasso(poisson()).lambda(0.01)), "count ~ 1", &[]),
+        ("`Selected`", AnyModel::new(Selected::best_subsets(poisson())), "count ~ 1", &[]),
+        ("`Mixed`, random effects", AnyModel::new(Mixed::new(normal())), "sales ~ (1 | year)", &[]),
+        (
+            "`Mixed`, absorbed factors",
+            AnyModel::new(Mixed::new(poisson())),
+            "count ~ 1 | year",
+            &[],
+        ),
+        ("`Mixed`, smooths", AnyModel::new(Mixed::new(normal())), "wavy ~ s(u, k = 5)", &[]),
+        ("`Multinomial`", AnyModel::new(Multinomial::logit()), "choice ~ 1", &[]),
+        ("`Ordinal`", AnyModel::new(Ordinal::logit()), "grade ~ 1", &[]),
+        ("`Beta`", AnyModel::new(Beta::logit()), "share ~ 1", &[]),
+        ("`Zeros`", AnyModel::new(Zeros::hurdle(poisson(), "z")), "visits ~ 1", &[]),
+        (
+            "`ParametricGlm`",
+            AnyModel::new(ParametricGlm::new(Family::poisson(), ParametricLink::box_cox())),
+            "count ~ 1",
+            &[],
+        ),
+        (
+            "`CompositeGlm`",
+            AnyModel::new(
+                CompositeGlm::new(poisson(), pairs)
+                    .observed((0..rows / 2).map(|k| k % 7).collect_vec()),
+            ),
+            "~ 1",
+            &["cross-validation"],
+        ),
+        (
+            "`Grouped`",
+            AnyModel::new(
+                Grouped::new(Distribution::normal(), "lower", "upper")
+                    .groups("sample")
+                    .share("scale"),
+            ),
+            "in_cell ~ 1",
+            &["no mean"],
+        ),
+        (
+            "`Correlated`, normal errors",
+            AnyModel::new(Correlated::new(normal(), Correlation::uniform()).groups("year")),
+            "sales ~ 1",
+            &[],
+        ),
+        (
+            "`Correlated`, other errors",
+            AnyModel::new(Correlated::new(poisson(), Correlation::uniform()).groups("year")),
+            "count ~ 1",
+            &[],
+        ),
+        ("`Censored`", AnyModel::new(Censored::weibull()), "Surv(cost, hit) ~ 1", &[]),
+        (
+            "`RepeatedLogistic`",
+            AnyModel::new(RepeatedLogistic::new("sample", "lower")),
+            "sales ~ 1",
+            &[],
+        ),
+        ("`Latent`", AnyModel::new(Latent::normal(poisson())), "count ~ 1", &[]),
+        ("`Custom`, `RowLikelihood`", AnyModel::new(own), "count ~ 1", &[]),
+    ]
+}
+
+fn cells(model: &AnyModel, base: &str, table: &Frame) -> [Result<()>; 6] {
+    let (base, fitter) = (base.parse::<Formula>().unwrap(), model.on(table));
+    let (list, full) = ([&base + "x", &base + "a", &base + "x" + "a"], &base + "x" + "a");
+    let fit = fitter.fit(&full).unwrap();
+    let criterion =
+        || if fit.log_likelihood().is_some() { Criterion::aic() } else { Criterion::qaic(2.0) };
+    let finite = |values: &[f64]| {
+        assert!(!values.is_empty() && values.iter().all(|own| own.is_finite()), "{full}")
+    };
+    let ranking = fitter.fit_all(&list).and_then(|fits| fits.rank(&criterion()));
+    let searches = || -> Result<()> {
+        let best = fitter.best_subsets(&full).criterion(criterion()).best(1)?;
+        assert!(
+            best[0].score() <= ranking.as_ref().map_err(Error::clone)?[0].score() + 1e-6,
+            "{full}"
+        );
+        fitter
+            .stepwise(&full)
+            .criterion(criterion())
+            .run()
+            .map(|path| assert!(path.best().converged()))
+    };
+    let saving = || {
+        let loaded = SavedModel::from_json(&fit.to_saved().to_json()?)?;
+        near(values(loaded.estimates()), values(fit.estimates()), 0.0);
+        assert_eq!(loaded.predict(table).ok(), fit.predict(table).ok(), "{full}");
+        Ok(())
+    };
+    let margins = || {
+        let (means, slopes) = (Margins::of(&fit).means(["a"])?, Margins::of(&fit).effect("x")?);
+        finite(&means.iter().chain(slopes.iter()).map(|own| own.value().unwrap()).collect_vec());
+        Ok(())
+    };
+    [
+        ranking.clone().map(|own| assert_eq!(own.len(), 3)),
+        searches(),
+        fitter
+            .cross_validation(&Folds::new(3, 1))
+            .and_then(|own| own.score(&fit))
+            .map(|own| finite(&[own])),
+        fit.predict(table).map(|own| finite(&own)),
+        margins(),
+        saving(),
+    ]
+}
+
+#[test]
+fn the_table_of_models_is_true() {
+    let (panel, page) = (data("panel"), include_str!("../../docs/models.md"));
+    let (rows, x) = (240, numbers(&panel, "x"));
+    let by_row = |value: &dyn Fn(usize) -> f64| (0..rows).map(value).collect_vec();
+    // Each four rows are one sample, with its four cells or occasions.
+    let table = (panel.take(&(0..rows).collect_vec()).unwrap().to_builder())
+        .column("sample", by_row(&|row| (row / 4) as f64))
+        .column("lower", by_row(&|row| (row % 4) as f64))
+        .column("in_cell", by_row(&|row| ([2, 9, 8, 3][row % 4] + row % 3) as f64))
+        .column("upper", by_row(&|row| (row % 4 + 1) as f64))
+        .build()
+        .unwrap();
+    let table = table.with_column("x", by_row(&|row| x[row / 4 * 4])).unwrap();
+    let table = table
+        .with_column("a", (0..rows).map(|row| ["p", "q", "r"][row / 4 % 3]).collect_vec())
+        .unwrap();
+    kinds(rows).into_par_iter().for_each(|(name, model, base, words)| {
+        let cells = cells(&model, base, &table);
+        let row = page.lines().find(|line| line.starts_with(&format!("| {name} |"))).expect(name);
+        let stated =
+            row.split('|').skip(3).take(cells.len()).map(|cell| !cell.trim().starts_with("No"));
+        assert_eq!(stated.collect_vec(), cells.iter().map(Result::is_ok).collect_vec(), "{name}");
+        let errors = cells.into_iter().filter(Result::is_err).collect_vec();
+        assert_eq!(errors.len(), words.len(), "{name}");
+        izip!(errors, words).for_each(|(error, word)| refused(error, &[word]));
+    });
+}
