@@ -189,17 +189,13 @@ fn absorbed_factors_give_the_numbers_of_their_columns() {
         means,
     ];
     expected.check("absorbed", got.concat(), 1e-6);
-    expected.check(
-        "clustered",
-        std_errors(&fit.clustered([numbers(&panel, "site")]).unwrap()),
-        1e-6,
-    );
+    expected.check("clustered", std_errors(&fit.clustered(numbers(&panel, "site")).unwrap()), 1e-6);
     // R's figures lack the factors for the rows and for the fewer clusters.
     let [sites, parts] = ["site", "part"].map(|name| numbers(&panel, name));
     let count = sites.iter().map(|own| own.to_bits()).unique().count() as f64;
     let factor =
         ((fit.n_obs() - 1) as f64 / fit.df_residual() as f64 * count / (count - 1.0)).sqrt();
-    let both = std_errors(&fit.clustered([sites, parts]).unwrap());
+    let both = std_errors(&fit.clustered_two_ways(sites, parts).unwrap());
     expected.check("two-way", both.iter().flatten().map(|own| own / factor).collect_vec(), 1e-6);
 }
 

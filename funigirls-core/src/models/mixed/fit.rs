@@ -229,14 +229,24 @@ impl<R> MixedFit<R> {
     }
 
     /// For absorbed factors alone: the coefficients with errors that let the rows of one cluster be
-    /// correlated. Each of one or two clusterings has a value for each row of the data.
+    /// correlated. `clusters` has a value for each row of the data.
     ///
     /// As in fixest, they are inflated by (n − 1)/(n − K) and G/(G − 1), and their tests are t on G − 1
     /// degrees of freedom. G is the fewest clusters, and K leaves out the factors within the clusters.
-    pub fn clustered(
+    pub fn clustered(&self, clusters: impl Into<Column>) -> Result<Estimates> {
+        self.clustered_by(vec![clusters.into()])
+    }
+
+    /// The same for rows that share a cluster of either kind.
+    pub fn clustered_two_ways(
         &self,
-        clusterings: impl IntoIterator<Item = impl Into<Column>>,
+        first: impl Into<Column>,
+        second: impl Into<Column>,
     ) -> Result<Estimates> {
+        self.clustered_by(vec![first.into(), second.into()])
+    }
+
+    fn clustered_by(&self, clusterings: Vec<Column>) -> Result<Estimates> {
         let rows = &self.design.encoded.sample.rows;
         let read = |column: Column| {
             Error::check_length("clusters", column.len(), rows.total)?;
@@ -251,10 +261,10 @@ impl<R> MixedFit<R> {
                 None => Ok(own.keep_levels(&own.used_levels())),
             }
         };
-        let all: Vec<_> = clusterings.into_iter().map(|own| read(own.into())).try_collect()?;
-        if !(1..=2).contains(&all.len()) || all.iter().any(|own| own.levels.len() < 2) {
+        let all: Vec<_> = clusterings.into_iter().map(read).try_collect()?;
+        if all.iter().any(|own| own.levels.len() < 2) {
             return Err(Error::Argument(
-                "errors are clustered one or two ways, each with two or more clusters".into(),
+                "a clustered covariance needs two or more clusters".into(),
             ));
         }
         self.robust(&all, |_| 1.0)
