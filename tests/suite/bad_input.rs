@@ -58,3 +58,10 @@ fn an_identifier_crossed_as_a_factor_is_refused_at_once() {
     let (y, other) = (vec![1.0; ids.len()], ids.clone());
     refused(design!(y ~ ids * other), &["`ids:other`", "399960001 columns"]);
 }
+
+#[test]
+fn an_error_that_leaves_main_is_its_message() {
+    let fit = Glm::normal().on(&data("trees")).fit(&formula!(Volume ~ log(Girth))).unwrap();
+    let shown = format!("{:?}", fit.coefficients().named("Girth").unwrap_err());
+    assert!(shown.starts_with("there is no") && shown.ends_with("`log(Girth)`?"), "{shown}");
+}

@@ -379,3 +379,12 @@ fn every_model_of_counts_shares_a_list_and_their_limits_agree() {
     near(fits[3].log_likelihood(), fits[1].log_likelihood(), 1e-10);
     near(fits[3].try_expected_counts(4), fits[1].try_expected_counts(4), 1e-6);
 }
+
+#[test]
+fn ratings_in_alphabetical_order_get_a_warning() {
+    let homes = data("housing");
+    let model = Ordinal::logit().on(&homes).frequencies("Freq");
+    warns(&model.fit(&formula!(Sat ~ Infl)).unwrap(), &["alphabetical", "High, Low"]);
+    let ordered = formula!(factor(Sat, levels = c("Low", "Medium", "High")) ~ Infl);
+    assert!(model.fit(&ordered).unwrap().warnings().is_empty());
+}

@@ -131,6 +131,12 @@ pub enum Warning {
         /// Their names.
         levels: Vec<String>,
     },
+    /// The words of an ordinal response are in alphabetical order, which is seldom their own.
+    #[non_exhaustive]
+    AlphabeticalOrder {
+        /// In that order.
+        levels: Vec<String>,
+    },
 }
 
 /// The first few of a list.
@@ -221,6 +227,11 @@ impl fmt::Display for Warning {
             Self::EmptyCategories { levels } => write!(
                 f,
                 "no row has the response {}; an empty category is left out of the model",
+                some_of(levels)
+            ),
+            Self::AlphabeticalOrder { levels } => write!(
+                f,
+                "the response's levels are taken in alphabetical order, {}; give theirs by factor(y, levels = c(…))",
                 some_of(levels)
             ),
             Self::NoExtraZeros => write!(

@@ -6,7 +6,7 @@ use crate::runtime::output::Printable;
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a formula, a design or a fit could not be made. Rows and positions count from 1.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// Text that is not a formula.
@@ -120,6 +120,13 @@ fn suggest(nearest: &Option<String>) -> String {
     nearest.as_ref().map(|name| format!("; did you mean `{name}`?")).unwrap_or_default()
 }
 
+/// It is the message, since that is what `main` and `unwrap` show.
+impl std::fmt::Debug for Error {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        std::fmt::Display::fmt(self, f)
+    }
+}
+
 impl Error {
     pub(crate) fn term(term: impl ToString, reason: impl Into<String>) -> Self {
         Self::Term { term: term.to_string(), reason: reason.into() }
@@ -147,8 +154,12 @@ impl Error {
     ) -> Self {
         let lowered = if name == "(Intercept)" { "mean".into() } else { name.to_lowercase() };
         let distance = |other: &str| strsim::damerau_levenshtein(&lowered, &other.to_lowercase());
-        let nearest = known.into_iter().min_by_key(|other| distance(other));
-        let close = nearest.filter(|other| distance(other) <= lowered.chars().count().div_ceil(2));
+
+        let is_within = |other: &str| other.split(['(', ')', '[']).any(|part| part == name);
+        let is_close = |other: &&str| {
+            is_within(other) || distance(other) <= lowered.chars().count().div_ceil(2)
+        };
+        let close = known.into_iter().filter(is_close).min_by_key(|other| distance(other));
         Self::UnknownName { kind, name: name.to_owned(), nearest: close.map(str::to_owned) }
     }
 

@@ -8,6 +8,8 @@ use itertools::{Itertools, izip};
 use super::outcomes::Outcomes;
 use crate::data::{Data, Frame, Name, Variants};
 use crate::design::{Encoded, Response};
+use crate::engine::Warning;
+use crate::formula::Expr;
 use crate::model::kit::{
     Independent, Joint, Neighbour, Observed, Specification, Specified, SpecifiedFit, Sum,
 };
@@ -87,6 +89,18 @@ impl Ordered {
 
     pub(crate) fn named(link: &str, levels: Vec<Name>) -> Option<Self> {
         Some(Self::new(*LINKS.iter().find(|own| own.0 == link)?, Outcomes::of_levels(levels)))
+    }
+
+    /// Levels with figures, or of one letter, are most likely named for their order.
+    fn doubt_in_order(&self, design: &Encoded) -> Option<Warning> {
+        let levels = &self.outcomes.levels;
+        let is_word = |level: &Name| {
+            level.chars().count() > 1 && !level.contains(|own: char| own.is_ascii_digit())
+        };
+        let is_unchosen = matches!(design.response.expr, Expr::Column(_)) && levels.is_sorted();
+        (is_unchosen && levels.len() > 2 && levels.iter().all(is_word)).then(|| {
+            Warning::AlphabeticalOrder { levels: levels.iter().map(Name::to_string).collect() }
+        })
     }
 
     /// The terms in one predictor for each threshold, after `skipped` others. `cut` gives that
@@ -201,7 +215,9 @@ impl Specification for Ordered {
             start: &start,
             ladders: Vec::new(),
         };
-        sum.maximise(options, design, near).map(|joint| self.outcomes.complete(joint))
+        let mut joint = self.outcomes.complete(sum.maximise(options, design, near)?);
+        joint.statistics.warnings.extend(self.doubt_in_order(design));
+        Ok(joint)
     }
 
     fn optimum(&self) -> Optimum {
