@@ -310,16 +310,19 @@ fn blocks() -> Result<()> {
     let grouped =
         |scale: f64| numeric(1e6 * scale, 3).groups(&["a", "b"], &[(2e4 * scale) as usize, 5]);
     let (linear, logistic) = (Mixed::new(Glm::normal()), Mixed::new(Glm::binomial()));
-    growth(
-        "nested groups",
-        |scale| grouped(scale).measurements(),
-        |data| linear.on(data).fit(&formula!(y ~ x1 + x2 + (1 | a/b))),
-    )?;
-    growth(
-        "random slopes",
-        |scale| grouped(scale).binary(),
-        |data| logistic.on(data).fit(&formula!(y ~ x1 + x2 + (1 + x1 | a))),
-    )?;
+    // The rows of the smallest table stay in cache, and those of the others do not.
+    for size in [1.0, 4.0] {
+        growth(
+            "nested groups",
+            |scale| grouped(size * scale).measurements(),
+            |data| linear.on(data).fit(&formula!(y ~ x1 + x2 + (1 | a/b))),
+        )?;
+        growth(
+            "random slopes",
+            |scale| grouped(size * scale).binary(),
+            |data| logistic.on(data).fit(&formula!(y ~ x1 + x2 + (1 + x1 | a))),
+        )?;
+    }
     growth(
         "four smooths",
         |scale| simulate("smooths", 5.0 * scale),

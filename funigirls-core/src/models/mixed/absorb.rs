@@ -3,8 +3,10 @@
 //! The first factor is the largest. It is solved for exactly in each pass, and the steps are in the others.
 
 use itertools::{Itertools, izip};
+use pulp::Arch;
 
 use super::blocks::Grouping;
+use crate::linalg::vectorised;
 use crate::runtime::parallel;
 
 /// Columns go four at a time, so that one read of a row's levels serves them all.
@@ -12,6 +14,7 @@ type Four = [f64; 4];
 
 const MOST_STEPS: usize = 20_000;
 
+#[inline(always)]
 fn each(f: impl Fn(usize) -> f64) -> Four {
     [f(0), f(1), f(2), f(3)]
 }
@@ -22,7 +25,46 @@ fn dots(a: &[Four], b: &[Four]) -> Four {
 
 #[inline(always)]
 fn sum_of(effects: &[Four], levels: &[u32]) -> Four {
-    levels.iter().fold([0.0; 4], |sums, &level| each(|k| sums[k] + effects[level as usize][k]))
+    let mut sums = [0.0; 4];
+    for &level in levels {
+        add(&mut sums, effects[level as usize]);
+    }
+    sums
+}
+
+#[inline(always)]
+fn add(to: &mut Four, more: Four) {
+    *to = [to[0] + more[0], to[1] + more[1], to[2] + more[2], to[3] + more[3]];
+}
+
+#[inline(always)]
+fn times(four: Four, by: f64) -> Four {
+    [four[0] * by, four[1] * by, four[2] * by, four[3] * by]
+}
+
+/// Runs a loop in vector code, compiled apart for the usual counts of factors so that loops over those unroll.
+macro_rules! unrolled {
+    ($count:ident => $job:expr) => {
+        vectorised(
+            Arch::new(),
+            #[inline(always)]
+            || match $count {
+                1 => {
+                    let $count = 1;
+                    $job
+                }
+                2 => {
+                    let $count = 2;
+                    $job
+                }
+                3 => {
+                    let $count = 3;
+                    $job
+                }
+                _ => $job,
+            },
+        )
+    };
 }
 
 pub(super) struct Absorber {
@@ -71,15 +113,13 @@ impl Absorber {
         let rows = self.levels.len() / self.factors;
         let sum = |rows: std::ops::Range<usize>| {
             let mut totals = vec![[0.0; 4]; self.size];
-            for (row, levels) in izip!(
-                rows.clone(),
-                self.levels[rows.start * self.factors..].chunks_exact(self.factors)
-            ) {
+            let factors = self.factors;
+            unrolled!(factors => for row in rows {
                 let own = value(row);
-                levels.iter().for_each(|&level| {
-                    totals[level as usize] = each(|k| totals[level as usize][k] + own[k])
-                });
-            }
+                for &level in &self.levels[row * factors..][..factors] {
+                    add(&mut totals[level as usize], own);
+                }
+            });
             totals
         };
         // A task must repay its own table of levels.
@@ -103,24 +143,25 @@ impl Absorber {
         let sum = |levels: std::ops::Range<usize>| {
             let (mut found, mut totals, mut sums) =
                 (Vec::with_capacity(levels.len()), vec![[0.0; 4]; rest.len()], Vec::new());
-            for level in levels {
-                let rows = self.starts[level]..self.starts[level + 1];
-                let others = |row: usize| &self.others[row * later..][..later];
-                sums.clear();
-                sums.extend(rows.clone().map(|row| sum_of(rest, others(row))));
-                let pull = izip!(&sums, &weights[rows.clone()])
-                    .fold(wanted.map_or([0.0; 4], |own| own[level]), |pull, (own, w)| {
-                        each(|k| pull[k] - w * own[k])
-                    });
-                let way = pull.map(|own| own * inverses[level]);
-                for (row, own) in izip!(rows, &sums) {
-                    let value = each(|k| weights[row] * (own[k] + way[k]));
-                    others(row).iter().for_each(|&other| {
-                        totals[other as usize] = each(|k| totals[other as usize][k] + value[k])
-                    });
+            unrolled!(later => for level in levels {
+                let (first, end) = (self.starts[level], self.starts[level + 1]);
+                let rows = || izip!(self.others[first * later..end * later].chunks_exact(later), &weights[first..end]);
+                let mut pull = wanted.map_or([0.0; 4], |own| own[level]);
+                sums.resize(sums.len().max(end - first), [0.0; 4]);
+                for ((others, weight), sum) in rows().zip(&mut sums) {
+                    *sum = sum_of(rest, others);
+                    add(&mut pull, times(*sum, -weight));
+                }
+                let way = times(pull, inverses[level]);
+                for ((others, &weight), sum) in rows().zip(&mut sums) {
+                    add(sum, way);
+                    let value = times(*sum, weight);
+                    for &other in others {
+                        add(&mut totals[other as usize], value);
+                    }
                 }
                 found.push(way);
-            }
+            });
             (found, totals)
         };
         let tasks = (weights.len() / (10 * rest.len()).max(30_000)).clamp(1, 16);
@@ -221,10 +262,12 @@ impl Absorber {
                 .map(|levels| (levels, parts.iter_mut().flat_map(Iterator::next).collect_vec()))
                 .collect();
             parallel::map(tasks, |(levels, mut outs)| {
-                for (row, levels) in levels.chunks_exact(self.factors).enumerate() {
-                    izip!(&mut outs, sum_of(&effects, levels))
-                        .for_each(|(out, own)| out[row] -= own);
-                }
+                let factors = self.factors;
+                unrolled!(factors => for (row, levels) in levels.chunks_exact(factors).enumerate() {
+                    for (out, own) in izip!(&mut outs, sum_of(&effects, levels)) {
+                        out[row] -= own;
+                    }
+                });
             });
             all.extend((0..count).map(|k| effects.iter().map(|own| own[k]).collect_vec()));
         }
