@@ -120,7 +120,12 @@ impl<'a, R: Sync> Dataset<'a, R> {
                 .complete(&table, &weighted.training, formula.mentioned())
                 .map(|rows| rows.len())
             {
-                Ok(0) => *entry = Err(Error::all_missing()),
+                Ok(0) => {
+                    *entry = Err(self
+                        .sample(table.clone(), &[formula])
+                        .err()
+                        .unwrap_or_else(Error::all_missing))
+                }
                 Ok(rows) => most_rows = most_rows.max(rows),
                 Err(error) => *entry = Err(error),
             }

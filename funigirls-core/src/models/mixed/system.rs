@@ -3,6 +3,8 @@
 //! A grouping's effects are Λu at each level, where u has the penalty |u|². The coefficients are
 //! each grouping's u, level by level, and then those of the plain columns.
 
+use std::array::from_fn;
+use std::borrow::Cow;
 use std::ops::Range;
 
 use faer::Mat;
@@ -14,7 +16,9 @@ use crate::Result;
 use crate::data::Numbers;
 use crate::design::Encoded;
 use crate::engine::Quadratic;
-use crate::linalg::{Merge, Pattern, Total, View, add_multiples, advance, dot, long_dot, times};
+use crate::linalg::{
+    Merge, Pattern, Total, View, add_multiples, advance, dot, long_dot, times, weighted_dot,
+};
 use crate::model::glm::{Dispersion, Glm};
 use crate::runtime::parallel;
 
@@ -85,8 +89,20 @@ fn task_rows(length: usize) -> usize {
     (3 * length).max(1 << 15)
 }
 
-fn scatter(out: &mut [f64], places: &[u32], a: &[f64], b: &[f64]) {
-    izip!(places, a, b).for_each(|(&place, a, b)| out[place as usize] += a * b);
+/// Adds `a` times each of some columns, whose entries lie `down` apart.
+fn scatter<const N: usize>(
+    out: &mut [f64],
+    down: usize,
+    places: &[u32],
+    a: &[f64],
+    columns: [&[f64]; N],
+) {
+    let columns = columns.map(|own| &own[..a.len()]);
+    for (row, (&place, a)) in izip!(places, a).enumerate() {
+        for (k, column) in columns.iter().enumerate() {
+            out[place as usize + k * down] += a * column[row];
+        }
+    }
 }
 
 impl<'a> System<'a> {
@@ -125,16 +141,17 @@ impl<'a> System<'a> {
             1,
         )?;
         let plain = blocks.matrix.block(0..if places.is_empty() { 0 } else { rows });
-        let squares = blocks
-            .penalties
-            .first()
-            .map(|_| View::uncentred(&blocks.matrix).cross_products(Some(information)));
+        let view = View::uncentred(&blocks.matrix);
+        let square = |j: usize| {
+            let own = view
+                .plain_column(j)
+                .map_or_else(|| Cow::Owned(blocks.matrix.column(j)), Cow::Borrowed);
+            weighted_dot(&own, &own, information)
+        };
         let unit = |own: &Vec<f64>| {
-            squares
-                .iter()
-                .flat_map(|squares| {
-                    (0..width).filter(|&j| own[j] > 0.0).map(|j| squares[(j, j)] / own[j])
-                })
+            (0..width)
+                .filter(|&j| own[j] > 0.0)
+                .map(|j| square(j) / own[j])
                 .fold(f64::MIN_POSITIVE, f64::max)
         };
         let (units, weight) = (
@@ -280,15 +297,25 @@ impl<'a> System<'a> {
                         || plain.clone(),
                         |own| own.iter().map(|own| &own[..]).collect(),
                     );
-                    for (b, other) in
-                        others.into_iter().enumerate().skip(if h == g { a } else { 0 })
-                    {
-                        scatter(
-                            &mut values[b * down + a * across..],
-                            &places[rows.clone()],
-                            &weighted,
-                            &other[rows.clone()],
-                        );
+                    let (mut b, places) = (if h == g { a } else { 0 }, &places[rows.clone()]);
+                    while b < others.len() {
+                        let (out, other) = (&mut values[b * down + a * across..], |k: usize| {
+                            &others[b + k][rows.start..]
+                        });
+                        b += match others.len() - b {
+                            1 => {
+                                scatter::<1>(out, *down, places, &weighted, from_fn(other));
+                                1
+                            }
+                            2 | 3 => {
+                                scatter::<2>(out, *down, places, &weighted, from_fn(other));
+                                2
+                            }
+                            _ => {
+                                scatter::<4>(out, *down, places, &weighted, from_fn(other));
+                                4
+                            }
+                        };
                     }
                 }
             }

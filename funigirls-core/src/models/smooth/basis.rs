@@ -1,9 +1,13 @@
 //! What a basis must say about itself.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use faer::Mat;
+use itertools::Itertools;
+
+use crate::runtime::parallel;
 
 /// A kind of smooth, which a formula names by `bs`. Give your own to
 /// [`Mixed::basis`](crate::Mixed::basis).
@@ -55,9 +59,16 @@ pub(super) fn distinct(variables: &[&[f64]], least: usize) -> Result<Vec<f64>, S
     let [values] = variables else {
         return Err("has a basis that takes one variable; use `te` for more".into());
     };
-    let mut distinct = Vec::from_iter(values.iter().map(|x| x + 0.0));
-    distinct.sort_unstable_by(f64::total_cmp);
-    distinct.dedup();
+    let part = |rows: Range<usize>| {
+        let mut own = Vec::from_iter(values[rows].iter().map(|x| x + 0.0));
+        own.sort_unstable_by(f64::total_cmp);
+        own.dedup();
+        own
+    };
+    let distinct =
+        parallel::reduce(0..values.len(), values.len().div_ceil(4).max(1 << 15), &part, &|a, b| {
+            a.into_iter().merge(b).dedup().collect()
+        });
     enough(distinct.len(), least).map(|()| distinct)
 }
 
