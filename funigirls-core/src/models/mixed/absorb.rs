@@ -145,7 +145,8 @@ impl Absorber {
                 (Vec::with_capacity(levels.len()), vec![[0.0; 4]; rest.len()], Vec::new());
             unrolled!(later => for level in levels {
                 let (first, end) = (self.starts[level], self.starts[level + 1]);
-                let rows = || izip!(self.others[first * later..end * later].chunks_exact(later), &weights[first..end]);
+                let rows = || izip!(first..end, &weights[first..end])
+                    .map(|(row, weight)| (&self.others[row * later..][..later], weight));
                 let mut pull = wanted.map_or([0.0; 4], |own| own[level]);
                 sums.resize(sums.len().max(end - first), [0.0; 4]);
                 for ((others, weight), sum) in rows().zip(&mut sums) {
