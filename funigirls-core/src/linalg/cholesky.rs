@@ -1,16 +1,11 @@
 //! The Cholesky factor of an information matrix, with a large factor's columns eliminated first.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::linalg::triangular_solve::{
-    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
-};
-use faer::{Accum, Mat, MatMut, Par};
+use faer::{Accum, Mat, Par};
 use itertools::Itertools;
 
 use super::gram::Real;
-use super::{Gram, View};
+use super::{Gram, View, lower};
 use crate::design::Place;
 
 /// A factor with fewer columns than this is not worth eliminating.
@@ -109,16 +104,7 @@ impl Factor {
                 Par::Seq,
             );
         }
-        let mut memory =
-            MemBuffer::new(cholesky_in_place_scratch::<f64>(q, Par::Seq, Default::default()));
-        cholesky_in_place(
-            lower.as_mut(),
-            Default::default(),
-            Par::Seq,
-            MemStack::new(&mut memory),
-            Default::default(),
-        )
-        .ok()?;
+        lower::factorise(lower.as_mut())?;
         (1..q).for_each(|j| lower.col_as_slice_mut(j)[..j].fill(0.0));
         let pivot = |k: usize| lower[(k, k)].powi(2);
         let least_pivot = (0..q).map(|k| pivot(k) / rows[k][m + k]).fold(1.0, f64::min);
@@ -175,7 +161,7 @@ impl Factor {
                 .zip(self.cross.col_as_slice(e))
                 .for_each(|(value, cross)| *value -= amount * cross);
         }
-        solve_lower_triangular_in_place(self.lower.as_ref(), as_column(&mut second), Par::Seq);
+        lower::solve(&self.lower, &mut second);
         (first, second)
     }
 
@@ -187,7 +173,10 @@ impl Factor {
 
     /// `L⁻ᵀv`, from the eliminated and dense parts of `v`.
     pub(super) fn back_substitute(&self, first: &[f64], mut second: Vec<f64>) -> Vec<f64> {
-        solve_upper_triangular_in_place(self.lower.transpose(), as_column(&mut second), Par::Seq);
+        lower::solve_transposed(&self.lower, &mut second);
+        if second.len() == self.size {
+            return second;
+        }
         let mut solution = vec![0.0; self.size];
         for (e, &column) in self.eliminated.iter().enumerate() {
             solution[column] =
@@ -219,9 +208,4 @@ impl Factor {
             Gram::Exact(gram) => direction(self, view, gram),
         }
     }
-}
-
-fn as_column(values: &mut [f64]) -> MatMut<'_, f64> {
-    let rows = values.len();
-    MatMut::from_column_major_slice_mut(values, rows, 1)
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::linalg::triangular_inverse::invert_lower_triangular;
+
 use faer::{Accum, Mat, Par};
 
 use super::{Factor, View, dot};
@@ -89,10 +89,8 @@ fn unit(size: usize, index: usize) -> Vec<f64> {
 impl Factor {
     /// The dense rows of `L⁻¹`: its dense columns, and its eliminated ones.
     fn inverse_blocks(&self) -> (Mat<f64>, Mat<f64>) {
-        let q = self.dense.len();
-        let mut inverse = Mat::zeros(q, q);
-        invert_lower_triangular(inverse.as_mut(), self.lower.as_ref(), Par::Seq);
-        let mut cross = Mat::zeros(q, self.eliminated.len());
+        let inverse = super::lower::inverse(&self.lower);
+        let mut cross = Mat::zeros(self.dense.len(), self.eliminated.len());
         if !self.eliminated.is_empty() {
             matmul(&mut cross, Accum::Replace, &inverse, &self.cross, -1.0, Par::Seq);
             for (e, root) in self.roots.iter().enumerate() {

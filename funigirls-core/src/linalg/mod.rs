@@ -11,6 +11,7 @@ mod exact;
 mod factorise;
 mod gram;
 mod kernels;
+mod lower;
 mod pass;
 mod scratch;
 mod sparse;

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+
 use faer::linalg::cholesky::llt::inverse::{inverse, inverse_scratch};
 use faer::{Mat, MatMut, MatRef, Par};
 use itertools::Itertools;
@@ -225,17 +225,7 @@ impl Pattern {
     pub fn factorise(&self, values: &mut [f64]) -> Option<()> {
         self.eliminate(values, &mut |_, pivot| pivot)?;
         let (size, lower) = (self.dense(), &mut values[self.dense_start..]);
-        let mut memory =
-            MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
-        cholesky_in_place(
-            MatMut::from_column_major_slice_mut(lower, size, size),
-            Default::default(),
-            Par::Seq,
-            MemStack::new(&mut memory),
-            Default::default(),
-        )
-        .ok()
-        .map(drop)
+        super::lower::factorise(MatMut::from_column_major_slice_mut(lower, size, size))
     }
 
     /// The columns that those before them explain.
