@@ -66,6 +66,15 @@ impl Scratch {
     }
 }
 
+/// A column as long as `room`, whose end is zeros. Only a last block's needs the copy.
+pub(super) fn padded<'a>(column: &'a [f64], room: &'a mut [f64]) -> &'a [f64] {
+    if column.len() == room.len() {
+        return column;
+    }
+    room[..column.len()].copy_from_slice(column);
+    room
+}
+
 /// This block's rows of a coded block.
 #[derive(Clone, Copy)]
 pub(super) struct Codes<'a> {
@@ -168,8 +177,7 @@ impl<'a> Block<'a> {
 
     /// Adds X'v to `out`, in stored coordinates.
     pub fn add_transposed(&mut self, v: &[f64], out: &mut [f64]) {
-        self.padded[..v.len()].copy_from_slice(v);
-        self.view.arch.dispatch(Transposed { x: self.packed, v: self.padded, out });
+        self.view.arch.dispatch(Transposed { x: self.packed, v: padded(v, self.padded), out });
         for coded in self.coded() {
             let out = &mut out[coded.start..][..coded.cells];
             match coded.multiplier {

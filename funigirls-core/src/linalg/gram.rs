@@ -4,7 +4,7 @@ use itertools::{Itertools, izip};
 use pulp::{Simd, WithSimd};
 use qd::Quad;
 
-use super::block::Codes;
+use super::block::{Codes, padded};
 use super::kernels::{CrossProducts, ExactDot, LANES, Roughly, exact_product};
 use super::{Block, Merge, View, vectorised};
 use crate::design::Place;
@@ -243,8 +243,9 @@ impl Merge for Gram {
 
 fn add_double(sums: &mut [f64], block: &mut Block, weights: &[f64], is_rough: bool) {
     let (view, x) = (block.view, block.packed);
-    block.padded[..weights.len()].copy_from_slice(weights);
-    let products = CrossProducts { x, weights: block.padded, panel: block.panel, out: sums };
+
+    let products =
+        CrossProducts { x, weights: padded(weights, block.padded), panel: block.panel, out: sums };
     if is_rough {
         view.arch.dispatch(Roughly(products))
     } else {

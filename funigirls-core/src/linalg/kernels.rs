@@ -1,6 +1,7 @@
 //! Vector loops over columns whose length is a multiple of [`LANES`].
 
 use bytemuck::cast;
+use itertools::izip;
 use pulp::{Arch, Simd, WithSimd};
 use qd::Quad;
 
@@ -11,6 +12,8 @@ use crate::runtime::prefetch;
 pub(super) const LANES: usize = 8;
 /// How many columns are weighted at once, and then kept in the first-level cache.
 pub(super) const PANEL: usize = 4;
+/// Up to so many columns, weighting each value as it is read costs less than a weighted copy.
+const NARROW: usize = 12;
 
 /// A block of columns. Each is read in place if it is `plain`, and otherwise from `values`.
 #[derive(Clone, Copy)]
@@ -102,6 +105,7 @@ pub(crate) fn sum_of_squares(values: &[f64]) -> f64 {
 fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool, const SINGLE: bool>(
     simd: S,
     left: [&[S::f64s]; M],
+    weights: Option<&[S::f64s]>,
     right: [&[S::f64s]; N],
     out: &mut [f64],
     out_stride: usize,
@@ -114,11 +118,15 @@ fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool, const SINGLE
     for j in 0..N {
         assert!(right[j].len() == length);
     }
+    assert!(weights.is_none_or(|weights| weights.len() == length));
     let mut totals = [[simd.splat_f64s(0.0); N]; M];
     for row in 0..length {
         prefetch::address(ahead.as_ptr().wrapping_add(row * S::F64_LANES));
         for i in 0..M {
-            let a = left[i][row];
+            let a = match weights {
+                Some(weights) => simd.mul_f64s(left[i][row], weights[row]),
+                None => left[i][row],
+            };
             for j in 0..N {
                 if !LOWER || j <= i {
                     let (b, total) = (right[j][row], totals[i][j]);
@@ -149,6 +157,7 @@ fn tile<S: Simd, const M: usize, const N: usize, const LOWER: bool, const SINGLE
 fn triangle_rows<'a, S: Simd, const M: usize, const SINGLE: bool>(
     simd: S,
     left: [&[S::f64s]; M],
+    weights: Option<&[S::f64s]>,
     x: Packed,
     first: usize,
     out: &mut [f64],
@@ -160,22 +169,46 @@ fn triangle_rows<'a, S: Simd, const M: usize, const SINGLE: bool>(
     for j in (0..first).step_by(widest) {
         let (out, ahead) = (&mut out[j..], ahead());
         match widest.min(first - j) {
-            1 => {
-                tile::<S, M, 1, false, SINGLE>(simd, left, x.vectors::<S, 1>(j), out, width, ahead)
-            }
-            2 => {
-                tile::<S, M, 2, false, SINGLE>(simd, left, x.vectors::<S, 2>(j), out, width, ahead)
-            }
-            3 => {
-                tile::<S, M, 3, false, SINGLE>(simd, left, x.vectors::<S, 3>(j), out, width, ahead)
-            }
-            _ => {
-                tile::<S, M, 4, false, SINGLE>(simd, left, x.vectors::<S, 4>(j), out, width, ahead)
-            }
+            1 => tile::<S, M, 1, false, SINGLE>(
+                simd,
+                left,
+                weights,
+                x.vectors::<S, 1>(j),
+                out,
+                width,
+                ahead,
+            ),
+            2 => tile::<S, M, 2, false, SINGLE>(
+                simd,
+                left,
+                weights,
+                x.vectors::<S, 2>(j),
+                out,
+                width,
+                ahead,
+            ),
+            3 => tile::<S, M, 3, false, SINGLE>(
+                simd,
+                left,
+                weights,
+                x.vectors::<S, 3>(j),
+                out,
+                width,
+                ahead,
+            ),
+            _ => tile::<S, M, 4, false, SINGLE>(
+                simd,
+                left,
+                weights,
+                x.vectors::<S, 4>(j),
+                out,
+                width,
+                ahead,
+            ),
         }
     }
     let (right, out) = (x.vectors::<S, M>(first), &mut out[first..]);
-    tile::<S, M, M, true, SINGLE>(simd, left, right, out, width, ahead());
+    tile::<S, M, M, true, SINGLE>(simd, left, weights, right, out, width, ahead());
 }
 
 /// Adds X'X to the lower triangle of `out`, which is square and stored by rows.
@@ -195,6 +228,7 @@ impl WithSimd for Squares<'_> {
             triangle_rows::<S, PANEL, false>(
                 simd,
                 x.vectors::<S, PANEL>(first),
+                None,
                 x,
                 first,
                 out,
@@ -227,19 +261,31 @@ impl CrossProducts<'_> {
             *tiles += 1;
             x.ahead(*tiles)
         };
+        if x.columns <= NARROW {
+            let (left, weights) = (x.vectors::<S, M>(first), S::as_simd_f64s(self.weights).0);
+            return triangle_rows::<S, M, false>(
+                simd,
+                left,
+                Some(weights),
+                x,
+                first,
+                self.out,
+                ahead,
+            );
+        }
         let (panel, copies) = self.panel.split_at_mut(PANEL * x.stride);
         for k in 0..M {
             let (weighted, copy) =
                 (&mut panel[k * x.stride..], &mut copies[(first + k) * x.stride..]);
             for (weighted, copy, &value, weight) in
-                itertools::izip!(weighted, copy, x.column(first + k), self.weights)
+                izip!(weighted, copy, x.column(first + k), self.weights)
             {
                 (*weighted, *copy) = (value * weight, value);
             }
         }
         let left = Packed { values: panel, plain: &[], ..x }.vectors::<S, M>(0);
         let x = Packed { values: copies, plain: &[], ..x };
-        triangle_rows::<S, M, false>(simd, left, x, first, self.out, ahead);
+        triangle_rows::<S, M, false>(simd, left, None, x, first, self.out, ahead);
     }
 }
 
@@ -278,7 +324,7 @@ impl WithSimd for Roughly<'_> {
             *root = (weight as f32).sqrt();
         }
         for j in 0..x.columns {
-            for (copy, &value, root) in itertools::izip!(
+            for (copy, &value, root) in izip!(
                 bytemuck::cast_slice_mut::<_, f32>(&mut copies[j * stride..]),
                 x.column(j),
                 &*roots
@@ -297,6 +343,7 @@ impl WithSimd for Roughly<'_> {
             triangle_rows::<S, PANEL, true>(
                 simd,
                 halved.vectors::<S, PANEL>(first),
+                None,
                 halved,
                 first,
                 out,
@@ -307,6 +354,7 @@ impl WithSimd for Roughly<'_> {
             triangle_rows::<S, 1, true>(
                 simd,
                 halved.vectors::<S, 1>(first),
+                None,
                 halved,
                 first,
                 out,
@@ -330,39 +378,43 @@ impl WithSimd for Transposed<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let (x, v) = (self.x, [S::as_simd_f64s(self.v).0]);
         for j in (0..x.columns).step_by(4) {
-            let out = &mut self.out[j..];
+            let (out, ahead) = (&mut self.out[j..], x.ahead(j + 1));
             match x.columns - j {
                 1 => tile::<S, 1, 1, false, false>(
                     simd,
                     v,
+                    None,
                     x.vectors::<S, 1>(j),
                     out,
                     0,
-                    x.ahead(j + 1),
+                    ahead,
                 ),
                 2 => tile::<S, 1, 2, false, false>(
                     simd,
                     v,
+                    None,
                     x.vectors::<S, 2>(j),
                     out,
                     0,
-                    x.ahead(j + 1),
+                    ahead,
                 ),
                 3 => tile::<S, 1, 3, false, false>(
                     simd,
                     v,
+                    None,
                     x.vectors::<S, 3>(j),
                     out,
                     0,
-                    x.ahead(j + 1),
+                    ahead,
                 ),
                 _ => tile::<S, 1, 4, false, false>(
                     simd,
                     v,
+                    None,
                     x.vectors::<S, 4>(j),
                     out,
                     0,
-                    x.ahead(j + 1),
+                    ahead,
                 ),
             }
         }
@@ -377,7 +429,7 @@ pub(super) fn add_product(arch: Arch, x: Packed, b: &[f64], out: &mut [f64]) {
         || {
             let (fours, rest) = b.as_chunks::<4>();
             for (k, b) in fours.iter().enumerate() {
-                let columns = itertools::izip!(
+                let columns = izip!(
                     x.column(4 * k),
                     x.column(4 * k + 1),
                     x.column(4 * k + 2),
@@ -387,10 +439,15 @@ pub(super) fn add_product(arch: Arch, x: Packed, b: &[f64], out: &mut [f64]) {
                     *out += (b[0] * x.0 + b[1] * x.1) + (b[2] * x.2 + b[3] * x.3);
                 }
             }
-            for (k, b) in rest.iter().enumerate() {
-                for (out, x) in out.iter_mut().zip(x.column(4 * fours.len() + k)) {
-                    *out += b * x;
+            let last = |k: usize| x.column(4 * fours.len() + k);
+            match *rest {
+                [a] => izip!(out, last(0)).for_each(|(out, x)| *out += a * x),
+                [a, b] => {
+                    izip!(out, last(0), last(1)).for_each(|(out, x, y)| *out += a * x + b * y)
                 }
+                [a, b, c] => izip!(out, last(0), last(1), last(2))
+                    .for_each(|(out, x, y, z)| *out += (a * x + b * y) + c * z),
+                _ => {}
             }
         },
     );
