@@ -25,6 +25,7 @@ pub(crate) struct Work<'a> {
 }
 
 impl<'a> Work<'a> {
+    #[inline(always)]
     pub fn new(columns: [&'a mut [f64]; WORK]) -> Self {
         let [
             eta,

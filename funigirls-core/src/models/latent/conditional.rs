@@ -202,36 +202,52 @@ fn of_mean<const N: usize>(glm: &Glm, response: f64, jet: Jet<N>, mean: Mean) ->
 
 pub(super) const BATCH: usize = 16;
 
-/// The log-likelihood of one response at `count` predictors, with its two derivatives, by the GLM's vector
-/// loops. `None` if some mean is on an edge.
-pub(super) fn in_batch(
-    glm: &Glm,
-    response: f64,
-    eta: [f64; BATCH],
-    count: usize,
-    with_bend: bool,
-) -> Option<[[f64; BATCH]; 3]> {
-    let (mut columns, arch, count) =
-        ([eta; WORK], pulp::Arch::new(), count.next_multiple_of(BATCH / 2));
-    let Work { eta, mut means, mut terms, spare } =
-        Work::new(columns.each_mut().map(|own| &mut own[..count]));
-    let observed = Observed {
-        responses: &[response; BATCH][..count],
-        weights: &[1.0; BATCH][..count],
-        binary: false,
-        pooled: false,
-    };
-    glm.link.0.means(arch, eta, &mut means);
-    let totals = glm.family.functions.terms(arch, observed, eta, &means, &mut terms);
-    if with_bend {
-        glm.link.0.curvatures(arch, eta, spare);
-        glm.family.functions.observe(arch, &means, spare, &mut terms);
+/// One response's log-likelihood at several predictors, by the GLM's vector loops.
+pub(super) struct Batch {
+    columns: [[f64; BATCH]; WORK],
+}
+
+impl Batch {
+    pub fn new() -> Self {
+        Self { columns: [[0.0; BATCH]; WORK] }
     }
-    let scaled =
-        |own: &[f64], by: f64| std::array::from_fn(|k| own.get(k).map_or(0.0, |own| own * by));
-    (totals[0] + totals[2]).is_finite().then(|| {
-        [scaled(terms.deviances, -0.5), scaled(terms.scores, 1.0), scaled(terms.information, -1.0)]
-    })
+
+    /// Says whether it could: no mean may be on an edge.
+    #[inline(always)]
+    pub fn evaluate(
+        &mut self,
+        glm: &Glm,
+        response: f64,
+        etas: impl ExactSizeIterator<Item = f64>,
+        with_bend: bool,
+    ) -> bool {
+        let (arch, count) = (pulp::Arch::new(), etas.len().next_multiple_of(BATCH / 2));
+        let Work { eta, mut means, mut terms, spare } =
+            Work::new(self.columns.each_mut().map(|own| &mut own[..count]));
+        let mut etas = etas.peekable();
+        eta.fill(etas.peek().copied().unwrap_or_default());
+        eta.iter_mut().zip(etas).for_each(|(out, eta)| *out = eta);
+        let observed = Observed {
+            responses: &[response; BATCH][..count],
+            weights: &[1.0; BATCH][..count],
+            binary: false,
+            pooled: false,
+        };
+        glm.link.0.means(arch, eta, &mut means);
+        let totals = glm.family.functions.terms(arch, observed, eta, &means, &mut terms);
+        if with_bend {
+            glm.link.0.curvatures(arch, eta, spare);
+            glm.family.functions.observe(arch, &means, spare, &mut terms);
+        }
+        (totals[0] + totals[2]).is_finite()
+    }
+
+    /// The log-likelihood at one of the predictors, with its two derivatives.
+    #[inline(always)]
+    pub fn at(&mut self, k: usize) -> [f64; 3] {
+        let terms = Work::new(self.columns.each_mut().map(|own| &mut own[..])).terms;
+        [-0.5 * terms.deviances[k], terms.scores[k], -terms.information[k]]
+    }
 }
 
 impl fmt::Debug for Conditional {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use itertools::{Itertools, izip};
 
 use super::cases::{Cases, Cluster};
-use super::conditional::{BATCH, Conditional, in_batch};
+use super::conditional::{BATCH, Batch, Conditional};
 use super::quadrature::{Nodes, Rule, panels};
 use crate::engine::Quadratic;
 use crate::linalg::Merge;
@@ -86,28 +86,27 @@ impl Integral<'_> {
         jets: &[Jet<N>; 4],
         (row, is_first): (usize, bool),
         nodes: &mut [(f64, f64)],
+        batch: &mut Batch,
         keep: &mut impl FnMut(Jet<N>),
     ) {
+        let (response, weight) = (self.cases.responses[row], self.cases.weights[row]);
         for nodes in nodes.chunks_mut(BATCH) {
-            let eta = |k: usize| jets[0] + jets[1] * nodes[k.min(nodes.len() - 1)].0;
-            let batch = match self.conditional {
-                Conditional::Added(glm) => in_batch(
-                    glm,
-                    self.cases.responses[row],
-                    from_fn(|k| eta(k).value),
-                    nodes.len(),
-                    N > 0,
-                ),
-                _ => None,
+            let etas = nodes.iter().map(|node| jets[0].value + jets[1].value * node.0);
+            let is_batched = match self.conditional {
+                Conditional::Added(glm) => batch.evaluate(glm, response, etas, N > 0),
+                _ => false,
             };
             for (k, (z, ln_height)) in nodes.iter_mut().enumerate() {
-                let part = match &batch {
-                    Some(own) => {
-                        (jets[0] + jets[1] * *z).chain([own[0][k], own[1][k], own[2][k]])
-                            * self.cases.weights[row]
-                            + if is_first { -0.5 * *z * *z } else { 0.0 }
+                let part = if is_batched {
+                    // The predictor is η + σz, so its gradient is known and it has no curvature.
+                    let (slopes, [value, first, second]) = ([1.0, *z, 0.0, 0.0], batch.at(k));
+                    Jet {
+                        value: weight * value - if is_first { 0.5 * *z * *z } else { 0.0 },
+                        gradient: from_fn(|a| weight * first * slopes[a]),
+                        hessian: from_fn(|a| from_fn(|b| weight * second * slopes[a] * slopes[b])),
                     }
-                    None => self.part(jets, row, is_first, Jet::constant(*z)),
+                } else {
+                    self.part(jets, row, is_first, Jet::constant(*z))
                 };
                 *ln_height += part.value;
                 keep(part);
@@ -143,7 +142,7 @@ impl Integral<'_> {
             if step * step * precision(&here) < 1e-4 {
                 return (z + step, precision(&here).sqrt().recip());
             }
-            let mut shorter = (0..30).map(|halvings| height(z + step * 0.5_f64.powi(halvings)));
+            let mut shorter = (0..30).map(|halvings| height(z + step / f64::from(1 << halvings)));
             let Some(next) = shorter.find(|next| next.1.value > here.value) else { break };
             (z, here) = next;
         }
@@ -183,10 +182,16 @@ impl Integral<'_> {
         rule: &Rule,
         centre: (f64, f64),
     ) -> (Posterior, f64) {
-        let mut nodes = Vec::new();
+        let (mut nodes, mut batch) = (Vec::new(), Batch::new());
         self.add_nodes(at, rows, rule, centre, &mut nodes);
         for (k, &row) in rows.iter().enumerate() {
-            self.add_parts::<0>(&at.jets(row, false), (row, k == 0), &mut nodes, &mut drop);
+            self.add_parts::<0>(
+                &at.jets(row, false),
+                (row, k == 0),
+                &mut nodes,
+                &mut batch,
+                &mut drop,
+            );
         }
         let ln_total = normalise(&mut nodes);
         (nodes, ln_total)
@@ -225,16 +230,20 @@ impl Integral<'_> {
         let (owners, size) = (&self.cases.owners, self.cases.owners.len());
         let (mut sums, mut parts, mut nodes) =
             (Quadratic::zero(size), Vec::<Jet<N>>::new(), Vec::new());
-        let (mut mean, mut gradient) = (vec![0.0; size], vec![0.0; size]);
+        let (mut mean, mut gradient, mut batch) = (vec![0.0; size], vec![0.0; size], Batch::new());
         for index in clusters {
             let Cluster { rows, copies } = &self.cases.clusters[index];
             parts.clear();
             nodes.clear();
             self.add_nodes(at, rows, rule, self.centre(at, rows), &mut nodes);
             for (k, &row) in rows.iter().enumerate() {
-                self.add_parts(&at.jets(row, true), (row, k == 0), &mut nodes, &mut |part| {
-                    parts.push(part)
-                });
+                self.add_parts(
+                    &at.jets(row, true),
+                    (row, k == 0),
+                    &mut nodes,
+                    &mut batch,
+                    &mut |part| parts.push(part),
+                );
             }
             sums.deviance -= 2.0
                 * copies
