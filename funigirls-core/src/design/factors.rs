@@ -62,17 +62,29 @@ pub(crate) fn interval(x: f64, breaks: &[f64], options: &CutOptions) -> u32 {
 
 /// The pairs of levels that some row has. The first factor varies fastest, as in R.
 pub(crate) fn cross(first: &Categories, second: &Categories, joint: &str) -> Categories {
-    let pairs = || second.codes.iter().copied().zip(first.codes.iter().copied());
-    let used = pairs()
-        .filter(|pair| pair.0 != MISSING && pair.1 != MISSING)
-        .unique()
-        .sorted()
-        .collect_vec();
-    let name = |&(b, a): &(u32, u32)| {
-        [&first.levels[a as usize], joint, &second.levels[b as usize]].concat()
+    let width = first.levels.len();
+    let key = |(&a, &b): (&u32, &u32)| {
+        (a != MISSING && b != MISSING).then(|| b as usize * width + a as usize)
     };
-    let code = |pair| used.binary_search(&pair).map_or(MISSING, |code| code as u32);
-    Categories::new(pairs().map(code).collect(), used.iter().map(name))
+    let keys = || first.codes.iter().zip(second.codes.iter()).map(key);
+    let (codes, used): (Vec<u32>, Vec<usize>);
+    let cells = width * second.levels.len();
+    if cells <= 8 * first.codes.len() {
+        // A table of all the pairs is then quicker than a search for each row.
+        let mut table = vec![MISSING; cells];
+        keys().flatten().for_each(|key| table[key] = 0);
+        used = table.iter().positions(|&code| code == 0).collect();
+        used.iter().zip(0..).for_each(|(&key, code)| table[key] = code);
+        codes = keys().map(|key| key.map_or(MISSING, |key| table[key])).collect();
+    } else {
+        used = keys().flatten().sorted_unstable().dedup().collect();
+        codes = keys()
+            .map(|key| key.map_or(MISSING, |key| used.partition_point(|&own| own < key) as u32))
+            .collect();
+    }
+    let name =
+        |key: usize| [&first.levels[key % width], joint, &second.levels[key / width]].concat();
+    Categories::new(codes, used.into_iter().map(name))
 }
 
 /// The same factor with these levels. Rows of any other are missing.

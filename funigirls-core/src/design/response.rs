@@ -194,6 +194,16 @@ impl Response {
         Self { values, summary: OnceLock::new(), ..self.clone() }
     }
 
+    /// The values and weights of these rows, as plain numbers.
+    pub fn take(&self, rows: &[usize]) -> Self {
+        Self {
+            values: self.values.take(rows),
+            weights: self.weights.as_ref().map(|own| own.take(rows)),
+            form: ResponseForm::Numbers,
+            ..self.clone()
+        }
+    }
+
     /// It must be numbers or, if `proportions` will do, successes and failures.
     pub fn check_form(&self, model: &dyn std::fmt::Display, proportions: bool) -> Result<()> {
         match self.form {

@@ -73,7 +73,7 @@ pub(super) struct Absorber {
     factors: usize,
     pub size: usize,
     /// The rows in the order of the first factor, and where each of its levels starts among those.
-    order: Vec<u32>,
+    order: Vec<usize>,
     starts: Vec<usize>,
     /// Their levels of the other factors, counted from the second factor's first.
     others: Vec<u32>,
@@ -87,19 +87,9 @@ impl Absorber {
                 .for_each(|(out, code)| *out = size as u32 + code);
             size += factor.levels();
         }
-        let (first, later) = (&factors[0], factors.len() - 1);
-        let mut starts = vec![0; first.levels() + 1];
-        first.codes.iter().for_each(|&code| starts[code as usize + 1] += 1);
-        (1..starts.len()).for_each(|level| starts[level] += starts[level - 1]);
-        let (mut next, mut order, mut others) =
-            (starts.clone(), vec![0; first.codes.len()], vec![0; later * first.codes.len()]);
-        for (row, own) in levels.chunks_exact(factors.len()).enumerate() {
-            let place = &mut next[own[0] as usize];
-            order[*place] = row as u32;
-            izip!(&mut others[*place * later..], &own[1..])
-                .for_each(|(out, level)| *out = level - first.levels() as u32);
-            *place += 1;
-        }
+        let (first, (order, starts)) = (factors[0].levels() as u32, factors[0].order());
+        let later = |&row: &usize| &levels[row * factors.len()..][1..factors.len()];
+        let others = order.iter().flat_map(later).map(|level| level - first).collect();
         Self { levels, factors: factors.len(), size, order, starts, others }
     }
 
@@ -186,7 +176,7 @@ impl Absorber {
     ) -> Option<Vec<Vec<f64>>> {
         let (head, mut sorted) = (self.starts.len() - 1, vec![0.0; weights.len()]);
         parallel::in_parts(&mut sorted, &|places, out| {
-            izip!(out, &self.order[places]).for_each(|(out, &row)| *out = weights[row as usize])
+            izip!(out, &self.order[places]).for_each(|(out, &row)| *out = weights[row])
         });
         let (mut all, mut inverses) = (Vec::new(), Vec::new());
         // The first batch has a column of ones, for each level's weight.

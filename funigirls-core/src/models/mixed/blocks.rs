@@ -9,7 +9,7 @@ use itertools::{Itertools, izip};
 use super::Mixed;
 use super::rule::{Effects, Smooth};
 use crate::data::{Name, Numbers};
-use crate::design::{Dense, Encoded, Form, Matrix, Recipe, levels_in};
+use crate::design::{Dense, Encoded, Form, Matrix, Recipe, Response, levels_in};
 use crate::formula::{Contrasts, Expr, Infix, Meaning, crossed};
 use crate::linalg::{Basis, Factor, aliased, long_dot, product, times};
 use crate::model::glm::Dispersion;
@@ -43,6 +43,19 @@ impl Grouping {
     pub fn levels(&self) -> usize {
         self.effects.levels.len()
     }
+
+    /// The rows in the order of their levels, and where each level starts among those.
+    pub fn order(&self) -> (Vec<usize>, Vec<usize>) {
+        let mut starts = vec![0; self.levels() + 1];
+        self.codes.iter().for_each(|&code| starts[code as usize + 1] += 1);
+        (1..starts.len()).for_each(|level| starts[level] += starts[level - 1]);
+        let (mut next, mut order) = (starts.clone(), vec![0; self.codes.len()]);
+        for (row, &code) in self.codes.iter().enumerate() {
+            order[next[code as usize]] = row;
+            next[code as usize] += 1;
+        }
+        (order, starts)
+    }
 }
 
 /// One smooth, for one level of any `by` factor.
@@ -72,6 +85,10 @@ pub(super) struct Prepared {
     basis: Basis,
     /// Each penalty's diagonal in the inner columns.
     pub penalties: Vec<Vec<f64>>,
+    pub response: Arc<Response>,
+    pub offset: Option<Numbers>,
+    /// The design's row in each place of all these, if they have been sorted.
+    order: Option<Vec<usize>>,
 }
 
 /// Makes each column of some terms an input, and gives their places and values.
@@ -363,7 +380,7 @@ impl Prepared {
         matrix.append(&own.select(&penalised));
         let penalties =
             penalties.iter().map(|own| sources.iter().map(|&j| entry(own, j)).collect()).collect();
-        Ok(Self {
+        let prepared = Self {
             groupings,
             smooths: placed,
             inputs,
@@ -373,7 +390,39 @@ impl Prepared {
             own_width: own.width(),
             basis,
             penalties,
-        })
+            response: design.response.clone(),
+            offset: design.offset.clone(),
+            order: None,
+        };
+        Ok(if prepared.has_only_random() { prepared.by_levels() } else { prepared })
+    }
+
+    /// With the rows in the order of the largest grouping, so that a pass reads its effects in turn, and not
+    /// from all over memory.
+    fn by_levels(mut self) -> Self {
+        let Some(largest) = self.groupings.first().filter(|own| !own.codes.is_sorted()) else {
+            return self;
+        };
+        let order = largest.order().0;
+        for own in &mut self.groupings {
+            own.codes = Arc::new(order.iter().map(|&row| own.codes[row]).collect());
+            own.columns.iter_mut().for_each(|column| *column = column.take(&order));
+        }
+        Self {
+            matrix: self.matrix.take(&order),
+            response: Arc::new(self.response.take(&order)),
+            offset: self.offset.map(|own| own.take(&order)),
+            order: Some(order),
+            ..self
+        }
+    }
+
+    /// A value for each of these rows, in the design's order.
+    pub fn in_design_order(&self, values: Vec<f64>) -> Vec<f64> {
+        let Some(order) = &self.order else { return values };
+        let mut placed = vec![0.0; values.len()];
+        izip!(order, values).for_each(|(&row, value)| placed[row] = value);
+        placed
     }
 
     pub fn has_only_random(&self) -> bool {

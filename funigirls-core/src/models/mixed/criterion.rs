@@ -40,10 +40,6 @@ pub(super) struct Answer {
     pub in_fixed: Vec<f64>,
 }
 
-fn gather(out: &mut [f64], values: &[f64], places: &[u32], by: &[f64]) {
-    izip!(out, places, by).for_each(|(out, &place, by)| *out += values[place as usize] * by);
-}
-
 fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
     izip!(a, b).map(|(a, b)| a * b).collect()
 }
@@ -76,41 +72,33 @@ impl System<'_> {
         let (columns, rows) = (&mode.columns, self.design.matrix.rows);
         let mut spreads = columns.iter().map(|own| vec![vec![0.0; rows]; own.len()]).collect_vec();
         let mut squares = vec![0.0; if wanted { rows } else { 0 }];
-        for (g, Places { strides: [down, across], rows: places }) in self.places.iter().enumerate()
+        for (g, Places { strides: [down, across], rows: places, .. }) in
+            self.places.iter().enumerate()
         {
             for a in 0..columns[g].len() {
                 for j in (0..self.plain.ncols()).filter(|_| is_restricted) {
-                    gather(
-                        &mut spreads[g][a],
+                    places[places.len() - 1].gather(
                         &inverse[j * down + a * across..],
-                        &places[places.len() - 1],
                         self.plain.col_as_slice(j),
+                        &mut spreads[g][a],
                     );
                 }
                 izip!(&mut squares, &spreads[g][a], columns[g][a].iter())
                     .for_each(|(out, own, z)| *out += own * z);
             }
         }
-        for (g, Places { strides: [down, across], rows: places }) in self.places.iter().enumerate()
+        for (g, Places { strides: [down, across], rows: places, .. }) in
+            self.places.iter().enumerate()
         {
             for (h, places) in (g..columns.len()).zip(places) {
                 for (a, b) in (0..columns[g].len())
                     .cartesian_product(0..columns[h].len())
                     .filter(|(a, b)| h > g || b >= a)
                 {
-                    gather(
-                        &mut spreads[g][a],
-                        &inverse[b * down + a * across..],
-                        places,
-                        &columns[h][b],
-                    );
+                    let entries = &inverse[b * down + a * across..];
+                    places.gather(entries, &columns[h][b], &mut spreads[g][a]);
                     if (g, a) != (h, b) {
-                        gather(
-                            &mut spreads[h][b],
-                            &inverse[b * down + a * across..],
-                            places,
-                            &columns[g][a],
-                        );
+                        places.gather(entries, &columns[g][a], &mut spreads[h][b]);
                     }
                 }
             }
@@ -128,7 +116,7 @@ impl System<'_> {
 
     /// The slope of each row's information in its predictor.
     fn information_slopes(&self, glm: &Glm, mode: &Mode) -> Option<Vec<f64>> {
-        let (eta, response) = (&mode.at.eta, &self.design.response);
+        let (eta, response) = (&mode.at.eta, &self.blocks.response);
         // The step suits a link of any scale, and keeps clear of zero if that is an edge.
         let least = eta.iter().fold(f64::INFINITY, |least, own| least.min(own.abs()));
         let has_edge = !glm.link.0.link(0.0).is_infinite()
@@ -230,7 +218,7 @@ impl System<'_> {
         };
         let in_shape = question.shapes.as_ref().map_or(Some(0.0), |(ends, gap)| {
             let [down, up] = ends.each_ref().map(|own| {
-                let rows = RowsAt::new(own, &self.design.response, &mode.at.eta, 0.0, true)?;
+                let rows = RowsAt::new(own, &self.blocks.response, &mode.at.eta, 0.0, true)?;
                 Some(
                     rows.deviance / dispersion - 2.0 * saturated(own, dispersion)?
                         + long_dot(&rows.information, &squares)

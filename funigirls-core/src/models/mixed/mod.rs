@@ -10,6 +10,7 @@ mod layout;
 mod model;
 mod options;
 mod outcome;
+mod places;
 mod rank;
 mod report;
 mod rows;

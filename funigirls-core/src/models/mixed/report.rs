@@ -34,8 +34,8 @@ impl Mixed {
         let is_estimated = glm.dispersion == Dispersion::Estimated;
         let (columns, precisions) =
             (system.columns(&setting.factors), system.precisions(&setting.sizes));
-        let eta = system.product(&columns, c, design.offset.as_deref());
-        let rows = RowsAt::new(glm, &design.response, &eta, 0.0, false).ok_or_else(no_mode)?;
+        let eta = system.product(&columns, c, blocks.offset.as_deref());
+        let rows = RowsAt::new(glm, &blocks.response, &eta, 0.0, false).ok_or_else(no_mode)?;
         let expected = || {
             system
                 .factor(&columns, &rows.information, &precisions)
@@ -310,7 +310,7 @@ impl Mixed {
             effective_df,
             warnings,
             smooths,
-            eta,
+            eta: blocks.in_design_order(eta),
             predictors,
             rule,
         })
@@ -340,13 +340,14 @@ fn given_the_rest(search: &Search, last: &Visit, rows: &RowsAt) -> Option<f64> {
         .iter()
         .for_each(|&g| rest[system.pattern.starts[g]..system.pattern.starts[g + 1]].fill(0.0));
     let offset =
-        system.product(&system.columns(&setting.factors), &rest, system.design.offset.as_deref());
-    let design = Encoded { offset: Some(offset.into()), ..system.design.clone() };
-    let mut blocks = system.blocks.clone();
+        system.product(&system.columns(&setting.factors), &rest, system.blocks.offset.as_deref());
+
+    let (design, mut blocks) = (system.design, system.blocks.clone());
+    blocks.offset = Some(offset.into());
     (blocks.matrix, blocks.n_free, blocks.penalties) =
         (Matrix::empty(design.matrix.rows), 0, Vec::new());
     blocks.groupings.retain(|own| own.effects.is_random);
-    let alone = System::new(&design, &blocks, &rows.information).ok()?;
+    let alone = System::new(design, &blocks, &rows.information).ok()?;
     let point =
         [&last.point[..search.layout.sizes.start], &last.point[search.layout.sizes.end..]].concat();
     let layout = Layout::new(

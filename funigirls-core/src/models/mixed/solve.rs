@@ -30,11 +30,13 @@ impl Plain {
     pub fn new(glm: &Glm, design: &Encoded, blocks: &Prepared) -> Result<Self> {
         let own = Encoded {
             matrix: blocks.matrix.select(&(0..blocks.n_free).collect_vec()),
+            response: blocks.response.clone(),
+            offset: blocks.offset.clone(),
             ..design.clone()
         };
         let (mut coefficients, status) =
             glm.shifted_estimates(&own, vec![0.0; blocks.n_free].into())?;
-        let eta = View::uncentred(&own.matrix).product(&coefficients, design.offset.as_deref());
+        let eta = View::uncentred(&own.matrix).product(&coefficients, own.offset.as_deref());
         let doubt = if let Status::Escaped(step) = status {
             let view = View::uncentred(&own.matrix);
             let running = (0..blocks.n_free)
@@ -54,7 +56,7 @@ impl Plain {
         coefficients.resize(blocks.matrix.width(), 0.0);
         Ok(Self {
             coefficients,
-            rows: RowsAt::new(glm, &design.response, &eta, 0.0, false).ok_or_else(no_mode)?,
+            rows: RowsAt::new(glm, &own.response, &eta, 0.0, false).ok_or_else(no_mode)?,
             doubt,
         })
     }

@@ -3,7 +3,6 @@
 //! A grouping's effects are Λu at each level, where u has the penalty |u|². The coefficients are
 //! each grouping's u, level by level, and then those of the plain columns.
 
-use std::array::from_fn;
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -11,6 +10,7 @@ use faer::Mat;
 use itertools::{Itertools, izip};
 
 use super::blocks::Prepared;
+use super::places::RowPlaces;
 use super::rows::RowsAt;
 use crate::Result;
 use crate::data::Numbers;
@@ -26,7 +26,9 @@ use crate::runtime::parallel;
 pub(super) struct Places {
     pub strides: [usize; 2],
     /// For the rows of that grouping, of each later one, and then of the plain columns.
-    pub rows: Vec<Vec<u32>>,
+    pub rows: Vec<RowPlaces>,
+    /// Those of its effects among the coefficients.
+    effects: RowPlaces,
 }
 
 /// The values that the mode depends on.
@@ -89,22 +91,6 @@ fn task_rows(length: usize) -> usize {
     (3 * length).max(1 << 15)
 }
 
-/// Adds `a` times each of some columns, whose entries lie `down` apart.
-fn scatter<const N: usize>(
-    out: &mut [f64],
-    down: usize,
-    places: &[u32],
-    a: &[f64],
-    columns: [&[f64]; N],
-) {
-    let columns = columns.map(|own| &own[..a.len()]);
-    for (row, (&place, a)) in izip!(places, a).enumerate() {
-        for (k, column) in columns.iter().enumerate() {
-            out[place as usize + k * down] += a * column[row];
-        }
-    }
-}
-
 impl<'a> System<'a> {
     /// `information` is each row's at some rough fit.
     pub fn new(design: &'a Encoded, blocks: &'a Prepared, information: &[f64]) -> Result<Self> {
@@ -122,17 +108,21 @@ impl<'a> System<'a> {
             let by_level = |first: &dyn Fn(usize) -> usize| {
                 let own = (0..groupings[g].levels())
                     .map(|level| pattern.starts[g] + level * groupings[g].width());
-                let places = own.map(|own| pattern.place(first(own), own) as u32).collect_vec();
+                let places = own.map(|own| pattern.place(first(own), own)).collect_vec();
                 groupings[g].codes.iter().map(|&code| places[code as usize]).collect()
             };
             let later = (g + 1..groupings.len()).map(|h| {
-                (0..rows).map(|row| pattern.place(column(h, row), column(g, row)) as u32).collect()
+                (0..rows).map(|row| pattern.place(column(h, row), column(g, row))).collect()
             });
             let all = [by_level(&|own| own)]
                 .into_iter()
                 .chain(later)
                 .chain([by_level(&|_| column(groupings.len(), 0))]);
-            Places { strides: pattern.strides(pattern.starts[g]), rows: all.collect() }
+            Places {
+                strides: pattern.strides(pattern.starts[g]),
+                rows: all.collect(),
+                effects: (0..rows).map(|row| column(g, row)).collect(),
+            }
         });
         let places = places.collect_vec();
         crate::runtime::memory::check_room(
@@ -257,14 +247,9 @@ impl<'a> System<'a> {
     pub fn transposed(&self, columns: &[Vec<Numbers>], v: &[f64]) -> Vec<f64> {
         let part = |rows: Range<usize>| {
             let mut out = vec![0.0; self.first_plain()];
-            for (own, columns, &start) in
-                izip!(&self.blocks.groupings, columns, &self.pattern.starts)
-            {
-                for (b, column) in columns.iter().enumerate() {
-                    let (out, width) = (&mut out[start + b..], columns.len());
-                    izip!(&own.codes[rows.clone()], &column[rows.clone()], &v[rows.clone()])
-                        .for_each(|(&code, z, v)| out[code as usize * width] += z * v);
-                }
+            for (places, columns) in izip!(&self.places, columns) {
+                let columns = columns.iter().map(|own| &own[..]).collect_vec();
+                places.effects.scatter(rows.clone(), &v[rows.clone()], &columns, 1, &mut out);
             }
             Total(out)
         };
@@ -286,7 +271,8 @@ impl<'a> System<'a> {
         values: &mut [f64],
     ) {
         let plain = (0..self.plain.ncols()).map(|j| self.plain.col_as_slice(j)).collect_vec();
-        for (g, Places { strides: [down, across], rows: places }) in self.places.iter().enumerate()
+        for (g, Places { strides: [down, across], rows: places, .. }) in
+            self.places.iter().enumerate()
         {
             for (a, column) in columns[g].iter().enumerate() {
                 let weighted = izip!(&column[rows.clone()], &information[rows.clone()])
@@ -297,26 +283,9 @@ impl<'a> System<'a> {
                         || plain.clone(),
                         |own| own.iter().map(|own| &own[..]).collect(),
                     );
-                    let (mut b, places) = (if h == g { a } else { 0 }, &places[rows.clone()]);
-                    while b < others.len() {
-                        let (out, other) = (&mut values[b * down + a * across..], |k: usize| {
-                            &others[b + k][rows.start..]
-                        });
-                        b += match others.len() - b {
-                            1 => {
-                                scatter::<1>(out, *down, places, &weighted, from_fn(other));
-                                1
-                            }
-                            2 | 3 => {
-                                scatter::<2>(out, *down, places, &weighted, from_fn(other));
-                                2
-                            }
-                            _ => {
-                                scatter::<4>(out, *down, places, &weighted, from_fn(other));
-                                4
-                            }
-                        };
-                    }
+                    let b = if h == g { a } else { 0 };
+                    let out = &mut values[b * down + a * across..];
+                    places.scatter(rows.clone(), &weighted, &others[b..], *down, out);
                 }
             }
         }
@@ -376,8 +345,8 @@ impl<'a> System<'a> {
                 )
             }
             None => {
-                let eta = self.product(columns, &coefficients, self.design.offset.as_deref());
-                let rows = RowsAt::new(glm, &self.design.response, &eta, 0.0, !glm.is_canonical())?;
+                let eta = self.product(columns, &coefficients, self.blocks.offset.as_deref());
+                let rows = RowsAt::new(glm, &self.blocks.response, &eta, 0.0, !glm.is_canonical())?;
                 (eta, rows)
             }
         };
@@ -412,7 +381,7 @@ impl<'a> System<'a> {
         let floor = if glm.dispersion == Dispersion::Estimated {
             0.0
         } else {
-            self.design.response.summary().total_weight / self.design.matrix.rows as f64
+            self.blocks.response.summary().total_weight / self.design.matrix.rows as f64
         };
         let (is_linear, mut factor, mut before) =
             (glm.is_linear() || self.condensed.is_some(), Vec::new(), f64::INFINITY);
@@ -425,7 +394,7 @@ impl<'a> System<'a> {
                 Some(None) if is_linear => return None,
                 Some(None) => self.factor(
                     &columns,
-                    &RowsAt::new(glm, &self.design.response, &at.eta, 0.0, false)?.information,
+                    &RowsAt::new(glm, &self.blocks.response, &at.eta, 0.0, false)?.information,
                     &precisions,
                 )?,
                 None => factor,
