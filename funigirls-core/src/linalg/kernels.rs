@@ -261,7 +261,7 @@ impl CrossProducts<'_> {
             *tiles += 1;
             x.ahead(*tiles)
         };
-        if x.columns <= NARROW {
+        if M < PANEL || x.columns <= NARROW {
             let (left, weights) = (x.vectors::<S, M>(first), S::as_simd_f64s(self.weights).0);
             return triangle_rows::<S, M, false>(
                 simd,
