@@ -13,6 +13,16 @@ use super::dot;
 
 const SMALL: usize = 16;
 
+/// The places on and below the diagonal, row by row.
+pub(crate) fn lower_places(size: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..size).flat_map(|i| (0..=i).map(move |j| (i, j)))
+}
+
+/// The entries in those places.
+pub(crate) fn lower_triangle(matrix: &Mat<f64>) -> Vec<f64> {
+    lower_places(matrix.nrows()).map(|place| matrix[place]).collect()
+}
+
 /// Replaces a lower triangle with its Cholesky factor, if it is that of a positive definite matrix.
 pub(super) fn factorise(mut lower: MatMut<f64>) -> Option<()> {
     let size = lower.nrows();

@@ -29,6 +29,7 @@ pub(crate) use dense::{
 };
 pub(crate) use gram::{Gram, Precision};
 pub(crate) use kernels::{combine, least, sum, sum_of_squares};
+pub(crate) use lower::{lower_places, lower_triangle};
 pub(crate) use pass::{Merge, Total};
 pub(crate) use scratch::BLOCK_ROWS;
 pub(crate) use sparse::Pattern;

@@ -6,6 +6,7 @@ use faer::Mat;
 use itertools::izip;
 
 use super::document::{self, Document, Number, Prediction, Row};
+use crate::linalg::lower_triangle;
 use crate::link::{Link, ParametricLink};
 use crate::model::glm::Glm;
 use crate::model::prediction::{CellRule, Linear, MeanRule, RuleKind, Signature};
@@ -65,12 +66,8 @@ impl Document {
             description,
             estimates: estimates.iter().map(row).collect(),
             n_coefficients: estimates.len(),
-            covariance: covariance.map(|matrix| {
-                (0..matrix.nrows())
-                    .flat_map(|i| (0..=i).map(move |j| (i, j)))
-                    .map(|place| Number(matrix[place]))
-                    .collect()
-            }),
+            covariance: covariance
+                .map(|matrix| lower_triangle(&matrix).into_iter().map(Number).collect()),
             statistics,
             warnings: Vec::new(),
             predictors,

@@ -6,6 +6,7 @@ use itertools::izip;
 use crate::data::Name;
 use crate::design::Encoded;
 use crate::engine::Quadratic;
+use crate::linalg::{lower_places, lower_triangle};
 use crate::model::glm::Extent;
 use crate::model::working::packed;
 use crate::{Error, Result};
@@ -37,10 +38,6 @@ pub struct PartialSums {
     pub(super) fractional: Option<usize>,
 }
 
-fn lower_triangle(size: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..size).flat_map(|i| (0..=i).map(move |j| (i, j)))
-}
-
 impl PartialSums {
     pub(super) fn of_no_rows(n_rows: usize) -> Self {
         Self { n_rows, n_missing: n_rows, ..Self::default() }
@@ -65,7 +62,7 @@ impl PartialSums {
                 summary.total_weight,
                 summary.total_weight * summary.mean,
             ],
-            information: lower_triangle(size).map(|place| found.information[place]).collect(),
+            information: lower_triangle(&found.information),
             score: found.score,
             null: null.map(|own| [own.deviance, own.score[0], own.information[(0, 0)]]),
             ..Self::default()
@@ -122,7 +119,7 @@ impl PartialSums {
             score: izip!(0.., &self.score, &other.score)
                 .map(|(j, own, theirs)| own + theirs + gap(j) * other.score[0])
                 .collect(),
-            information: izip!(&self.information, lower_triangle(self.score.len()))
+            information: izip!(&self.information, lower_places(self.score.len()))
                 .map(|(own, place)| own + moved(place))
                 .collect(),
             extent: self.extent.merged(other.extent),

@@ -11,7 +11,7 @@ use super::rule::{Effects, Smooth};
 use crate::data::{Name, Numbers};
 use crate::design::{Dense, Encoded, Form, Matrix, Recipe, Response, levels_in};
 use crate::formula::{Contrasts, Expr, Infix, Meaning, crossed};
-use crate::linalg::{Basis, Factor, aliased, long_dot, product, times};
+use crate::linalg::{Basis, Factor, aliased, long_dot, product};
 use crate::model::glm::Dispersion;
 use crate::model::prediction::Linear;
 use crate::models::smooth::Curve;
@@ -449,9 +449,5 @@ impl Prepared {
             inward.row_mut(j).copy_from(faer::RowRef::from_slice(&unit));
         }
         crate::linalg::congruent(&inward, inner)
-    }
-
-    pub fn own_coefficients(&self, inner: &[f64]) -> Vec<f64> {
-        times(&self.outward(), inner)
     }
 }

@@ -10,8 +10,8 @@ use itertools::{Itertools, izip};
 
 use super::rows::RowsAt;
 use super::system::{Mode, Places, Setting, System};
-use crate::linalg::{View, add_multiples, long_dot, product, sum};
-use crate::model::glm::Glm;
+use crate::linalg::{View, add_multiples, advance, long_dot, product, sum};
+use crate::model::glm::{Dispersion, Glm};
 
 /// What the criterion depends on besides the mode.
 pub(super) struct Question<'a> {
@@ -38,6 +38,17 @@ pub(super) struct Answer {
     pub in_ln_dispersion: f64,
     pub in_shape: f64,
     pub in_fixed: Vec<f64>,
+}
+
+/// How the determinant changes as the mode moves each row's information, which in a linear model it does not.
+struct Drift {
+    /// H⁻¹ times its gradient in the coefficients, and what that adds to each η.
+    follow: Vec<f64>,
+    moves: Vec<f64>,
+    /// The criterion's whole derivative in each η.
+    pulls: Vec<f64>,
+    /// Its change over the step that was too small to take.
+    over_last_step: f64,
 }
 
 fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
@@ -135,6 +146,83 @@ impl System<'_> {
         )
     }
 
+    fn drift(
+        &self,
+        question: &Question,
+        mode: &Mode,
+        squares: &[f64],
+        dispersion: f64,
+    ) -> Option<Drift> {
+        let (RowsAt { scores, information, .. }, setting) = (&mode.at.rows, &question.setting);
+        let mut drift = Drift {
+            follow: vec![0.0; self.pattern.size],
+            moves: Vec::new(),
+            pulls: scores.iter().map(|own| -2.0 * own / dispersion).collect(),
+            over_last_step: 0.0,
+        };
+        if squares.is_empty() {
+            return Some(drift);
+        }
+        let direct = times(&self.information_slopes(&setting.glm, mode)?, squares);
+        let gradient = self.transposed(&mode.columns, &direct);
+        drift.over_last_step = long_dot(&gradient, &mode.step.0);
+        drift.follow = self.pattern.solve(&mode.factor, gradient, self.n_solved(setting));
+        if self.first_plain() > 0 || question.shapes.is_some() {
+            drift.moves = self.product(&mode.columns, &drift.follow, None);
+            izip!(&mut drift.pulls, direct, information, &drift.moves)
+                .for_each(|(out, direct, w, own)| *out += direct - w * own);
+        }
+        Some(drift)
+    }
+
+    /// The criterion's derivatives in each grouping's Λ.
+    fn in_factors(&self, mode: &Mode, drift: &Drift, spreads: Vec<Vec<Vec<f64>>>) -> Vec<Mat<f64>> {
+        let (RowsAt { scores, information, .. }, c) = (&mode.at.rows, &mode.at.coefficients);
+        let all = izip!(&self.blocks.groupings, spreads, &self.pattern.starts).map(
+            |(own, mut spreads, &start)| {
+                for (b, spread) in spreads.iter_mut().enumerate() {
+                    for (out, &code, pull, score, weight) in
+                        izip!(spread, own.codes.iter(), &drift.pulls, scores, information)
+                    {
+                        let j = start + code as usize * own.width() + b;
+                        *out = pull * c[j] + score * drift.follow[j] + 2.0 * weight * *out;
+                    }
+                }
+                Mat::from_fn(own.width(), own.width(), |a, b| {
+                    long_dot(&own.columns[a], &spreads[b])
+                })
+            },
+        );
+        all.collect()
+    }
+
+    /// Those in the logarithm of each penalty's size, from that in each coefficient's precision.
+    fn in_ln_sizes(&self, sizes: &[f64], in_precision: &dyn Fn(usize) -> f64) -> Vec<f64> {
+        let all = izip!(&self.blocks.penalties, &self.units, sizes).map(|(penalty, unit, size)| {
+            let penalised = (self.first_plain()..).zip(penalty).filter(|own| *own.1 > 0.0);
+            penalised.map(|(j, weight)| unit * size * weight * in_precision(j)).sum()
+        });
+        all.collect()
+    }
+
+    /// That in the shape, by differences.
+    fn in_shape(
+        &self,
+        question: &Question,
+        mode: &Mode,
+        drift: &Drift,
+        squares: &[f64],
+        dispersion: f64,
+    ) -> Option<f64> {
+        let Some(([down, up], gap)) = &question.shapes else { return Some(0.0) };
+        let at = |glm: &Glm| {
+            let rows = RowsAt::new(glm, &self.blocks.response, &mode.at.eta, 0.0, true)?;
+            let own = rows.deviance / dispersion - 2.0 * (question.saturated)(glm, dispersion)?;
+            Some(own + long_dot(&rows.information, squares) + long_dot(&rows.scores, &drift.moves))
+        };
+        Some((at(up)? - at(down)?) / gap)
+    }
+
     pub fn answer(&self, question: &Question, start: &[f64], tolerance: f64) -> Option<Answer> {
         let Question { setting, is_restricted, saturated, .. } = question;
         let (glm, mode, first) =
@@ -145,112 +233,47 @@ impl System<'_> {
             (mode.at.penalised - mode.step.1, self.n_unpenalised(*is_restricted) as f64);
         let dispersion =
             question.dispersion.unwrap_or(penalised / (self.design.sample.n_obs as f64 - free));
-        let rest = |glm: &Glm, dispersion: f64| {
+        let misfit = |dispersion: f64| {
             Some(
                 penalised / dispersion
                     - 2.0 * saturated(glm, dispersion)?
                     - free * (TAU * dispersion).ln(),
             )
         };
-        let ln_penalty: f64 = mode.precisions
-            [(first + self.blocks.n_free).min(integrated)..integrated]
-            .iter()
-            .map(|own| own.ln())
-            .sum();
-        let mut criterion = rest(glm, dispersion)?
-            + self.pattern.ln_determinant(&mode.factor, integrated)
-            - ln_penalty;
+        let precisions = &mode.precisions[(first + self.blocks.n_free).min(integrated)..integrated];
+        let ln_penalty: f64 = precisions.iter().map(|own| own.ln()).sum();
+
         let (lower, inverse) = (
             self.pattern.plain_block(&mode.factor),
             self.pattern.inverse(&mode.factor, integrated),
         );
-
-        // The determinant also changes as the mode moves each row's information. `follow` is H⁻¹
-        // times its gradient in the coefficients, and `pulls` is the whole derivative in each η.
-        let RowsAt { scores, information, .. } = &mode.at.rows;
         let is_curved = !glm.is_linear() && self.condensed.is_none();
         let (spreads, squares) = self.spreads(&mode, &inverse, *is_restricted, is_curved);
-        let (mut follow, mut moves, mut pulls) = (
-            vec![0.0; c.len()],
-            Vec::new(),
-            scores.iter().map(|own| -2.0 * own / dispersion).collect_vec(),
-        );
-        if is_curved {
-            let direct = times(&self.information_slopes(glm, &mode)?, &squares);
-            let gradient = self.transposed(&mode.columns, &direct);
-            criterion += long_dot(&gradient, &mode.step.0);
-            follow = self.pattern.solve(
-                &mode.factor,
-                gradient,
-                if setting.fixed.is_some() { first } else { c.len() },
-            );
-            if first > 0 || question.shapes.is_some() {
-                moves = self.product(&mode.columns, &follow, None);
-                izip!(&mut pulls, direct, information, &moves)
-                    .for_each(|(out, direct, w, own)| *out += direct - w * own);
+        let drift = self.drift(question, &mode, &squares, dispersion)?;
+        let criterion = misfit(dispersion)? + self.pattern.ln_determinant(&mode.factor, integrated)
+            - ln_penalty
+            + drift.over_last_step;
+        let in_precision = |j: usize| {
+            c[j] * (c[j] / dispersion - drift.follow[j]) + inverse[self.pattern.place(j, j)]
+                - mode.precisions[j].recip()
+        };
+        let in_ln_dispersion = match question.dispersion {
+            Some(_) if glm.dispersion == Dispersion::Estimated => {
+                (misfit(dispersion * 1e-4_f64.exp())? - misfit(dispersion * (-1e-4_f64).exp())?)
+                    / 2e-4
             }
-        }
-        let in_factors = izip!(&self.blocks.groupings, spreads, &self.pattern.starts).map(
-            |(own, mut spreads, &start)| {
-                for (b, spread) in spreads.iter_mut().enumerate() {
-                    for (out, &code, pull, score, weight) in
-                        izip!(spread, own.codes.iter(), &pulls, scores, information)
-                    {
-                        let j = start + code as usize * own.width() + b;
-                        *out = pull * c[j] + score * follow[j] + 2.0 * weight * *out;
-                    }
-                }
-                Mat::from_fn(own.width(), own.width(), |a, b| {
-                    long_dot(&own.columns[a], &spreads[b])
-                })
-            },
-        );
-        let in_ln_size = |(penalty, unit, size): (&Vec<f64>, &f64, &f64)| {
-            let own = |j: usize| {
-                c[j] * (c[j] / dispersion - follow[j]) + inverse[self.pattern.place(j, j)]
-                    - mode.precisions[j].recip()
-            };
-            (first..)
-                .zip(penalty)
-                .filter(|own| *own.1 > 0.0)
-                .map(|(j, weight)| unit * size * weight * own(j))
-                .sum()
+            _ => 0.0,
         };
-        let in_shape = question.shapes.as_ref().map_or(Some(0.0), |(ends, gap)| {
-            let [down, up] = ends.each_ref().map(|own| {
-                let rows = RowsAt::new(own, &self.blocks.response, &mode.at.eta, 0.0, true)?;
-                Some(
-                    rows.deviance / dispersion - 2.0 * saturated(own, dispersion)?
-                        + long_dot(&rows.information, &squares)
-                        + long_dot(&rows.scores, &moves),
-                )
-            });
-            Some((up? - down?) / gap)
-        });
-        let in_ln_dispersion = || {
-            Some(
-                (rest(glm, dispersion * 1e-4_f64.exp())?
-                    - rest(glm, dispersion * (-1e-4_f64).exp())?)
-                    / 2e-4,
-            )
-        };
-        let is_searched = question.dispersion.is_some()
-            && glm.dispersion == crate::model::glm::Dispersion::Estimated;
-        criterion.is_finite().then_some(())?;
+        let in_fixed = || View::uncentred(&self.blocks.matrix).transposed(&drift.pulls);
         Some(Answer {
-            in_factors: in_factors.collect(),
-            in_ln_sizes: izip!(&self.blocks.penalties, &self.units, &setting.sizes)
-                .map(in_ln_size)
-                .collect(),
-            in_ln_dispersion: if is_searched { in_ln_dispersion()? } else { 0.0 },
-            in_shape: in_shape?,
-            in_fixed: setting
-                .fixed
-                .as_ref()
-                .map_or(Vec::new(), |_| View::uncentred(&self.blocks.matrix).transposed(&pulls)),
+            criterion: Some(criterion).filter(|own| own.is_finite())?,
+            in_factors: self.in_factors(&mode, &drift, spreads),
+            in_ln_sizes: self.in_ln_sizes(&setting.sizes, &in_precision),
+            in_shape: self.in_shape(question, &mode, &drift, &squares, dispersion)?,
+            in_fixed: setting.fixed.is_some().then(in_fixed).unwrap_or_default(),
             information: product(lower.as_ref(), lower.transpose()),
-            coefficients: crate::linalg::advance(c, &mode.step.0, 1.0),
-            criterion,
+            coefficients: advance(c, &mode.step.0, 1.0),
+            in_ln_dispersion,
             dispersion,
         })
     }

@@ -9,7 +9,7 @@ use rand::RngExt;
 use super::blocks::Prepared;
 use super::outcome::{Outcome, no_mode};
 use super::rule::Groups;
-use super::solve::Plain;
+use super::start::Plain;
 use super::system::{Setting, System};
 use super::{Mixed, SmoothTerm};
 use crate::data::{Column, Data, Frame, MISSING};

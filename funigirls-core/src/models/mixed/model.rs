@@ -10,9 +10,9 @@ use super::rule::{Blocks, Groups};
 use super::{Mixed, MixedFit};
 use crate::design::Design;
 use crate::engine::Warning;
+use crate::linalg::lower_triangle;
 use crate::model::glm::Method;
 use crate::model::prediction::MeanRule;
-use crate::model::working::packed;
 use crate::model::{Fitted, Misfit, Model, Refit};
 use crate::{Error, Result};
 
@@ -24,14 +24,8 @@ impl Mixed {
             fit.coefficients(),
             fit.estimates_dispersion().then(|| fit.df_residual() as f64).filter(|&df| df > 0.0),
         );
-        let covariance = (coefficients.len() <= 1000 && fit.dispersion().is_some()).then(|| {
-            let (all, mut lower) =
-                (coefficients.raw_covariance(), vec![0.0; packed(coefficients.len(), 0)]);
-            (0..all.nrows())
-                .cartesian_product(0..all.nrows())
-                .for_each(|(i, j)| lower[packed(i, j)] = all[(i, j)]);
-            lower
-        });
+        let covariance = (coefficients.len() <= 1000 && fit.dispersion().is_some())
+            .then(|| lower_triangle(&coefficients.raw_covariance()));
         let (predictors, rule) = self.prediction(
             &design.encoded,
             &coefficients.values_or_zero(),

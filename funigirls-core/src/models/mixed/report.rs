@@ -4,284 +4,350 @@ use faer::Mat;
 use itertools::{Itertools, izip};
 
 use super::Mixed;
+use super::freedom::Freedom;
 use super::layout::Layout;
-use super::outcome::{Outcome, no_mode};
+use super::outcome::Outcome;
 use super::rows::RowsAt;
-use super::rule::Blocks;
+use super::rule::{Blocks, Effects, Smooth};
 use super::search::{Differences, Search, Visit};
-use super::system::System;
+use super::system::{Setting, System};
+use super::uncertainty::Uncertainty;
 use super::wiggles::SmoothTerm;
 use crate::Result;
+use crate::data::Name;
 use crate::design::{Encoded, Matrix};
 use crate::engine::{Bounds, Maximum, Warning};
-use crate::linalg::{Factor, congruent, product, submatrix};
+use crate::linalg::{Factor, congruent, dot, lower_triangle, product, submatrix, times};
 use crate::model::glm::{Dispersion, Glm, Method};
+
 use crate::model::{Estimate, Estimates, Misfit};
 
-impl Mixed {
-    pub(super) fn report(
-        &self,
-        search: &Search,
-        last: &Visit,
-        around: &Differences,
-        (top, bounds, zeroed): (&Maximum, &[Bounds], &[usize]),
-    ) -> Result<Outcome> {
-        let Search { system, layout, is_restricted, .. } = search;
-        let (design, blocks, first, setting) =
-            (system.design, system.blocks, system.first_plain(), layout.setting(&last.point));
-        let (glm, has_only_random, c) =
-            (&setting.glm, blocks.has_only_random(), &last.answer.coefficients);
-        let is_estimated = glm.dispersion == Dispersion::Estimated;
-        let (columns, precisions) =
-            (system.columns(&setting.factors), system.precisions(&setting.sizes));
-        let eta = system.product(&columns, c, blocks.offset.as_deref());
-        let rows = RowsAt::new(glm, &blocks.response, &eta, 0.0, false).ok_or_else(no_mode)?;
-        let expected = || {
-            system
-                .factor(&columns, &rows.information, &precisions)
-                .map(|own| system.pattern.plain_block(&own))
-        };
-        let information = if has_only_random || glm.is_canonical() {
-            last.answer.information.clone()
-        } else {
-            expected().map(|own| product(own.as_ref(), own.transpose())).ok_or_else(no_mode)?
-        };
-        let (width, is_redundant) =
-            (information.ncols(), |j: usize| system.redundant.contains(&(first + j)));
-        let inverse = Factor::of_dense(&information, is_redundant, 0.0).0.inverse();
-        let unpenalised = Mat::from_fn(width, width, |i, j| {
-            information[(i, j)] - if i == j { precisions[first + j] } else { 0.0 }
-        });
-        let shares = Mat::from_fn(width, width, |i, j| {
-            f64::from(i == j && !is_redundant(j)) - inverse[(i, j)] * precisions[first + j]
-        });
-        let freedoms = (0..width)
-            .map(|j| {
-                [
-                    shares[(j, j)],
-                    2.0 * shares[(j, j)]
-                        - (0..width).map(|k| shares[(j, k)] * shares[(k, j)]).sum::<f64>(),
-                ]
-            })
-            .collect_vec();
-        let total = |kind: usize, own: &dyn Fn(usize) -> bool| {
-            (0..width).filter(|&j| own(blocks.sources[j])).map(|j| freedoms[j][kind]).sum::<f64>()
-        };
-        let n_absorbed = (system.n_unpenalised(true)
-            + (0..width).filter(|&j| is_redundant(j)).count()
-            - blocks.n_free) as f64;
-        let effective_df = total(0, &|_| true) + n_absorbed;
-        let df_residual = design.sample.n_obs as f64 - effective_df;
-        let is_additive = design.expansion.random.is_empty();
-        let dispersion = if is_estimated && is_additive {
-            fletcher(glm, design, &eta, rows.pearson / df_residual)
-        } else {
-            last.answer.dispersion
-        };
+/// Where the search ended.
+pub(super) struct Ending<'a> {
+    pub last: &'a Visit,
+    pub around: &'a Differences,
+    pub top: &'a Maximum,
+    pub bounds: &'a [Bounds],
+    /// The unknowns that were made zero.
+    pub zeroed: &'a [usize],
+}
 
-        // Each difference carries the uncertainty of the unknowns over to what follows from them.
-        let is_fixed =
-            |j: usize| bounds[j].is_fixed() || top.at_bound.contains(&j) || zeroed.contains(&j);
-        let uncertainty = Factor::of_dense(&around.information, is_fixed, 1e-7).0.inverse();
-        let slopes = |values: &dyn Fn(&Visit) -> Vec<f64>| {
-            let along = |(axis, [down, up]): (usize, &[Visit; 2])| {
-                izip!(values(up), values(down))
-                    .map(|(a, b)| (a - b) / (up.point[axis] - down.point[axis]))
-                    .collect_vec()
-            };
-            let all =
-                around.pairs.iter().take(layout.n_variances()).enumerate().map(along).collect_vec();
-            Mat::from_fn(values(last).len(), last.point.len(), |i, j| {
-                all.get(j).map(|own| own[i]).filter(|own| own.is_finite()).unwrap_or(0.0)
-            })
+pub(super) struct Report<'a> {
+    search: &'a Search<'a>,
+    end: Ending<'a>,
+    setting: Setting,
+    eta: Vec<f64>,
+    rows: RowsAt,
+    freedom: Freedom<'a>,
+    uncertainty: Uncertainty<'a>,
+    dispersion: f64,
+    df_residual: f64,
+    /// What turns inner coefficients into own ones, and those with their covariance.
+    outward: Mat<f64>,
+    coefficients: Vec<f64>,
+    covariance: Mat<f64>,
+}
+
+impl<'a> Report<'a> {
+    pub fn new(search: &'a Search, end: Ending<'a>) -> Option<Self> {
+        let (Search { system, layout, .. }, answer) = (search, &end.last.answer);
+        let (design, blocks, first) = (system.design, system.blocks, system.first_plain());
+        let setting = layout.setting(&end.last.point);
+        let (glm, columns, precisions) =
+            (&setting.glm, system.columns(&setting.factors), system.precisions(&setting.sizes));
+        let eta = system.product(&columns, &answer.coefficients, blocks.offset.as_deref());
+        let rows = RowsAt::new(glm, &blocks.response, &eta, 0.0, false)?;
+        // As in mgcv, a smooth's errors are from the expected information.
+        let information = if blocks.has_only_random() || glm.is_canonical() {
+            answer.information.clone()
+        } else {
+            let lower = system.pattern.plain_block(&system.factor(
+                &columns,
+                &rows.information,
+                &precisions,
+            )?);
+            product(lower.as_ref(), lower.transpose())
         };
-        let of_dispersion = if is_estimated && layout.dispersion.is_none() {
-            2.0 / (design.sample.n_obs - system.n_unpenalised(*is_restricted)) as f64
+        let freedom = Freedom::new(system, &information, &precisions[first..]);
+        let df_residual = design.sample.n_obs as f64 - freedom.effective_df();
+        let dispersion = match glm.dispersion {
+            Dispersion::Estimated if design.expansion.random.is_empty() => {
+                fletcher(glm, design, &eta, rows.pearson / df_residual)
+            }
+            _ => answer.dispersion,
+        };
+        let is_held = |j: usize| {
+            end.bounds[j].is_fixed() || end.top.at_bound.contains(&j) || end.zeroed.contains(&j)
+        };
+        let uncertainty = Uncertainty::new(end.last, end.around, layout.n_variances(), &is_held);
+        let inner = match layout.fixed.clone() {
+            Some(places) => uncertainty.covariance.get(places.clone(), places).to_owned(),
+            None => &freedom.inverse * dispersion,
+        };
+        let outward = blocks.outward();
+        let (coefficients, covariance) =
+            (times(&outward, &answer.coefficients[first..]), congruent(&outward, &inner));
+        Some(Self {
+            search,
+            end,
+            setting,
+            eta,
+            rows,
+            freedom,
+            uncertainty,
+            dispersion,
+            df_residual,
+            outward,
+            coefficients,
+            covariance,
+        })
+    }
+
+    fn estimates_dispersion(&self) -> bool {
+        self.setting.glm.dispersion == Dispersion::Estimated
+    }
+
+    /// The variance of the logarithm of a dispersion that is not among the unknowns.
+    fn of_dispersion(&self) -> f64 {
+        let Search { system, layout, is_restricted, .. } = self.search;
+        if self.estimates_dispersion() && layout.dispersion.is_none() {
+            2.0 / (system.design.sample.n_obs - system.n_unpenalised(*is_restricted)) as f64
         } else {
             0.0
-        };
-        let (outward, own) = (blocks.outward(), blocks.own_coefficients(&c[first..]));
-        let inner = layout.fixed.clone().map_or_else(
-            || &inverse * dispersion,
-            |places| uncertainty.get(places.clone(), places).to_owned(),
-        );
-        let covariance = congruent(&outward, &inner);
-        let df = if has_only_random && glm.is_linear() && is_estimated {
-            let ln_variances = |visit: &Visit| {
-                let own = congruent(
-                    &outward,
-                    &Factor::of_dense(&visit.answer.information, |_| false, 0.0).0.inverse(),
-                );
-                own.diagonal()
-                    .column_vector()
-                    .iter()
-                    .map(|own| (own * visit.answer.dispersion).ln())
-                    .collect()
-            };
-            congruent(&slopes(&ln_variances), &uncertainty)
-                .diagonal()
-                .column_vector()
-                .iter()
-                .map(|own| Some(2.0 / (own + of_dispersion)))
+        }
+    }
+
+    /// Each own coefficient's degrees of freedom, which are Satterthwaite's in a linear mixed model.
+    fn degrees_of_freedom(&self) -> Vec<Option<f64>> {
+        let has_only_random = self.search.system.blocks.has_only_random();
+        if !(has_only_random && self.setting.glm.is_linear() && self.estimates_dispersion()) {
+            let df = (self.estimates_dispersion() && !has_only_random).then_some(self.df_residual);
+            return vec![df; self.coefficients.len()];
+        }
+        let ln_variances = |visit: &Visit| {
+            let inner = Factor::of_dense(&visit.answer.information, |_| false, 0.0).0.inverse();
+            diagonal(&congruent(&self.outward, &inner))
+                .map(|own| (own * visit.answer.dispersion).ln())
                 .collect()
-        } else {
-            vec![(is_estimated && !has_only_random).then_some(df_residual); own.len()]
         };
+        let variances = self.uncertainty.carried(&self.uncertainty.slopes(&ln_variances));
+        diagonal(&variances).map(|own| Some(2.0 / (own + self.of_dispersion()))).collect()
+    }
 
-        let shown = (usize::from(design.matrix.intercept && !design.expansion.absorbed.is_empty())
-            ..design.names.len())
-            .collect_vec();
+    /// The spreads, and then any shape.
+    fn parameters(&self) -> Vec<(Name, f64)> {
+        let (layout, last) = (&self.search.layout, self.end.last);
+        let spreads = layout.entries.iter().map(|&own| layout.name(own).into());
+        let mut all = izip!(
+            spreads.chain(self.shape().map(|own| own.0.into())),
+            layout.parameters(&last.point, last.answer.dispersion)
+        )
+        .collect_vec();
+        if self.shape().is_some_and(|own| self.end.zeroed.contains(&own.1)) {
+            all[layout.entries.len()].1 = f64::INFINITY;
+        }
+        all
+    }
+
+    /// Its name, and its place among the unknowns.
+    fn shape(&self) -> Option<(&'static str, usize)> {
+        let Method::Shape(shape, _) = self.setting.glm.method else { return None };
+        Some((shape.name(), self.search.layout.shape?))
+    }
+
+    /// The covariance of the `shown` own coefficients and then the parameters.
+    fn joint_covariance(&self, shown: &[usize], parameters: &[(Name, f64)]) -> Mat<f64> {
+        let (layout, count) = (&self.search.layout, shown.len());
+        let of_parameters = self
+            .uncertainty
+            .slopes(&|visit| layout.parameters(&visit.point, visit.answer.dispersion));
+        let slope = |i: usize, j: usize| match (shown.get(i), &layout.fixed) {
+            (Some(&own), Some(places)) if places.contains(&j) => {
+                self.outward[(own, j - places.start)]
+            }
+            (Some(_), _) => 0.0,
+            _ => of_parameters[(i - count, j)],
+        };
+        let size = count + parameters.len();
+        let joint = self.uncertainty.carried(&Mat::from_fn(size, self.end.last.point.len(), slope));
+        // A standard deviation goes as the root of the dispersion.
+        let in_ln_dispersion = |k: usize| match layout.entries.get(k) {
+            Some(own) if own.columns.0 == own.columns.1 && !parameters[k].1.is_nan() => {
+                0.5 * parameters[k].1
+            }
+            _ => 0.0,
+        };
+        Mat::from_fn(size, size, |i, j| match (shown.get(i), shown.get(j)) {
+            (Some(&i), Some(&j)) => self.covariance[(i, j)],
+            (None, None) => {
+                joint[(i, j)]
+                    + self.of_dispersion()
+                        * in_ln_dispersion(i - count)
+                        * in_ln_dispersion(j - count)
+            }
+            _ => joint[(i, j)],
+        })
+    }
+
+    fn estimates(&self, shown: &[usize], parameters: &[(Name, f64)]) -> Estimates {
+        let (system, df) = (self.search.system, self.degrees_of_freedom());
         let is_estimable = |j: usize| {
-            blocks.sources.iter().position(|&own| own == j).is_some_and(|k| !is_redundant(k))
+            system
+                .blocks
+                .sources
+                .iter()
+                .position(|&own| own == j)
+                .is_some_and(|k| !system.is_redundant(k))
         };
-        let mut table = shown
-            .iter()
-            .map(|&j| (design.names[j].clone(), is_estimable(j).then_some(own[j]), df[j]))
-            .collect_vec();
-        let mut values = layout.parameters(&last.point, last.answer.dispersion);
-        let mut warnings = Vec::from_iter(
-            zeroed
-                .iter()
-                .filter_map(|&place| layout.entries.get(place))
-                .map(|own| own.grouping)
-                .dedup()
-                .map(|own| Warning::SingularFit {
-                    grouping: blocks.groupings[own].label().to_string(),
-                }),
-        );
-        let mut names = layout.entries.iter().map(|&own| layout.name(own)).collect_vec();
-        if let (Method::Shape(shape, _), Some(place)) = (glm.method, layout.shape) {
-            names.push(shape.name().into());
-            if zeroed.contains(&place) {
-                values[names.len() - 1] = f64::INFINITY;
-                warnings.push(Warning::NoOverdispersion { limit: "Poisson".into() });
-            }
-            warnings.extend(top.at_bound.contains(&place).then(|| Warning::AtBound {
-                parameter: shape.name().into(),
-                value: last.point[place],
-            }));
-        }
-        table.extend(izip!(&names, &values).map(|(name, &value)| {
-            (name.as_str().into(), (!value.is_nan()).then_some(value), None)
-        }));
-        let of_parameters =
-            slopes(&|visit| layout.parameters(&visit.point, visit.answer.dispersion));
-        let halves = izip!(&layout.entries, &values)
-            .map(|(own, value)| 0.5 * value * f64::from(own.columns.0 == own.columns.1))
-            .map(|own| if own.is_nan() { 0.0 } else { own })
-            .chain([0.0])
-            .collect_vec();
-        let all = Mat::from_fn(table.len(), last.point.len(), |i, j| {
-            match (shown.get(i), &layout.fixed) {
-                (Some(&own), Some(places)) if places.contains(&j) => {
-                    outward[(own, j - places.start)]
-                }
-                (Some(_), _) => 0.0,
-                _ => of_parameters[(i - shown.len(), j)],
-            }
+        let coefficients = shown.iter().map(|&j| {
+            (
+                system.design.names[j].clone(),
+                is_estimable(j).then_some(self.coefficients[j]),
+                df[j],
+                0.0,
+            )
         });
-        let joint = congruent(&all, &uncertainty);
-        let joint =
-            Mat::from_fn(table.len(), table.len(), |i, j| match (shown.get(i), shown.get(j)) {
-                (Some(&i), Some(&j)) => covariance[(i, j)],
-                (None, None) => {
-                    joint[(i, j)]
-                        + of_dispersion * halves[i - shown.len()] * halves[j - shown.len()]
-                }
-                _ => joint[(i, j)],
-            });
-        let row =
-            |(k, (name, value, df)): (usize, (crate::data::Name, Option<f64>, Option<f64>))| {
-                let std_error = value.and(Some(joint[(k, k)].sqrt())).filter(|own| {
-                    *own > 1e-9 * value.map_or(0.0, f64::abs) * f64::from(k >= shown.len())
-                        && own.is_finite()
-                });
-                Estimate {
-                    name,
-                    value,
-                    std_error,
-                    df: df.filter(|&own| own > 0.0 && own.is_finite()),
-                }
-            };
-        let estimates = Estimates::from_rows(
-            table.into_iter().enumerate().map(row).collect(),
-            Some(joint.clone()),
+        // An error this small beside a parameter is that of one that is held.
+        let others = parameters.iter().map(|(name, value)| {
+            (name.clone(), (!value.is_nan()).then_some(*value), None, 1e-9 * value.abs())
+        });
+        let joint = self.joint_covariance(shown, parameters);
+        let rows = izip!(coefficients.chain(others), diagonal(&joint)).map(
+            |((name, value, df, least), variance)| Estimate {
+                name,
+                value,
+                std_error: value
+                    .and(Some(variance.sqrt()))
+                    .filter(|&own| own > least && own.is_finite()),
+                df: df.filter(|&own| own > 0.0 && own.is_finite()),
+            },
         );
+        Estimates::from_rows(rows.collect(), Some(joint))
+    }
 
-        let (mut placed, mut smooths) = (blocks.smooths.clone(), Vec::new());
-        let products =
-            if placed.is_empty() { Mat::new() } else { blocks.own_products(&unpenalised) };
-        for each in &mut placed {
-            each.smooth.coefficients = own[each.columns.clone()].to_vec();
-            let (df, columns) = (
-                [0, 1].map(|kind| total(kind, &|j| each.columns.contains(&j))),
-                each.columns.clone().collect_vec(),
-            );
-            let [products, covariance] =
-                [&products, &covariance].map(|own| submatrix(own, &columns, &columns));
-            smooths.push(SmoothTerm::new(
-                each,
-                df,
-                &products,
-                covariance,
-                is_estimated.then_some(df_residual),
-            ));
+    /// Each smooth for prediction, and for the summary.
+    fn smooths(&self) -> (Vec<Smooth>, Vec<SmoothTerm>) {
+        let blocks = self.search.system.blocks;
+        if blocks.smooths.is_empty() {
+            return Default::default();
         }
-        warnings.extend(
-            smooths
-                .iter()
-                .filter(|own| own.looks_too_small(&rows))
-                .map(|own| Warning::SmallBasis { term: own.name().into() }),
-        );
-        // Wood, Pya and Säfken's allowance for the choice of smoothness, to first order.
-        let mut moves = slopes(&|visit| visit.answer.coefficients[first..].to_vec());
-        (0..last.point.len())
+        let products = blocks.own_products(&self.freedom.unpenalised);
+        let df_residual = self.estimates_dispersion().then_some(self.df_residual);
+        let both = blocks.smooths.iter().cloned().map(|mut placed| {
+            let (df, columns) =
+                (self.freedom.of(placed.columns.clone()), placed.columns.clone().collect_vec());
+            placed.smooth.coefficients = self.coefficients[placed.columns.clone()].to_vec();
+            let [products, covariance] =
+                [&products, &self.covariance].map(|own| submatrix(own, &columns, &columns));
+            let term = SmoothTerm::new(&placed, df, &products, covariance, df_residual);
+            (placed.smooth, term)
+        });
+        both.unzip()
+    }
+
+    /// Wood, Pya and Säfken's allowance for the choice of smoothness, to first order.
+    fn allowance(&self) -> f64 {
+        let Search { system, layout, .. } = self.search;
+        let mut moves = self
+            .uncertainty
+            .slopes(&|visit| visit.answer.coefficients[system.first_plain()..].to_vec());
+        (0..moves.ncols())
             .filter(|j| !layout.sizes.contains(j))
             .for_each(|j| moves.col_mut(j).fill(0.0));
-        let allowance = product(congruent(&moves, &uncertainty).as_ref(), unpenalised.as_ref())
-            .diagonal()
-            .column_vector()
-            .sum()
-            / dispersion;
-        let charged =
-            effective_df + allowance.min(total(1, &|_| true) - total(0, &|_| true)).max(0.0);
+        let spread =
+            product(self.uncertainty.carried(&moves).as_ref(), self.freedom.unpenalised.as_ref());
+        let [effective, most] = self.freedom.of_all();
+        (diagonal(&spread).sum::<f64>() / self.dispersion).min(most - effective).max(0.0)
+    }
 
-        let mut effects = Vec::new();
-        for (grouping, factor, &start) in
-            izip!(&blocks.groupings, &setting.factors, &system.pattern.starts)
-        {
-            let turn = product(grouping.scale.as_ref(), factor.as_ref());
-            let values =
-                c[start..].chunks_exact(grouping.width()).take(grouping.levels()).flat_map(|u| {
-                    (0..u.len())
-                        .map(|a| izip!(turn.row(a).iter(), u).map(|(x, u)| x * u).sum::<f64>())
-                        .collect_vec()
-                });
-            effects.push(super::rule::Effects {
-                values: values.collect(),
-                ..grouping.effects.clone()
-            });
+    fn effects(&self) -> Vec<Effects> {
+        let system = self.search.system;
+        let groupings =
+            izip!(&system.blocks.groupings, &self.setting.factors, &system.pattern.starts);
+        let effects = groupings.map(|(grouping, factor, &start)| {
+            let turn = product(factor.transpose(), grouping.scale.transpose());
+            let levels = self.end.last.answer.coefficients[start..]
+                .chunks_exact(grouping.width())
+                .take(grouping.levels());
+            let values = levels
+                .cartesian_product(0..grouping.width())
+                .map(|(u, a)| dot(turn.col_as_slice(a), u));
+            Effects { values: values.collect(), ..grouping.effects.clone() }
+        });
+        effects.collect()
+    }
+
+    fn warnings(&self, smooths: &[SmoothTerm]) -> Vec<Warning> {
+        let (layout, Ending { last, top, zeroed, .. }) = (&self.search.layout, &self.end);
+        let singular = zeroed
+            .iter()
+            .filter_map(|&place| layout.entries.get(place))
+            .map(|own| own.grouping)
+            .dedup();
+        let label = |grouping: usize| layout.blocks.groupings[grouping].label().to_string();
+        let mut all =
+            singular.map(|own| Warning::SingularFit { grouping: label(own) }).collect_vec();
+        if let Some((name, place)) = self.shape() {
+            all.extend(
+                zeroed
+                    .contains(&place)
+                    .then(|| Warning::NoOverdispersion { limit: "Poisson".into() }),
+            );
+            all.extend(
+                top.at_bound
+                    .contains(&place)
+                    .then(|| Warning::AtBound { parameter: name.into(), value: last.point[place] }),
+            );
         }
-        let lower = (0..own.len())
-            .flat_map(|i| (0..=i).map(move |j| (i, j)))
-            .map(|place| covariance[place]);
-        let lower = (design.expansion.absorbed.is_empty()
-            && own.len() <= 1000
-            && covariance.is_all_finite())
-        .then(|| lower.collect());
+        let small = smooths.iter().filter(|own| own.looks_too_small(&self.rows));
+        all.extend(small.map(|own| Warning::SmallBasis { term: own.name().into() }));
+        all
+    }
+
+    fn log_likelihood(&self) -> Option<f64> {
+        let (Search { system, is_restricted, .. }, glm) = (self.search, &self.setting.glm);
+        if glm.fractional_counts(system.design).is_some() {
+            None
+        } else if system.blocks.has_only_random() {
+            (!is_restricted).then_some(-0.5 * self.end.last.answer.criterion)
+        } else if system.design.expansion.random.is_empty() {
+            glm.log_likelihood(system.design, self.rows.deviance)
+        } else {
+            given_the_rest(self.search, self.end.last, &self.rows)
+        }
+    }
+
+    pub fn outcome(self, model: &Mixed) -> Result<Outcome> {
+        let (Search { system, is_restricted, .. }, answer) = (self.search, &self.end.last.answer);
+        let (design, blocks, glm) = (system.design, system.blocks, &self.setting.glm);
+        let (has_only_random, has_random, has_absorbed) = (
+            blocks.has_only_random(),
+            !design.expansion.random.is_empty(),
+            !design.expansion.absorbed.is_empty(),
+        );
+        let shown = (usize::from(design.matrix.intercept && has_absorbed)..design.names.len())
+            .collect_vec();
+        let (parameters, (smooths, terms), log_likelihood) =
+            (self.parameters(), self.smooths(), self.log_likelihood());
+        let keeps_covariance =
+            !has_absorbed && self.coefficients.len() <= 1000 && self.covariance.is_all_finite();
         let saved = Blocks {
-            effects,
-            smooths: placed.into_iter().map(|own| own.smooth).collect(),
-            covariance: lower,
-            df: (is_estimated && is_additive).then_some(df_residual),
+            effects: self.effects(),
+            smooths,
+            covariance: keeps_covariance.then(|| lower_triangle(&self.covariance)),
+            df: (self.estimates_dispersion() && !has_random).then_some(self.df_residual),
         };
-        let (predictors, rule) =
-            self.prediction(design, &own[..design.names.len()], &blocks.inputs, saved)?;
-        let log_likelihood = match (has_only_random, is_additive) {
-            _ if glm.fractional_counts(design).is_some() => None,
-            (true, _) => (!is_restricted).then_some(-0.5 * last.answer.criterion),
-            (_, true) => glm.log_likelihood(design, rows.deviance),
-            _ => given_the_rest(search, last, &rows),
+        let (predictors, rule) = model.prediction(
+            design,
+            &self.coefficients[..design.names.len()],
+            &blocks.inputs,
+            saved,
+        )?;
+        let effective_df = self.freedom.effective_df();
+        let charged = if has_only_random {
+            blocks.matrix.width() as f64
+        } else {
+            effective_df + self.allowance()
         };
         Ok(Outcome {
             method: match (has_only_random && !is_restricted, glm.is_linear()) {
@@ -289,32 +355,35 @@ impl Mixed {
                 (true, false) => "Laplace's approximation",
                 _ => "REML",
             },
+            estimates: self.estimates(&shown, &parameters),
             n_coefficients: shown.len(),
-            deviance: if is_additive {
-                rows.deviance
+            deviance: if has_random {
+                log_likelihood.map_or(answer.criterion, |own| -2.0 * own)
             } else {
-                log_likelihood.map_or(last.answer.criterion, |own| -2.0 * own)
+                self.rows.deviance
             },
             misfit: if has_only_random { Misfit::Likelihood } else { Misfit::Undefined },
-            restricted: (*is_restricted && !glm.family.quasi)
-                .then_some(-0.5 * last.answer.criterion),
-            dispersion: Some(dispersion).filter(|own| own.is_finite() && *own > 0.0),
-            effective_parameters: if has_only_random { width as f64 } else { charged }
-                + (names.len() + usize::from(is_estimated)) as f64,
-            mode: c.clone(),
-            glm: setting.glm,
-            factors: setting.factors,
-            sizes: setting.sizes,
-            estimates,
+            restricted: (*is_restricted && !glm.family.quasi).then_some(-0.5 * answer.criterion),
+            dispersion: Some(self.dispersion).filter(|own| own.is_finite() && *own > 0.0),
+            effective_parameters: charged
+                + (parameters.len() + usize::from(self.estimates_dispersion())) as f64,
+            warnings: self.warnings(&terms),
+            smooths: terms,
+            eta: blocks.in_design_order(self.eta),
+            mode: answer.coefficients.clone(),
+            glm: self.setting.glm,
+            factors: self.setting.factors,
+            sizes: self.setting.sizes,
             log_likelihood,
             effective_df,
-            warnings,
-            smooths,
-            eta: blocks.in_design_order(eta),
             predictors,
             rule,
         })
     }
+}
+
+fn diagonal(matrix: &Mat<f64>) -> impl Iterator<Item = f64> {
+    matrix.diagonal().column_vector().iter().copied()
 }
 
 /// Fletcher's correction of Pearson's estimate, which mgcv makes.

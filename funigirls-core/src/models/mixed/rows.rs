@@ -2,7 +2,7 @@
 
 use crate::design::{Matrix, Response};
 use crate::linalg::View;
-use crate::model::glm::{Glm, RowModel, WORK, Work};
+use crate::model::glm::{Dispersion, Glm, RowModel, WORK, Work};
 
 #[derive(Clone, Default)]
 pub(super) struct RowsAt {
@@ -41,6 +41,14 @@ impl RowsAt {
 impl Glm {
     pub(super) fn is_linear(&self) -> bool {
         self.family.functions.is_gaussian() && self.link.0.is_identity()
+    }
+
+    /// What a fall in the deviance is also measured against, since under separation that goes to zero.
+    pub(super) fn deviance_floor(&self, response: &Response) -> f64 {
+        match self.dispersion {
+            Dispersion::Estimated => 0.0,
+            Dispersion::Fixed(_) => response.summary().total_weight / response.values.len() as f64,
+        }
     }
 
     /// Whether observed and expected information are the same.

@@ -17,9 +17,10 @@ use crate::data::Numbers;
 use crate::design::Encoded;
 use crate::engine::Quadratic;
 use crate::linalg::{
-    Merge, Pattern, Total, View, add_multiples, advance, dot, long_dot, times, weighted_dot,
+    Merge, Pattern, Total, View, add_multiples, advance, dot, long_dot, lower_places, times,
+    weighted_dot,
 };
-use crate::model::glm::{Dispersion, Glm};
+use crate::model::glm::Glm;
 use crate::runtime::parallel;
 
 /// Where each row's entries are kept, in one grouping's columns.
@@ -186,6 +187,16 @@ impl<'a> System<'a> {
         self.pattern.starts[self.places.len()]
     }
 
+    /// How many coefficients the mode is sought in.
+    pub fn n_solved(&self, setting: &Setting) -> usize {
+        if setting.fixed.is_some() { self.first_plain() } else { self.pattern.size }
+    }
+
+    /// Whether earlier columns explain this plain one.
+    pub fn is_redundant(&self, plain: usize) -> bool {
+        self.redundant.contains(&(self.first_plain() + plain))
+    }
+
     pub fn columns(&self, factors: &[Mat<f64>]) -> Vec<Vec<Numbers>> {
         let turned = |(own, factor): (&super::blocks::Grouping, &Mat<f64>)| {
             let column = |b: usize| {
@@ -317,7 +328,7 @@ impl<'a> System<'a> {
             || View::uncentred(&self.blocks.matrix).cross_products(Some(information)),
             |own| own.1.information.clone(),
         );
-        for (i, j) in (0..products.nrows()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+        for (i, j) in lower_places(products.nrows()) {
             values[self.pattern.place(first + i, first + j)] = products[(i, j)];
         }
         precisions.iter().enumerate().for_each(|(j, own)| values[self.pattern.place(j, j)] += own);
@@ -372,17 +383,10 @@ impl<'a> System<'a> {
         let (first, mut coefficients) = (self.first_plain(), start.to_vec());
         setting.fixed.iter().for_each(|fixed| coefficients[first..].copy_from_slice(fixed));
         let (solved, local) =
-            (if setting.fixed.is_some() { first } else { self.pattern.size }, |own| {
-                self.local(glm, &columns, &precisions, own)
-            });
+            (self.n_solved(setting), |own| self.local(glm, &columns, &precisions, own));
         let mut at = local(coefficients.clone())
             .or_else(|| local([&vec![0.0; first], &coefficients[first..]].concat()))?;
-        // Under separation the deviance itself goes to zero.
-        let floor = if glm.dispersion == Dispersion::Estimated {
-            0.0
-        } else {
-            self.blocks.response.summary().total_weight / self.design.matrix.rows as f64
-        };
+        let floor = glm.deviance_floor(&self.blocks.response);
         let (is_linear, mut factor, mut before) =
             (glm.is_linear() || self.condensed.is_some(), Vec::new(), f64::INFINITY);
         for turn in 0..100 {

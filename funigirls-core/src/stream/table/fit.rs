@@ -10,7 +10,8 @@ use crate::data::{Data, Frame, Source};
 use crate::design::{Dataset, Design, ResponseForm, check_dense};
 use crate::engine::Warning;
 use crate::inference::{RowResults, Sandwich};
-use crate::linalg::{Factor, congruent};
+
+use crate::linalg::{Factor, congruent, lower_triangle};
 use crate::model::glm::{Dispersion, Glm, Method};
 use crate::model::prediction::{Prediction, Predicts};
 use crate::model::{Estimate, Estimates, Fitted, Fitter, Misfit, Model, Optimum, debug_fit};
@@ -160,9 +161,8 @@ impl TableFit {
             Sandwich::Hc2 => (1, 1.0),
             Sandwich::Hc3 => (2, 1.0),
         };
-        let lower = (0..information.nrows() * usize::from(power > 0))
-            .flat_map(|i| (0..=i).map(move |j| information[(i, j)]));
-        let meat = Some(Meat { power, information: lower.collect() });
+        let lower = if power > 0 { lower_triangle(&information) } else { Vec::new() };
+        let meat = Some(Meat { power, information: lower });
         let sums = sums(
             Site::of(&self.design.encoded)?,
             &self.layout,

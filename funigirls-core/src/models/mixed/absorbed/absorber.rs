@@ -5,9 +5,10 @@
 use itertools::{Itertools, izip};
 use pulp::Arch;
 
-use super::blocks::Grouping;
-use crate::linalg::vectorised;
+use crate::linalg::{Merge, vectorised, weighted_dot};
+use crate::models::mixed::blocks::Grouping;
 use crate::runtime::parallel;
+use crate::{Error, Result};
 
 /// Columns go four at a time, so that one read of a row's levels serves them all.
 type Four = [f64; 4];
@@ -41,6 +42,28 @@ fn add(to: &mut Four, more: Four) {
 fn times(four: Four, by: f64) -> Four {
     [four[0] * by, four[1] * by, four[2] * by, four[3] * by]
 }
+
+fn merged(mut totals: Vec<Four>, later: Vec<Four>) -> Vec<Four> {
+    izip!(&mut totals, later).for_each(|(total, later)| add(total, later));
+    totals
+}
+
+/// Each row's weight in the first factor's order, and the reciprocal of
+/// each level's total.
+struct Weights {
+    sorted: Vec<f64>,
+    inverses: Vec<f64>,
+}
+
+impl Weights {
+    fn scaled(&self, totals: &[Four]) -> Vec<Four> {
+        izip!(totals, &self.inverses).map(|(&own, &inverse)| times(own, inverse)).collect()
+    }
+}
+
+/// How much of a column may still be due to the factors, from its place, its squared length, and what was due
+/// to them at first.
+type Goal<'a> = dyn Fn(usize, f64, f64) -> f64 + 'a;
 
 /// Runs a loop in vector code, compiled apart for the usual counts of factors so that loops over those unroll.
 macro_rules! unrolled {
@@ -113,18 +136,14 @@ impl Absorber {
             totals
         };
         // A task must repay its own table of levels.
-        parallel::reduce(0..rows, (rows / 16).max(10 * self.size).max(30_000), &sum, &|mut a, b| {
-            izip!(&mut a, b).for_each(|(a, b)| *a = each(|k| a[k] + b[k]));
-            a
-        })
+        parallel::reduce(0..rows, (rows / 16).max(10 * self.size).max(30_000), &sum, &merged)
     }
 
     /// Sets the first factor's `ways` so that the information times all of them is `wanted` in that
-    /// factor, or else zero, and gives that product in the others. `weights` are in `order`.
+    /// factor, or else zero, and gives that product in the others.
     fn sweep(
         &self,
-        weights: &[f64],
-        inverses: &[f64],
+        Weights { sorted: weights, inverses }: &Weights,
         ways: &mut [Four],
         wanted: Option<&[Four]>,
     ) -> Vec<Four> {
@@ -156,112 +175,115 @@ impl Absorber {
             (found, totals)
         };
         let tasks = (weights.len() / (10 * rest.len()).max(30_000)).clamp(1, 16);
-        let (found, totals) = parallel::reduce(0..head, head.div_ceil(tasks), &sum, &|mut a, b| {
-            a.0.extend(b.0);
-            izip!(&mut a.1, b.1).for_each(|(a, b)| *a = each(|k| a[k] + b[k]));
-            a
+        let (found, totals) = parallel::reduce(0..head, head.div_ceil(tasks), &sum, &|a, b| {
+            (Merge::merged(a.0, b.0), merged(a.1, b.1))
         });
         own.copy_from_slice(&found);
         [vec![[0.0; 4]; head], totals].concat()
     }
 
+    /// The effects in four columns, from their weighted totals in each level and their squared lengths.
+    fn solve(
+        &self,
+        weights: &Weights,
+        mut residuals: Vec<Four>,
+        whole: Four,
+        goal: &Goal,
+    ) -> Option<Vec<Four>> {
+        let (mut effects, first) =
+            (vec![[0.0; 4]; self.size], dots(&residuals, &weights.scaled(&residuals)));
+        let images = self.sweep(weights, &mut effects, Some(&residuals));
+        let taken = dots(&residuals, &effects);
+        izip!(&mut residuals, images).for_each(|(own, image)| add(own, times(image, -1.0)));
+        residuals[..self.starts.len() - 1].fill([0.0; 4]);
+        let (mut ways, mut lengths) =
+            (weights.scaled(&residuals), each(|k| (whole[k] - taken[k]).max(0.0)));
+        let mut squares = dots(&residuals, &ways);
+        for _ in 0..MOST_STEPS {
+            let is_open =
+                |k: usize| squares[k] > goal(k, lengths[k], first[k]).max(1e-27 * whole[k]);
+            if !(0..4).any(is_open) {
+                return Some(effects);
+            }
+            let images = self.sweep(weights, &mut ways, None);
+            let bends = dots(&ways, &images);
+            let shares =
+                each(|k| if is_open(k) && bends[k] > 0.0 { squares[k] / bends[k] } else { 0.0 });
+            for (effect, residual, way, image) in izip!(&mut effects, &mut residuals, &ways, images)
+            {
+                add(effect, each(|k| shares[k] * way[k]));
+                add(residual, each(|k| -shares[k] * image[k]));
+            }
+            let next = weights.scaled(&residuals);
+            let left = dots(&residuals, &next);
+            for (way, next) in izip!(&mut ways, next) {
+                *way = each(|k| {
+                    if shares[k] > 0.0 { next[k] + left[k] / squares[k] * way[k] } else { 0.0 }
+                });
+            }
+            lengths = each(|k| (lengths[k] - shares[k] * squares[k]).max(0.0));
+            squares = each(|k| if shares[k] > 0.0 { left[k] } else { 0.0 });
+        }
+        None
+    }
+
+    /// Takes each row's effects from up to four columns.
+    fn subtract(&self, effects: &[Four], columns: &mut [Vec<f64>]) {
+        const ROWS: usize = 1 << 15;
+        let mut parts = columns.iter_mut().map(|own| own.chunks_mut(ROWS)).collect_vec();
+        let task = |levels| (levels, parts.iter_mut().flat_map(Iterator::next).collect_vec());
+        let tasks: Vec<(&[u32], _)> = self.levels.chunks(self.factors * ROWS).map(task).collect();
+        parallel::map(tasks, |(levels, mut outs)| {
+            let factors = self.factors;
+            unrolled!(factors => for (row, levels) in levels.chunks_exact(factors).enumerate() {
+                for (out, own) in izip!(&mut outs, sum_of(effects, levels)) {
+                    out[row] -= own;
+                }
+            });
+        });
+    }
+
     /// Replaces each column with its weighted residual from the factors, and gives the effects that
-    /// were taken out. `goal` says, from a column's place and its squared length, how much of that
-    /// may still be due to the factors. `None` if that is not reached.
+    /// were taken out.
     pub fn absorb(
         &self,
         weights: &[f64],
         columns: &mut [Vec<f64>],
-        goal: &dyn Fn(usize, f64, f64) -> f64,
-    ) -> Option<Vec<Vec<f64>>> {
-        let (head, mut sorted) = (self.starts.len() - 1, vec![0.0; weights.len()]);
-        parallel::in_parts(&mut sorted, &|places, out| {
+        goal: &Goal,
+    ) -> Result<Vec<Vec<f64>>> {
+        let (mut all, mut own) =
+            (Vec::new(), Weights { sorted: vec![0.0; weights.len()], inverses: Vec::new() });
+        parallel::in_parts(&mut own.sorted, &|places, out| {
             izip!(out, &self.order[places]).for_each(|(out, &row)| *out = weights[row])
         });
-        let (mut all, mut inverses) = (Vec::new(), Vec::new());
         // The first batch has a column of ones, for each level's weight.
         let (first, rest) = columns.split_at_mut(columns.len().min(3));
         for batch in [first].into_iter().chain(rest.chunks_mut(4)) {
             let (count, place) = (batch.len(), all.len());
-            let own: [&[f64]; 4] = std::array::from_fn(|k| &batch[k.min(count - 1)][..]);
-            let mut residuals = self.scatter(|row| {
-                each(|k| weights[row] * if place == 0 && k == 3 { 1.0 } else { own[k][row] })
+            let four: [&[f64]; 4] = std::array::from_fn(|k| &batch[k.min(count - 1)][..]);
+            let totals = self.scatter(|row| {
+                each(|k| weights[row] * if place == 0 && k == 3 { 1.0 } else { four[k][row] })
             });
             if place == 0 {
-                inverses = residuals
+                own.inverses = totals
                     .iter()
                     .map(|own| if own[3] > 0.0 { own[3].recip() } else { 0.0 })
-                    .collect_vec();
+                    .collect();
             }
-            let scaled = |residuals: &[Four]| {
-                izip!(residuals, &inverses)
-                    .map(|(own, inverse)| each(|k| own[k] * inverse))
-                    .collect_vec()
+            let whole =
+                each(|k| if k < count { weighted_dot(four[k], four[k], weights) } else { 0.0 });
+            let goal = |k, length, first| {
+                if k < count { goal(place + k, length, first) } else { f64::INFINITY }
             };
-            let (mut effects, first) =
-                (vec![[0.0; 4]; self.size], dots(&residuals, &scaled(&residuals)));
-            let whole = each(|k| {
-                if k < count { crate::linalg::weighted_dot(own[k], own[k], weights) } else { 0.0 }
-            });
-            let images = self.sweep(&sorted, &inverses, &mut effects, Some(&residuals));
-            let taken = dots(&residuals, &effects);
-            izip!(&mut residuals, images)
-                .for_each(|(own, image)| *own = each(|k| own[k] - image[k]));
-            residuals[..head].fill([0.0; 4]);
-            let (mut ways, mut lengths) =
-                (scaled(&residuals), each(|k| (whole[k] - taken[k]).max(0.0)));
-            let mut squares = dots(&residuals, &ways);
-            for step in 0.. {
-                let is_open = |k: usize| {
-                    k < count
-                        && squares[k] > goal(place + k, lengths[k], first[k]).max(1e-27 * whole[k])
-                };
-                if !(0..4).any(is_open) {
-                    break;
-                }
-                (step < MOST_STEPS).then_some(())?;
-                let images = self.sweep(&sorted, &inverses, &mut ways, None);
-                let bends = dots(&ways, &images);
-                let shares =
-                    each(
-                        |k| if is_open(k) && bends[k] > 0.0 { squares[k] / bends[k] } else { 0.0 },
-                    );
-                for (effect, residual, way, image) in
-                    izip!(&mut effects, &mut residuals, &ways, images)
-                {
-                    (*effect, *residual) = (
-                        each(|k| effect[k] + shares[k] * way[k]),
-                        each(|k| residual[k] - shares[k] * image[k]),
-                    );
-                }
-                let next = scaled(&residuals);
-                let left = dots(&residuals, &next);
-                izip!(&mut ways, next).for_each(|(way, next)| {
-                    *way = each(|k| {
-                        if shares[k] > 0.0 { next[k] + left[k] / squares[k] * way[k] } else { 0.0 }
-                    })
-                });
-                (lengths, squares) = (
-                    each(|k| (lengths[k] - shares[k] * squares[k]).max(0.0)),
-                    each(|k| if shares[k] > 0.0 { left[k] } else { 0.0 }),
-                );
-            }
-            let mut parts = batch.iter_mut().map(|own| own.chunks_mut(1 << 15)).collect_vec();
-            let tasks = self
-                .levels
-                .chunks(self.factors << 15)
-                .map(|levels| (levels, parts.iter_mut().flat_map(Iterator::next).collect_vec()))
-                .collect();
-            parallel::map(tasks, |(levels, mut outs)| {
-                let factors = self.factors;
-                unrolled!(factors => for (row, levels) in levels.chunks_exact(factors).enumerate() {
-                    for (out, own) in izip!(&mut outs, sum_of(&effects, levels)) {
-                        out[row] -= own;
-                    }
-                });
-            });
+            let effects = self.solve(&own, totals, whole, &goal).ok_or_else(|| {
+                Error::Fit(
+                    "the absorbed factors are too weakly connected for their effects to settle"
+                        .into(),
+                )
+            })?;
+            self.subtract(&effects, batch);
             all.extend((0..count).map(|k| effects.iter().map(|own| own[k]).collect_vec()));
         }
-        Some(all)
+        Ok(all)
     }
 }

@@ -7,7 +7,7 @@
 use itertools::{Itertools, izip};
 use rand::RngExt;
 
-use super::blocks::Grouping;
+use crate::models::mixed::blocks::Grouping;
 
 const PRIME: u64 = (1 << 31) - 1;
 /// With more levels than this beyond the first two factors, the elimination would take minutes.

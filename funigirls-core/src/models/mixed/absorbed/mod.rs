@@ -1,0 +1,8 @@
+//! A GLM with absorbed factors alone, whose columns are never formed.
+
+mod absorber;
+mod clustered;
+mod fit;
+mod infinite;
+mod rank;
+mod solver;
