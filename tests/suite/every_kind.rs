@@ -8,7 +8,7 @@ use funigirls::models::*;
 use funigirls::prelude::*;
 use funigirls::selection::{Folds, Penalised, Selected};
 use funigirls::store::SavedModel;
-use funigirls::{Error, Result};
+use funigirls::{Error, Result, Warning};
 use itertools::{Itertools, izip};
 use rayon::prelude::*;
 
@@ -136,9 +136,8 @@ fn cells(model: &AnyModel, base: &str, table: &Frame) -> [Result<()>; 6] {
     ]
 }
 
-#[test]
-fn the_table_of_models_is_true() {
-    let (panel, page) = (data("panel"), include_str!("../../docs/models.md"));
+fn table() -> Frame {
+    let panel = data("panel");
     let (rows, x) = (240, numbers(&panel, "x"));
     let by_row = |value: &dyn Fn(usize) -> f64| (0..rows).map(value).collect_vec();
     // Each four rows are one sample, with its four cells or occasions.
@@ -150,9 +149,13 @@ fn the_table_of_models_is_true() {
         .build()
         .unwrap();
     let table = table.with_column("x", by_row(&|row| x[row / 4 * 4])).unwrap();
-    let table = table
-        .with_column("a", (0..rows).map(|row| ["p", "q", "r"][row / 4 % 3]).collect_vec())
-        .unwrap();
+    table.with_column("a", (0..rows).map(|row| ["p", "q", "r"][row / 4 % 3]).collect_vec()).unwrap()
+}
+
+#[test]
+fn the_table_of_models_is_true() {
+    let (table, page) = (table(), include_str!("../../docs/models.md"));
+    let rows = table.n_rows();
     kinds(rows).into_par_iter().for_each(|(name, model, base, words)| {
         let cells = cells(&model, base, &table);
         let row = page.lines().find(|line| line.starts_with(&format!("| {name} |"))).expect(name);
@@ -163,4 +166,51 @@ fn the_table_of_models_is_true() {
         assert_eq!(errors.len(), words.len(), "{name}");
         izip!(errors, words).for_each(|(error, word)| refused(error, &[word]));
     });
+}
+
+#[test]
+fn every_kind_warns_of_a_level_whose_effect_is_infinite() {
+    let all = table();
+    let at_level = |table: Frame, (name, value): (&str, f64)| {
+        let own = numbers(&table, name)
+            .into_iter()
+            .enumerate()
+            .map(|(row, own)| if row / 4 % 3 == 1 { value } else { own });
+        table.with_column(name, own.collect_vec()).unwrap()
+    };
+    let table = [("count", 0.0), ("visits", 0.0), ("hit", 0.0), ("grade", 1.0)]
+        .into_iter()
+        .fold(all, at_level);
+    let poisson = Glm::poisson;
+    let more: [Kind; 5] = [
+        ("double", AnyModel::new(DoubleGlm::new(poisson(), "z")), "count ~ 1", &[]),
+        ("inflated", AnyModel::new(Zeros::inflated(poisson(), "z")), "visits ~ 1", &[]),
+        ("latent", AnyModel::new(Latent::normal(Glm::binomial()).groups("year")), "hit ~ 1", &[]),
+        ("mixed", AnyModel::new(Mixed::new(poisson())), "count ~ (1 | year)", &[]),
+        (
+            "link",
+            AnyModel::new(ParametricGlm::new(Family::binomial(), ParametricLink::box_cox())),
+            "hit ~ 1",
+            &[],
+        ),
+    ];
+    // Penalties keep the effect finite, and a hurdle's count part has no rows of that level.
+    let is_infinite = |(name, _, base, _): &Kind| {
+        ["count", "visits", "hit", "grade"].iter().any(|own| base.contains(own))
+            && !["firth", "`Penalised`", "`Zeros`"].iter().any(|own| name.contains(own))
+    };
+    let kinds = kinds(table.n_rows()).into_iter().chain(more).filter(is_infinite).collect_vec();
+    let silent = kinds.into_par_iter().filter_map(|(name, model, base, _)| {
+        let fit = model.on(&table).fit(&(base.parse::<Formula>().unwrap() + "x" + "a")).unwrap();
+        let says_so = |own: &Warning| {
+            matches!(
+                own,
+                Warning::Separation { .. }
+                    | Warning::Unidentified { .. }
+                    | Warning::Boundary { .. }
+            )
+        };
+        (!fit.warnings().iter().any(says_so)).then_some(name)
+    });
+    assert_eq!(silent.collect::<Vec<_>>(), [""; 0]);
 }

@@ -201,6 +201,45 @@ fn effects_are_differences_of_predictions_for_every_kind_of_fit() {
 }
 
 #[test]
+fn margins_beside_absorbed_factors_are_those_of_the_factors_columns() {
+    let panel = data("panel").take(&Vec::from_iter(0..300)).unwrap();
+    // The first column of the second is aliased with the absorbed factor.
+    for (glm, terms) in [(Glm::normal(), "x + a + z"), (Glm::poisson(), "sqrt(year) + x * a + z")] {
+        let fit = |formula: String| {
+            Mixed::new(glm.clone()).on(&panel).fit(&formula.parse().unwrap()).unwrap()
+        };
+        let fits = [
+            fit(format!("count ~ {terms} | year")),
+            fit(format!("count ~ factor(year) + {terms}")),
+        ];
+        let [found, expected] = fits.map(|fit| {
+            let margins = Margins::of(&fit).on_link_scale();
+            ["x", "a", "z"].map(|name| estimates(margins.effect(name))).concat()
+        });
+        assert!(expected.iter().all(Option::is_some));
+
+        compare(terms, &found.flat(), &expected.flat(), 1e-6);
+    }
+}
+
+#[test]
+fn effects_through_a_power_link_follow_the_units_of_the_response() {
+    let panel = data("panel").take(&Vec::from_iter(0..300)).unwrap();
+    let model = ParametricGlm::new(Family::gamma(), funigirls::ParametricLink::box_cox());
+    let [small, large] = [1.0, 1e7].map(|unit| {
+        let sizes = izip!(numbers(&panel, "x"), numbers(&panel, "u"), numbers(&panel, "z"))
+            .enumerate()
+            .map(|(row, (x, u, z))| {
+                unit * (2.0 + 5.0 * x + 0.3 * u + 0.2 * z) * (1.0 + 0.1 * (row as f64).sin())
+            });
+        let table = panel.with_column("size", sizes.collect_vec()).unwrap();
+        let fit = model.on(&table).fit(&formula!(size ~ x + u + z)).unwrap();
+        estimates(Margins::of(&fit).effects()).flat().iter().map(|own| own / unit).collect_vec()
+    });
+    near(large, small, 1e-4);
+}
+
+#[test]
 fn an_offset_is_held_at_the_mean_exposure_unless_it_is_set() {
     let table = frame!(
         claims = [42, 37, 1, 101, 73, 14],

@@ -1,7 +1,8 @@
 //! Random effects and absorbed factors.
 
+use funigirls::Warning;
 use funigirls::model::AnyModel;
-use funigirls::models::{Latent, Mixed};
+use funigirls::models::{Latent, Mixed, MixedFit};
 use funigirls::prelude::*;
 use funigirls::selection::Folds;
 use funigirls::store::SavedModel;
@@ -197,6 +198,44 @@ fn absorbed_factors_give_the_numbers_of_their_columns() {
         ((fit.n_obs() - 1) as f64 / fit.df_residual() as f64 * count / (count - 1.0)).sqrt();
     let both = std_errors(&fit.clustered_two_ways(sites, parts).unwrap());
     expected.check("two-way", both.iter().flatten().map(|own| own / factor).collect_vec(), 1e-6);
+}
+
+#[test]
+fn a_separated_level_leaves_the_fit_of_the_other_rows() {
+    let panel = data("panel").take(&Vec::from_iter(0..400)).unwrap();
+    let groups = (0..400).map(|row| ["p", "q", "r"][row % 3]).collect_vec();
+    // The baseline's separation takes the intercept and both other levels with it.
+    for (lost, terms) in
+        itertools::iproduct!([0, 2], ["(1 | year)", "s(round(5 * x), k = 5)", "(1 | site) | year"])
+    {
+        let counts = numbers(&panel, "count")
+            .into_iter()
+            .enumerate()
+            .map(|(row, own)| own * f64::from(row % 3 != lost));
+        let table = panel
+            .with_column("count", counts.collect_vec())
+            .unwrap()
+            .with_column("g", groups.clone())
+            .unwrap();
+        let formula = format!("count ~ z + g + {terms}").parse().unwrap();
+        let others = table.take(&(0..400).filter(|row| row % 3 != lost).collect_vec()).unwrap();
+        let [fit, expected] = [&table, &others]
+            .map(|rows| Mixed::new(Glm::poisson()).on(rows).fit(&formula).unwrap());
+        assert!(
+            matches!(fit.warnings(), [Warning::Separation { .. }, ..]) && fit.converged(),
+            "{terms} {:?}",
+            fit.warnings()
+        );
+        near(fit.deviance(), expected.deviance(), 1e-6);
+        near(fit.effective_parameters(), expected.effective_parameters() + 1.0, 1e-4);
+        near(fit.predict(&others).unwrap(), expected.predict(&others).unwrap(), 1e-4);
+        let slope = |fit: &MixedFit| {
+            fit.coefficients().iter().find(|own| own.name() == "z").unwrap().std_error()
+        };
+        near(slope(&fit), slope(&expected), 1e-4);
+        assert!(fit.estimates().named("g[r]").unwrap().std_error().unwrap() > 1e3);
+        assert!(fit.predict(&table).unwrap()[lost] < 1e-8);
+    }
 }
 
 #[test]

@@ -214,7 +214,12 @@ pub(crate) fn regress(matrix: &Matrix, target: &[f64]) -> Vec<f64> {
         gram.add(block, ones);
         block.add_transposed(block.of(target), &mut right.0);
     });
-    let factor = Factor::of_dense(&gram.to_dense(&view), |_| false, 1e-12).0;
+    // A large factor's cross-products are too many to write out.
+    let structured = (matrix.width() > 1000)
+        .then(|| unweighted_factor(view.clone(), 1, Precision::Exact))
+        .flatten();
+    let factor =
+        structured.unwrap_or_else(|| Factor::of_dense(&gram.to_dense(&view), |_| false, 1e-12).0);
     view.uncentre(&factor.solve(&view.gather(&right.0)))
 }
 

@@ -22,6 +22,11 @@ use crate::{Error, Result};
 pub struct Link(pub(crate) Arc<dyn BlockLink>);
 
 impl Link {
+    /// Whether no finite predictor gives some of these responses, so that a fit may be separated.
+    pub(crate) fn has_unreached(&self, responses: &[f64]) -> bool {
+        [0.0, 1.0].iter().any(|&end| self.0.link(end).is_infinite() && responses.contains(&end))
+    }
+
     /// A link of your own.
     pub fn new(function: impl LinkFunction) -> Self {
         Self(Arc::new(function))

@@ -22,9 +22,9 @@ pub struct Prediction<R> {
     pub(crate) rule: Arc<dyn MeanRule>,
     /// What reads their variables from rows of `R`.
     pub(crate) reader: Term<R>,
-    /// For each of their coefficients in turn, the place of its estimate and its derivative in that. If
-    /// there are none, those are the same.
-    pub(crate) origins: Vec<(usize, f64)>,
+    /// For each of their coefficients in turn, the place of its estimate and its derivative in that, unless
+    /// the fit shows none. An empty list means that they are the estimates themselves.
+    pub(crate) origins: Vec<Option<(usize, f64)>>,
 }
 
 impl<R> Prediction<R> {

@@ -57,17 +57,34 @@ impl Outcome {
             return Ok(vec![eta[0].iter().map(own).collect()]);
         }
         let Some((&k, others)) = predictors.split_first() else { return self.values(eta) };
-        let size = eta[k].iter().fold(0.0, |size: f64, own| size.max(own.abs()));
-        let (step, mut moved, mut total) =
-            (1e-3 * if size > 0.0 { size.min(1.0) } else { 1.0 }, eta.to_vec(), Vec::new());
+        let (steps, mut moved, mut total) = (self.steps(eta, k)?, eta.to_vec(), Vec::new());
         for (by, weight) in [(-2.0, 1.0), (2.0, -1.0), (-1.0, -8.0), (1.0, 8.0)] {
-            izip!(&mut moved[k], &eta[k]).for_each(|(moved, own)| *moved = own + by * step);
+            izip!(&mut moved[k], &eta[k], &steps)
+                .for_each(|(moved, own, step)| *moved = own + by * step);
             let there = self.derivative(&moved, others)?;
             total.resize(there.len(), vec![0.0; eta[k].len()]);
-            izip!(total.iter_mut().flatten(), there.iter().flatten())
-                .for_each(|(total, own)| *total += weight * own / (12.0 * step));
+            izip!(total.iter_mut().flatten(), there.iter().flatten(), steps.iter().cycle())
+                .for_each(|(total, own, step)| *total += weight * own / (12.0 * step));
         }
         Ok(total)
+    }
+
+    /// Each row's step in one predictor. A large predictor is in the units of the response or of a power of it, and
+    /// its step is then one that changes the prediction by about a thousandth.
+    fn steps(&self, eta: &[Vec<f64>], k: usize) -> Result<Vec<f64>> {
+        let size = eta[k].iter().fold(0.0, |size: f64, own| size.max(own.abs()));
+        if size <= 30.0 {
+            return Ok(vec![1e-3 * if size > 0.0 { size.min(1.0) } else { 1.0 }; eta[k].len()]);
+        }
+        let mut moved = eta.to_vec();
+        moved[k].iter_mut().for_each(|own| *own *= 1.0 + 1e-6);
+        let (here, there) = (self.values(eta)?, self.values(&moved)?);
+        let step = |(row, own): (usize, &f64)| {
+            let change: f64 = izip!(&here, &there).map(|(a, b)| (b[row] - a[row]).abs()).sum();
+            let whole: f64 = here.iter().map(|own| own[row].abs()).sum();
+            1e-3 * (own.abs() * (1e-6 * whole / change).min(1.0)).max(1.0)
+        };
+        Ok(eta[k].iter().enumerate().map(step).collect())
     }
 
     fn values(&self, eta: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {

@@ -2,7 +2,7 @@
 
 use itertools::{Itertools, izip};
 
-use super::surface::{Origin, Surface};
+use super::surface::{Origin, Part, Surface};
 use crate::Result;
 use crate::data::Frame;
 use crate::design::Matrix;
@@ -76,6 +76,10 @@ impl Uncertainty {
     }
 }
 
+/// With more absorbed levels than this outside the largest factor, they are not searched for what a column
+/// is aliased with. Whatever it might be is then taken for undetermined.
+const MOST_LEVELS: usize = 500;
+
 /// Irrational weights on the aliased columns keep their departures from cancelling.
 fn null_direction(
     surface: &Surface,
@@ -85,7 +89,17 @@ fn null_direction(
     let (mut direction, mut sizes) = (vec![0.0; aliased.len()], vec![0.0; aliased.len()]);
     for (_, parts) in &surface.parts.iter().chunk_by(|part| part.predictor) {
         let (mut matrix, mut places) = (Matrix::empty(rows.n_rows()), Vec::new());
-        for part in parts.filter(|own| own.is_term || own.reads().is_empty()) {
+        let is_absorbed = |part: &Part| {
+            matches!(surface.origins[part.columns.clone()], [Origin::Unknown, ..]) && !part.is_term
+        };
+        let parts = parts.collect_vec();
+        let levels = parts.iter().filter(|own| is_absorbed(own)).map(|own| own.columns.len());
+        let takes_absorbed =
+            levels.clone().sum::<usize>() - levels.max().unwrap_or(0) <= MOST_LEVELS;
+        let is_taken = |own: &&Part| {
+            own.is_term || own.reads().is_empty() || (takes_absorbed && is_absorbed(own))
+        };
+        for part in parts.into_iter().filter(is_taken) {
             matrix.intercept |= places.is_empty() && part.reads().is_empty();
             matrix.append(&part.matrix(rows)?);
             places.extend(part.columns.clone());
@@ -99,7 +113,7 @@ fn null_direction(
         }
         let target = view.product(&places.iter().map(|&j| direction[j]).collect_vec(), None);
         let kept = places.iter().positions(|&j| !aliased[j]).collect_vec();
-        // What is aliased with absorbed factors has no exact fit here, and stays undetermined.
+
         if kept.len() < places.len() {
             izip!(&kept, regress(&matrix.select(&kept), &target))
                 .for_each(|(&column, own)| direction[places[column]] = -own);

@@ -160,7 +160,8 @@ impl Surface {
             estimates: estimates.clone(),
         };
         let mut origins = (0..).map(|j| {
-            origins.get(j).map_or(Origin::Estimate(j, 1.0), |own| Origin::Estimate(own.0, own.1))
+            let own = origins.get(j).copied().unwrap_or(Some((j, 1.0)));
+            own.map_or(Origin::Unknown, |(place, slope)| Origin::Estimate(place, slope))
         });
         for linear in predictors.iter().take(if blocks.is_some() { 1 } else { rule.n_predictors() })
         {

@@ -7,9 +7,9 @@ use super::objective::Problem;
 use super::options::Method;
 use super::rows::RowModel;
 
-use super::{Dispersion, Glm};
+use super::{Dispersion, Glm, separation};
 use crate::design::{Encoded, Matrix};
-use crate::engine::{Control, Curvature, Objective, Outcome, Status, minimise};
+use crate::engine::{Control, Curvature, Objective, Outcome, Status, Warning, minimise};
 use crate::linalg::{Inverse, View, advance};
 use crate::{Error, Result};
 
@@ -93,6 +93,17 @@ impl Glm {
         let moved = crate::linalg::dot(&advance(&shifts, &solution.inverse.shifts, -1.0), &point);
         point.iter_mut().take(1).for_each(|intercept| *intercept += moved);
         Ok((point, solution.status))
+    }
+
+    /// What this GLM's fit would say of estimates that are infinite.
+    pub(crate) fn separation(&self, design: &Encoded) -> Option<Warning> {
+        self.link.has_unreached(&design.response.values).then_some(())?;
+        let Status::Escaped(step) = self.optimise(design, Start::Cold).ok()?.status else {
+            return None;
+        };
+        Some(Warning::Separation {
+            terms: separation::terms(design, &View::new(&design.matrix), &step),
+        })
     }
 
     /// The coefficients, with zero for the aliased ones, and the deviance: a start for other

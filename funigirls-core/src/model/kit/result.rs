@@ -159,7 +159,7 @@ impl Joint {
 
     /// Where the coefficients of these, which a model may have reordered, are among the estimates, and
     /// the derivative of each in its estimate.
-    pub fn origins(&self, recipes: &[Linear]) -> Vec<(usize, f64)> {
+    pub fn origins(&self, recipes: &[Linear]) -> Vec<Option<(usize, f64)>> {
         let (point, slopes) =
             (self.own_point(), self.predictors.unknowns.slopes(&self.maximum.point));
         let origin = |(j, value): (usize, &f64)| {
@@ -168,7 +168,7 @@ impl Joint {
             } else {
                 point.iter().position(|own| own == value).unwrap_or(j)
             };
-            (place, slopes.get(place).map_or(f64::NAN, |own| own.recip()))
+            Some((place, slopes.get(place).map_or(f64::NAN, |own| own.recip())))
         };
         recipes.iter().flat_map(|own| &own.coefficients).enumerate().map(origin).collect()
     }

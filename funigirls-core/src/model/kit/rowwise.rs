@@ -9,6 +9,7 @@ use super::{Joint, Neighbour, Statistics};
 use crate::design::Encoded;
 use crate::engine::{Control, Ladder, Warning, WhenSlow, ascend, maximise_over};
 use crate::linalg::{View, times};
+use crate::link::Link;
 use crate::model::working::{RowTerms, packed};
 use crate::model::{BlockTerms, Options, Predictors};
 use crate::numeric::jet::Jet;
@@ -114,12 +115,26 @@ impl Joint {
     /// For predictors on the scale of a link, where an estimate that runs off means that some rows
     /// are predicted perfectly. A last step that gains nothing and still moves a predictor shows it,
     /// in any units.
-    pub fn naming_separation(mut self) -> Self {
+    pub fn naming_separation(self) -> Self {
+        self.naming_separation_in(usize::MAX)
+    }
+
+    /// The same for a first predictor that gives the mean through a link. A model that starts from a GLM
+    /// is then already too far out for the engine to see it go.
+    pub fn naming_separation_under(self, link: &Link) -> Self {
+        let may_separate = link.has_unreached(&self.design.response.values);
+        self.naming_separation_in(usize::from(may_separate))
+    }
+
+    fn naming_separation_in(mut self, n_predictors: usize) -> Self {
+        if n_predictors == 0 {
+            return self;
+        }
         let Self { predictors, maximum, bounds, inverse, .. } = &self;
         let (step, lost) = (times(inverse, &maximum.quadratic.score), maximum.covariance(bounds).1);
         let (mut terms, mut named) = (Vec::new(), Vec::new());
 
-        for (own, eta) in predictors.list.iter().zip(self.eta()) {
+        for (own, eta) in predictors.list.iter().zip(self.eta()).take(n_predictors) {
             let Some(design) = &own.design else { continue };
             if !eta.iter().any(|eta| eta.abs() > 4.0) {
                 continue;

@@ -353,6 +353,10 @@ impl Specification for ErrorStructure {
             };
         }
         statistics.warnings.extend(problem.rounded_correlation(&maximum.point));
+        // Other rows' residuals can give the equations a finite root, which the data do not support.
+        statistics
+            .warnings
+            .extend(self.link.is_none().then(|| self.glm.separation(design)).flatten());
         // The correlation costs no residual degree of freedom.
         statistics.n_free += bounds[size..].iter().filter(|bounds| !bounds.is_fixed()).count();
         statistics.dispersion = self.glm.dispersion;

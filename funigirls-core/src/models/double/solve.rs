@@ -90,7 +90,8 @@ impl Specification for Double {
             -0.5 * maximum.quadratic.deviance,
             design.sample.n_obs,
         );
-        Ok(Joint::new(design, predictors, bounds, maximum, statistics))
+        Ok(Joint::new(design, predictors, bounds, maximum, statistics)
+            .naming_separation_under(&self.0.link))
     }
 
     fn optimum(&self) -> Optimum {

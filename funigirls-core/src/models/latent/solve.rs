@@ -323,7 +323,11 @@ impl Specification for Hidden {
                 design.sample.n_obs + background.len(),
             )
         };
-        Ok(Joint::new(&design, predictors.clone(), bounds, maximum, statistics))
+        let joint = Joint::new(&design, predictors.clone(), bounds, maximum, statistics);
+        Ok(match self.conditional.glm() {
+            Some(glm) => joint.naming_separation_under(&glm.link),
+            None => joint,
+        })
     }
 
     fn groups(&self) -> Option<&Expr> {

@@ -11,7 +11,7 @@ use super::rule::{Effects, Smooth};
 use crate::data::{Name, Numbers};
 use crate::design::{Dense, Encoded, Form, Matrix, Recipe, Response, levels_in};
 use crate::formula::{Contrasts, Expr, Infix, Meaning, crossed};
-use crate::linalg::{Basis, Factor, aliased, long_dot, product};
+use crate::linalg::{Basis, Factor, aliased, congruent, long_dot, product, submatrix};
 use crate::model::glm::Dispersion;
 use crate::model::prediction::Linear;
 use crate::models::smooth::Curve;
@@ -82,7 +82,10 @@ pub(super) struct Prepared {
     /// The own column of each inner one, and how many own ones there are.
     pub sources: Vec<usize>,
     pub own_width: usize,
-    basis: Basis,
+    /// What turns inner coefficients into own ones, which are zero if they are aliased; and each own column as a
+    /// sum of inner ones.
+    pub outward: Mat<f64>,
+    inward: Mat<f64>,
     /// Each penalty's diagonal in the inner columns.
     pub penalties: Vec<Vec<f64>>,
     pub response: Arc<Response>,
@@ -380,6 +383,7 @@ impl Prepared {
         matrix.append(&own.select(&penalised));
         let penalties =
             penalties.iter().map(|own| sources.iter().map(|&j| entry(own, j)).collect()).collect();
+        let (outward, inward) = changes_of_basis(&basis, &sources, own.width());
         let prepared = Self {
             groupings,
             smooths: placed,
@@ -388,7 +392,8 @@ impl Prepared {
             n_free: free.len(),
             sources,
             own_width: own.width(),
-            basis,
+            outward,
+            inward,
             penalties,
             response: design.response.clone(),
             offset: design.offset.clone(),
@@ -429,25 +434,32 @@ impl Prepared {
         self.smooths.is_empty() && self.groupings.iter().all(|own| own.effects.is_random)
     }
 
-    /// What turns inner coefficients into own ones, which are zero if they are aliased.
-    pub fn outward(&self) -> Mat<f64> {
-        let size = self.sources.len();
-        let (inner, mut own) = (
-            self.basis.outward_columns(Mat::identity(size, size)),
-            Mat::zeros(self.own_width, size),
-        );
-        self.sources.iter().enumerate().for_each(|(k, &j)| own.row_mut(j).copy_from(inner.row(k)));
-        own
+    /// Leaves out the inner columns but these, which include all that have a penalty.
+    pub fn keep_columns(&mut self, kept: &[usize]) {
+        let own = (0..self.own_width).collect_vec();
+        self.n_free -= self.sources.len() - kept.len();
+        self.matrix = self.matrix.select(kept);
+        self.sources = kept.iter().map(|&j| self.sources[j]).collect();
+        self.penalties.iter_mut().for_each(|all| *all = kept.iter().map(|&j| all[j]).collect());
+        (self.outward, self.inward) =
+            (submatrix(&self.outward, &own, kept), submatrix(&self.inward, &own, kept));
     }
 
     /// The cross-products of the own columns, from those of the inner ones.
     pub fn own_products(&self, inner: &Mat<f64>) -> Mat<f64> {
-        let mut inward = Mat::zeros(self.own_width, self.sources.len());
-        for (k, &j) in self.sources.iter().enumerate() {
-            let unit =
-                self.basis.inward((0..self.sources.len()).map(|own| f64::from(own == k)).collect());
-            inward.row_mut(j).copy_from(faer::RowRef::from_slice(&unit));
-        }
-        crate::linalg::congruent(&inward, inner)
+        congruent(&self.inward, inner)
     }
+}
+
+/// [`Prepared`]'s `outward` and `inward`.
+fn changes_of_basis(basis: &Basis, sources: &[usize], own_width: usize) -> (Mat<f64>, Mat<f64>) {
+    let size = sources.len();
+    let inner = basis.outward_columns(Mat::identity(size, size));
+    let (mut outward, mut inward) = (Mat::zeros(own_width, size), Mat::zeros(own_width, size));
+    for (k, &j) in sources.iter().enumerate() {
+        let unit = basis.inward((0..size).map(|own| f64::from(own == k)).collect());
+        outward.row_mut(j).copy_from(inner.row(k));
+        inward.row_mut(j).copy_from(faer::RowRef::from_slice(&unit));
+    }
+    (outward, inward)
 }

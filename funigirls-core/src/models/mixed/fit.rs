@@ -8,8 +8,8 @@ use rand::RngExt;
 
 use super::blocks::Prepared;
 use super::outcome::{Outcome, no_mode};
+use super::plain::Plain;
 use super::rule::Groups;
-use super::start::Plain;
 use super::system::{Setting, System};
 use super::{Mixed, SmoothTerm};
 use crate::data::{Column, Data, Frame, MISSING};
@@ -119,12 +119,9 @@ impl<R> MixedFit<R> {
 
     fn conditional_errors(&self, place: usize) -> Result<(Vec<crate::data::Name>, Vec<f64>)> {
         let (State { model, outcome, .. }, design) = (&*self.state, &self.design.encoded);
-        let blocks = Prepared::new(model, design)?;
-        let system = System::new(
-            design,
-            &blocks,
-            &Plain::new(&model.glm, design, &blocks)?.rows.information,
-        )?;
+        let mut blocks = Prepared::new(model, design)?;
+        let plain = Plain::new(&model.glm, design, &mut blocks)?;
+        let system = System::new(design, &blocks, &plain.rows.information)?;
         let (first, own) = (system.first_plain(), &blocks.groupings[place]);
         let setting = Setting {
             glm: outcome.glm.clone(),
@@ -290,11 +287,17 @@ impl<R> MixedFit<R> {
 
     pub(super) fn predicting(&self, groups: Groups) -> Prediction<R> {
         let outcome = &self.state.outcome;
-        Prediction::new(
-            outcome.predictors.clone(),
-            Arc::new(outcome.rule.with(groups)),
-            self.formula().clone(),
-        )
+        // Absorbed factors take in the intercept, which is then not among the estimates.
+        let hidden = self.design.encoded.names.len() - outcome.n_coefficients;
+        let shown = (0..outcome.n_coefficients).map(|place| Some((place, 1.0)));
+        Prediction {
+            origins: std::iter::repeat_n(None, hidden).chain(shown).collect(),
+            ..Prediction::new(
+                outcome.predictors.clone(),
+                Arc::new(outcome.rule.with(groups)),
+                self.formula().clone(),
+            )
+        }
     }
 }
 

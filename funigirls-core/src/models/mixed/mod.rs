@@ -11,6 +11,7 @@ mod model;
 mod options;
 mod outcome;
 mod places;
+mod plain;
 
 mod report;
 mod rows;

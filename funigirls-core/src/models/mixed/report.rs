@@ -6,21 +6,23 @@ use itertools::{Itertools, izip};
 use super::Mixed;
 use super::freedom::Freedom;
 use super::layout::Layout;
-use super::outcome::Outcome;
+use super::outcome::{Outcome, no_mode};
 use super::rows::RowsAt;
 use super::rule::{Blocks, Effects, Smooth};
 use super::search::{Differences, Search, Visit};
 use super::system::{Setting, System};
 use super::uncertainty::Uncertainty;
 use super::wiggles::SmoothTerm;
-use crate::Result;
+
 use crate::data::Name;
 use crate::design::{Encoded, Matrix};
 use crate::engine::{Bounds, Maximum, Warning};
-use crate::linalg::{Factor, congruent, dot, lower_triangle, product, submatrix, times};
+use crate::linalg::{Factor, advance, congruent, dot, lower_triangle, product, submatrix, times};
 use crate::model::glm::{Dispersion, Glm, Method};
 
+use super::plain::Far;
 use crate::model::{Estimate, Estimates, Misfit};
+use crate::{Error, Result};
 
 /// Where the search ended.
 pub(super) struct Ending<'a> {
@@ -30,6 +32,13 @@ pub(super) struct Ending<'a> {
     pub bounds: &'a [Bounds],
     /// The unknowns that were made zero.
     pub zeroed: &'a [usize],
+    pub far: Option<&'a Far>,
+}
+
+impl Ending<'_> {
+    fn far_columns(&self) -> &[usize] {
+        self.far.map_or(&[], |far| &far.columns)
+    }
 }
 
 pub(super) struct Report<'a> {
@@ -42,34 +51,34 @@ pub(super) struct Report<'a> {
     uncertainty: Uncertainty<'a>,
     dispersion: f64,
     df_residual: f64,
-    /// What turns inner coefficients into own ones, and those with their covariance.
-    outward: Mat<f64>,
+    /// The own ones.
     coefficients: Vec<f64>,
     covariance: Mat<f64>,
 }
 
 impl<'a> Report<'a> {
-    pub fn new(search: &'a Search, end: Ending<'a>) -> Option<Self> {
+    pub fn new(search: &'a Search, end: Ending<'a>) -> Result<Self> {
         let (Search { system, layout, .. }, answer) = (search, &end.last.answer);
         let (design, blocks, first) = (system.design, system.blocks, system.first_plain());
         let setting = layout.setting(&end.last.point);
         let (glm, columns, precisions) =
             (&setting.glm, system.columns(&setting.factors), system.precisions(&setting.sizes));
         let eta = system.product(&columns, &answer.coefficients, blocks.offset.as_deref());
-        let rows = RowsAt::new(glm, &blocks.response, &eta, 0.0, false)?;
+        let rows = RowsAt::new(glm, &blocks.response, &eta, 0.0, false).ok_or_else(no_mode)?;
         // As in mgcv, a smooth's errors are from the expected information.
         let information = if blocks.has_only_random() || glm.is_canonical() {
             answer.information.clone()
         } else {
-            let lower = system.pattern.plain_block(&system.factor(
-                &columns,
-                &rows.information,
-                &precisions,
-            )?);
+            let factor = system.factor(&columns, &rows.information, &precisions);
+            let lower = system.pattern.plain_block(&factor.ok_or_else(no_mode)?);
             product(lower.as_ref(), lower.transpose())
         };
         let freedom = Freedom::new(system, &information, &precisions[first..]);
-        let df_residual = design.sample.n_obs as f64 - freedom.effective_df();
+        let df_residual =
+            design.sample.n_obs as f64 - freedom.effective_df() - end.far_columns().len() as f64;
+        if glm.dispersion == Dispersion::Estimated && df_residual < 1e-6 {
+            return Err(Error::Fit("the fit passes through every row, which leaves no degrees of freedom for the dispersion; use fewer terms, or a smaller k".into()));
+        }
         let dispersion = match glm.dispersion {
             Dispersion::Estimated if design.expansion.random.is_empty() => {
                 fletcher(glm, design, &eta, rows.pearson / df_residual)
@@ -84,10 +93,13 @@ impl<'a> Report<'a> {
             Some(places) => uncertainty.covariance.get(places.clone(), places).to_owned(),
             None => &freedom.inverse * dispersion,
         };
-        let outward = blocks.outward();
-        let (coefficients, covariance) =
-            (times(&outward, &answer.coefficients[first..]), congruent(&outward, &inner));
-        Some(Self {
+        let mut coefficients = times(&blocks.outward, &answer.coefficients[first..]);
+        let mut covariance = congruent(&blocks.outward, &inner);
+        if let Some(far) = end.far {
+            coefficients = advance(&coefficients, &far.coefficients, 1.0);
+            covariance += &far.inverse * dispersion;
+        }
+        Ok(Self {
             search,
             end,
             setting,
@@ -97,7 +109,6 @@ impl<'a> Report<'a> {
             uncertainty,
             dispersion,
             df_residual,
-            outward,
             coefficients,
             covariance,
         })
@@ -126,7 +137,7 @@ impl<'a> Report<'a> {
         }
         let ln_variances = |visit: &Visit| {
             let inner = Factor::of_dense(&visit.answer.information, |_| false, 0.0).0.inverse();
-            diagonal(&congruent(&self.outward, &inner))
+            diagonal(&congruent(&self.search.system.blocks.outward, &inner))
                 .map(|own| (own * visit.answer.dispersion).ln())
                 .collect()
         };
@@ -163,7 +174,7 @@ impl<'a> Report<'a> {
             .slopes(&|visit| layout.parameters(&visit.point, visit.answer.dispersion));
         let slope = |i: usize, j: usize| match (shown.get(i), &layout.fixed) {
             (Some(&own), Some(places)) if places.contains(&j) => {
-                self.outward[(own, j - places.start)]
+                layout.blocks.outward[(own, j - places.start)]
             }
             (Some(_), _) => 0.0,
             _ => of_parameters[(i - count, j)],
@@ -197,7 +208,7 @@ impl<'a> Report<'a> {
                 .sources
                 .iter()
                 .position(|&own| own == j)
-                .is_some_and(|k| !system.is_redundant(k))
+                .map_or(self.end.far_columns().contains(&j), |k| !system.is_redundant(k))
         };
         let coefficients = shown.iter().map(|&j| {
             (
@@ -343,9 +354,10 @@ impl<'a> Report<'a> {
             &blocks.inputs,
             saved,
         )?;
-        let effective_df = self.freedom.effective_df();
+        let n_far = self.end.far_columns().len();
+        let effective_df = self.freedom.effective_df() + n_far as f64;
         let charged = if has_only_random {
-            blocks.matrix.width() as f64
+            (blocks.matrix.width() + n_far) as f64
         } else {
             effective_df + self.allowance()
         };

@@ -4,9 +4,10 @@ use super::Mixed;
 use super::blocks::Prepared;
 use super::layout::Layout;
 use super::outcome::{Outcome, no_mode};
+use super::plain::Plain;
 use super::report::{Ending, Report};
 use super::search::{Differences, Search, Visit};
-use super::start::{Plain, Start, can_condense};
+use super::start::{Start, can_condense};
 use super::system::System;
 use crate::design::Encoded;
 use crate::engine::{Bounds, FEW_ROWS, Maximum, Warning};
@@ -47,9 +48,9 @@ impl Mixed {
     }
 
     pub(super) fn solve(&self, design: &Encoded) -> Result<Outcome> {
-        let (glm, blocks) = (&self.glm, Prepared::new(self, design)?);
+        let (glm, mut blocks) = (&self.glm, Prepared::new(self, design)?);
         self.check(design, &blocks)?;
-        let plain = Plain::new(glm, design, &blocks)?;
+        let plain = Plain::new(glm, design, &mut blocks)?;
         let mut system = System::new(design, &blocks, &plain.rows.information)?;
         if glm.dispersion == Dispersion::Estimated
             && system.n_unpenalised(true) >= design.sample.n_obs
@@ -71,9 +72,16 @@ impl Mixed {
         let (last, zeroed) = settle(&search, last, &start.bounds);
         let around =
             &surroundings(&mut system, &layout, is_restricted, &last).ok_or_else(no_mode)?;
-        let end = Ending { last: &last, around, top: &top, bounds: &start.bounds, zeroed: &zeroed };
+        let end = Ending {
+            last: &last,
+            around,
+            top: &top,
+            bounds: &start.bounds,
+            zeroed: &zeroed,
+            far: plain.far.as_ref(),
+        };
         let search = Search::new(&system, layout, is_restricted);
-        let mut outcome = Report::new(&search, end).ok_or_else(no_mode)?.outcome(self)?;
+        let mut outcome = Report::new(&search, end)?.outcome(self)?;
         let doubts = [
             (!top.converged).then_some(Warning::NotConverged { iterations: top.iterations }),
             plain.doubt,
@@ -179,8 +187,8 @@ mod tests {
             let (model, formula) =
                 (Mixed::new(glm.clone()), format!("y ~ x + {terms}").parse().unwrap());
             let design = Design::new(&formula, &frame).unwrap().encoded;
-            let blocks = Prepared::new(&model, &design).unwrap();
-            let plain = Plain::new(glm, &design, &blocks).unwrap();
+            let mut blocks = Prepared::new(&model, &design).unwrap();
+            let plain = Plain::new(glm, &design, &mut blocks).unwrap();
             let system = System::new(&design, &blocks, &plain.rows.information).unwrap();
             let (layout, is_restricted) = model.layout(&blocks, system.weight);
             let Start { point, mode, .. } = Start::new(&system, &layout, &plain);

@@ -3,64 +3,20 @@
 use faer::Mat;
 use itertools::{Itertools, izip};
 
-use super::blocks::Prepared;
 use super::layout::Layout;
-use super::outcome::no_mode;
-use super::rows::RowsAt;
+
 use super::search::Search;
 use super::system::{Setting, System};
 use crate::data::Name;
-use crate::design::Encoded;
-use crate::engine::{Bounds, Control, Status, Warning};
-use crate::linalg::{View, advance, dot, times};
-use crate::model::glm::{Glm, Method, Shape};
+
+use super::plain::Plain;
+use crate::engine::{Bounds, Control};
+use crate::linalg::{advance, dot, times};
+use crate::model::glm::{Method, Shape};
 use crate::{Error, Result};
 
 /// With more rows than this, smoothness is first chosen for the working linear model.
 const MANY_ROWS: usize = 2000;
-
-/// The GLM of the columns without a penalty.
-pub(super) struct Plain {
-    coefficients: Vec<f64>,
-    pub rows: RowsAt,
-    pub doubt: Option<Warning>,
-}
-
-impl Plain {
-    pub fn new(glm: &Glm, design: &Encoded, blocks: &Prepared) -> Result<Self> {
-        let own = Encoded {
-            matrix: blocks.matrix.select(&(0..blocks.n_free).collect_vec()),
-            response: blocks.response.clone(),
-            offset: blocks.offset.clone(),
-            ..design.clone()
-        };
-        let (mut coefficients, status) =
-            glm.shifted_estimates(&own, vec![0.0; blocks.n_free].into())?;
-        let eta = View::uncentred(&own.matrix).product(&coefficients, own.offset.as_deref());
-        let doubt = if let Status::Escaped(step) = status {
-            let view = View::uncentred(&own.matrix);
-            let running = (0..blocks.n_free)
-                .filter(|&j| step[j].abs() * view.reach(j) > 1e-3)
-                .map(|j| blocks.sources[j]);
-            let label = |j: usize| {
-                blocks
-                    .smooths
-                    .iter()
-                    .find(|own| own.columns.contains(&j))
-                    .map_or_else(|| design.names[j].to_string(), |own| own.label.clone())
-            };
-            Some(Warning::Separation { terms: running.map(label).dedup().collect() })
-        } else {
-            None
-        };
-        coefficients.resize(blocks.matrix.width(), 0.0);
-        Ok(Self {
-            coefficients,
-            rows: RowsAt::new(glm, &own.response, &eta, 0.0, false).ok_or_else(no_mode)?,
-            doubt,
-        })
-    }
-}
 
 pub(super) struct Start {
     pub point: Vec<f64>,
@@ -119,7 +75,14 @@ impl Start {
             layout.held = Some((spread, value));
         } else if let Some((places, j)) = layout.fixed.clone().zip(column) {
             self.bounds[places.start + j] = Bounds::at(value);
-        } else if let Some(bounds) = layout.shape.map(|place| &mut self.bounds[place]) {
+        } else {
+            let is_shape = |_: &usize| matches!(layout.glm.method, Method::Shape(shape, _) if shape.name() == name);
+            let Some(bounds) = layout.shape.filter(is_shape).map(|place| &mut self.bounds[place])
+            else {
+                return Err(Error::Argument(format!(
+                    "`{name}` is aliased or infinite, so it cannot be held"
+                )));
+            };
             let inner = if *bounds == Bounds::NONE { value.sqrt().recip().asinh() } else { value };
             if !inner.is_finite() || bounds.clamp(inner) != inner {
                 return out_of_range();
