@@ -239,6 +239,36 @@ fn a_separated_level_leaves_the_fit_of_the_other_rows() {
 }
 
 #[test]
+fn infinite_levels_are_dropped_beside_other_blocks_too() {
+    let panel = data("panel").take(&Vec::from_iter(0..400)).unwrap();
+    let years = numbers(&panel, "year");
+    let hits = numbers(&panel, "hit")
+        .into_iter()
+        .zip(&years)
+        .map(|(own, &year)| if year < 3.0 { year - 1.0 } else { own }.max(0.0));
+    let table = panel.with_column("hit", hits.collect_vec()).unwrap();
+    let others = table.take(&years.iter().positions(|&year| year >= 3.0).collect_vec()).unwrap();
+    for formula in [
+        formula!(hit ~ z + (1 | site) | year),
+        formula!(hit ~ z + s(round(5 * x), k = 5) | year + a),
+    ] {
+        let [fit, expected] = [&table, &others]
+            .map(|rows| Mixed::new(Glm::binomial()).on(rows).fit(&formula).unwrap());
+        let lost = table.n_rows() - others.n_rows();
+        assert!(fit.converged());
+        assert!(
+            fit.warnings()
+                .iter()
+                .any(|own| matches!(own, Warning::InfiniteEffects { rows, .. } if *rows == lost))
+        );
+        near(fit.deviance(), expected.deviance(), 1e-6);
+        near(std_errors(fit.coefficients()), std_errors(expected.coefficients()), 1e-4);
+        near(fit.predict(&others).unwrap(), expected.fitted_values(), 1e-4);
+        within(fit.predict(&table).unwrap(), fit.fitted_values(), 1e-10);
+    }
+}
+
+#[test]
 fn what_the_factors_explain_is_aliased_in_any_units() {
     let panel = data("panel");
     let fit = |formula| Mixed::new(Glm::poisson()).on(&panel).fit(&formula).unwrap();

@@ -7,6 +7,7 @@ use faer::Mat;
 use itertools::{Itertools, izip};
 
 use super::Mixed;
+use super::infinite::Infinite;
 use super::rule::{Effects, Smooth};
 use crate::data::{Name, Numbers};
 use crate::design::{Dense, Encoded, Form, Matrix, Recipe, Response, levels_in};
@@ -88,6 +89,8 @@ pub(super) struct Prepared {
     inward: Mat<f64>,
     /// Each penalty's diagonal in the inner columns.
     pub penalties: Vec<Vec<f64>>,
+    pub infinite: Infinite,
+    /// With a weight of zero in the rows of those.
     pub response: Arc<Response>,
     pub offset: Option<Numbers>,
     /// The design's row in each place of all these, if they have been sorted.
@@ -187,6 +190,19 @@ pub(super) fn groupings(
     Ok(crate::runtime::order::Order::ordered_by_key(all, |own| {
         std::cmp::Reverse(own.levels() * own.width())
     }))
+}
+
+pub(super) fn infinite_effects(
+    model: &Mixed,
+    design: &Encoded,
+    groupings: &[Grouping],
+) -> Result<Infinite> {
+    let absorbed = groupings.iter().filter(|own| !own.effects.is_random);
+    Infinite::find(
+        &model.glm,
+        &design.response.values,
+        &absorbed.map(|own| (&own.codes[..], own.levels())).collect_vec(),
+    )
 }
 
 fn standardise(own: &mut Grouping, model: &Mixed, design: &Encoded) -> Result<()> {
@@ -384,6 +400,7 @@ impl Prepared {
         let penalties =
             penalties.iter().map(|own| sources.iter().map(|&j| entry(own, j)).collect()).collect();
         let (outward, inward) = changes_of_basis(&basis, &sources, own.width());
+        let infinite = infinite_effects(model, design, &groupings)?;
         let prepared = Self {
             groupings,
             smooths: placed,
@@ -395,7 +412,8 @@ impl Prepared {
             outward,
             inward,
             penalties,
-            response: design.response.clone(),
+            response: infinite.drop_from(&design.response),
+            infinite,
             offset: design.offset.clone(),
             order: None,
         };

@@ -47,6 +47,7 @@ impl<'a> Freedom<'a> {
     pub fn effective_df(&self) -> f64 {
         let system = self.system;
         let n_redundant = (0..self.shares.len()).filter(|&j| system.is_redundant(j)).count();
-        self.of_all()[0] + (system.n_unpenalised(true) + n_redundant - system.blocks.n_free) as f64
+        let n_absorbed = system.n_unpenalised(true) + n_redundant - system.blocks.n_free;
+        self.of_all()[0] + (n_absorbed + system.blocks.infinite.n_levels()) as f64
     }
 }

@@ -6,6 +6,7 @@ mod blocks;
 mod criterion;
 mod fit;
 mod freedom;
+mod infinite;
 mod layout;
 mod model;
 mod options;

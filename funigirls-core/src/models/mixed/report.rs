@@ -310,6 +310,7 @@ impl<'a> Report<'a> {
                     .then(|| Warning::AtBound { parameter: name.into(), value: last.point[place] }),
             );
         }
+        all.extend(layout.blocks.infinite.warning());
         let small = smooths.iter().filter(|own| own.looks_too_small(&self.rows));
         all.extend(small.map(|own| Warning::SmallBasis { term: own.name().into() }));
         all
@@ -343,7 +344,7 @@ impl<'a> Report<'a> {
         let keeps_covariance =
             !has_absorbed && self.coefficients.len() <= 1000 && self.covariance.is_all_finite();
         let saved = Blocks {
-            effects: self.effects(),
+            effects: blocks.infinite.in_effects(self.effects()),
             smooths,
             covariance: keeps_covariance.then(|| lower_triangle(&self.covariance)),
             df: (self.estimates_dispersion() && !has_random).then_some(self.df_residual),
@@ -381,7 +382,7 @@ impl<'a> Report<'a> {
                 + (parameters.len() + usize::from(self.estimates_dispersion())) as f64,
             warnings: self.warnings(&terms),
             smooths: terms,
-            eta: blocks.in_design_order(self.eta),
+            eta: blocks.infinite.in_predictor(blocks.in_design_order(self.eta)),
             mode: answer.coefficients.clone(),
             glm: self.setting.glm,
             factors: self.setting.factors,

@@ -116,11 +116,6 @@ impl Absorber {
         Self { levels, factors: factors.len(), size, order, starts, others }
     }
 
-    /// Each row's levels.
-    pub fn rows(&self) -> std::slice::ChunksExact<'_, u32> {
-        self.levels.chunks_exact(self.factors)
-    }
-
     /// Adds to each level what `value` makes of each of its rows.
     fn scatter(&self, value: impl Fn(usize) -> Four + Sync) -> Vec<Four> {
         let rows = self.levels.len() / self.factors;

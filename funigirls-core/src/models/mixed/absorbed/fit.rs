@@ -1,25 +1,22 @@
 //! From a design to its outcome.
 
-use itertools::izip;
-
 use super::absorber::Absorber;
-use super::infinite::{Infinite, unless_infinite};
+
 use super::rank::rank;
 use super::solver::Solver;
+use crate::Result;
 use crate::design::Encoded;
 use crate::engine::Warning;
 use crate::linalg::dot;
 use crate::model::Estimates;
 use crate::model::glm::{Dispersion, Extent, Method};
 use crate::models::mixed::Mixed;
-use crate::models::mixed::blocks::{Grouping, groupings};
+use crate::models::mixed::blocks::{Grouping, groupings, infinite_effects};
+use crate::models::mixed::infinite::Infinite;
 use crate::models::mixed::outcome::{Outcome, no_mode};
 use crate::models::mixed::rows::RowsAt;
 use crate::models::mixed::rule::{Blocks, Effects};
-use crate::{Error, Result};
 
-const ALL_INFINITE: &str =
-    "every level of the absorbed factors has an infinite effect, since its responses are all alike";
 const ALL_SINGLETONS: &str =
     "every row is a singleton, with a level to itself, so nothing is left to fit";
 const UNPROVED_RANK: &str = "the factors have too many levels for their rank to be proved, so the residual degrees of freedom may be a little low";
@@ -28,13 +25,9 @@ impl Mixed {
     pub(in crate::models::mixed) fn absorb(&self, design: &Encoded) -> Result<Outcome> {
         let (mut inputs, rows, model) = (Vec::new(), design.matrix.rows, &self.glm);
         let factors = groupings(self, design, &mut inputs)?;
-        let absorber = Absorber::new(&factors);
-        let infinite = Infinite::find(model, design, &absorber);
-        if infinite.n_rows() == rows {
-            return Err(Error::Fit(ALL_INFINITE.into()));
-        }
-        let mut solver =
-            Solver::new(model, infinite.drop_from(design), absorber, factors[0].levels())?;
+        let infinite = infinite_effects(self, design, &factors)?;
+        let kept = Encoded { response: infinite.drop_from(&design.response), ..design.clone() };
+        let mut solver = Solver::new(model, kept, Absorber::new(&factors), factors[0].levels())?;
         let shaped = match model.method {
             Method::Shape(shape, fixed) => {
                 Some(shape.search(model, &mut solver, Extent::of(design), fixed)?)
@@ -83,9 +76,7 @@ impl Mixed {
             effective_parameters: (whole_rank + n_others) as f64,
             warnings: solver.doubt.into_iter().chain(doubts.into_iter().flatten()).collect(),
             smooths: Vec::new(),
-            eta: izip!(solver.eta, infinite.rows)
-                .map(|(eta, sign)| unless_infinite(eta, sign))
-                .collect(),
+            eta: infinite.in_predictor(solver.eta),
             factors: Vec::new(),
             sizes: Vec::new(),
             mode: Vec::new(),
@@ -102,14 +93,15 @@ impl Mixed {
 fn effects(factors: &[Grouping], solver: &Solver, infinite: &Infinite) -> Vec<Effects> {
     let (mut all, mut start) = (Vec::<Effects>::new(), 0);
     let mut intercept = -dot(&solver.means, &solver.coefficients);
-    for factor in factors {
-        let levels =
-            izip!(&solver.effects[start..], &infinite.levels[start..]).take(factor.levels());
-        let base = levels.clone().find(|own| start > 0 && *own.1 == 0.0).map_or(0.0, |own| *own.0);
-        let values = levels.map(|(own, &sign)| unless_infinite(own - base, sign)).collect();
+    for (k, factor) in factors.iter().enumerate() {
+        let own = &solver.effects[start..][..factor.levels()];
+        let base = (0..own.len())
+            .find(|&level| k > 0 && !infinite.has(k, level))
+            .map_or(0.0, |level| own[level]);
+        let values = own.iter().map(|own| own - base).collect();
         all.push(Effects { values, ..factor.effects.clone() });
         (start, intercept) = (start + factor.levels(), intercept + base);
     }
     all[0].values.iter_mut().for_each(|own| *own += intercept);
-    all
+    infinite.in_effects(all)
 }

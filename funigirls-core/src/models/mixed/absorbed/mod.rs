@@ -3,6 +3,6 @@
 mod absorber;
 mod clustered;
 mod fit;
-mod infinite;
+
 mod rank;
 mod solver;
