@@ -72,22 +72,22 @@ pub fn report<M: Model + Send + 'static>(
         (formulas.into_iter().map(choose).collect(), None)
     } else {
         let fits = model.fit_all(formulas.iter().flatten())?;
-        let mut fitted = fits.iter().map(|fit| Ok((fit.clone()?, None)));
+        let mut fitted = fits.iter().map(|fit| Ok((fit.clone()?, Vec::new())));
         let results = formulas
             .into_iter()
             .filter_map(|formula| formula.map_or_else(|error| Some(Err(error)), |_| fitted.next()));
         (results.collect(), (fits.len() > 1 && !options.json).then(|| fits.rank(&criterion)))
     };
     bar::replace_line("");
-    let finish = |(fit, note): (M::Fit, _)| {
+    let finish = |(fit, found): (M::Fit, _)| {
         let fit = erase(&fit);
-        margins(&fit, options).map(|tables| (fit, (note, tables)))
+        margins(&fit, options).map(|tables| (fit, (found, tables)))
     };
     let results = Vec::from_iter(results.into_iter().map(|own| own.and_then(finish)));
     for result in &results {
         match (result, options.json) {
-            (Ok((fit, (note, tables))), true) => {
-                say(json::fit(fit, &[notes, note.as_slice()].concat(), tables))
+            (Ok((fit, (found, tables))), true) => {
+                say(json::fit(fit, &[notes, &found[..]].concat(), tables))
             }
             (Ok((fit, (_, tables))), false) => {
                 say(format_args!("{fit:0$}\n", width()));
@@ -126,27 +126,30 @@ fn select<M: Model>(
     is_stepwise: bool,
     criterion: &Criterion<M::Fit>,
     quiet: bool,
-) -> Result<(M::Fit, Option<String>)> {
+) -> Result<(M::Fit, Vec<String>)> {
     let found = if is_stepwise {
         let path = model.stepwise(formula).criterion(criterion.clone()).progress(bar::draw).run();
-        path.map(|path| (path.best().clone(), path.to_string(), None))
+        path.map(|path| (path.best().clone(), path.to_string(), None, path.failures().len()))
     } else {
         let ranking =
             model.best_subsets(formula).criterion(criterion.clone()).progress(bar::draw).best(5);
-        ranking.map(|ranking| (ranking.best().clone(), ranking.to_string(), ranking.bound()))
+        ranking.map(|ranking| {
+            (ranking.best().clone(), ranking.to_string(), ranking.bound(), ranking.n_failed())
+        })
     };
     bar::replace_line("");
-    let (best, report, bound) = found?;
+    let (best, report, bound, n_failed) = found?;
     if !quiet {
         say(format_args!("{report}\n"));
     }
-    Ok((
-        best,
+    let notes = [
         bound.map(|bound| {
             format!(
                 "unproven: the search reached its limit of work; no subset has {} below {bound}",
                 criterion.name()
             )
         }),
-    ))
+        (n_failed > 0).then(|| format!("the search could not fit {n_failed} of its candidates")),
+    ];
+    Ok((best, notes.into_iter().flatten().collect()))
 }

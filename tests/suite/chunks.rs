@@ -150,3 +150,41 @@ fn doubts_are_raised_as_in_memory() {
     let claims = gamma.on_chunks(&pieces(&frame!(y = costs), 3)).fit(&formula!(y ~ 1)).unwrap();
     near(claims.estimates()[0].value(), Some((costs.iter().sum::<f64>() / 8.0).ln()), 1e-10);
 }
+
+#[test]
+fn separation_outlasts_the_search_for_a_shape() {
+    let counts = data("quine");
+    let days = numbers(&counts, "Days")
+        .into_iter()
+        .enumerate()
+        .map(|(row, own)| own * f64::from(row % 9 > 0));
+    let table = counts.with_column("Days", days.collect_vec()).unwrap();
+    let table =
+        table.with_column("g", (0..table.n_rows()).map(|row| row % 9 == 0).collect_vec()).unwrap();
+    for glm in [Glm::negative_binomial(), Glm::poisson()] {
+        let fit = glm.on_chunks(&pieces(&table, 50)).fit(&formula!(Days ~ Sex + g)).unwrap();
+        assert!(
+            matches!(fit.warnings(), [only] if only.starts_with("separation by g[true]:")),
+            "{fit}"
+        );
+    }
+}
+
+#[test]
+fn an_offset_that_spoils_the_usual_starts_leaves_the_fit_of_memory() {
+    let table = frame!(
+        y = [0.3, 0.2, 9.0, 1.1, 0.6, 2.0, 0.1, 4.0],
+        x = [1, 2, 3, 4, 5, 6, 7, 8],
+        o = [-9.0, 0.2, 0.4, -0.3, 0.0, 0.1, -0.5, 0.3]
+    );
+    let (glm, formula) = (Glm::gamma().link(Link::identity()), formula!(y ~ x + offset(o)));
+    let (chunked, fit) = (
+        glm.on_chunks(&pieces(&table, 3)).fit(&formula).unwrap(),
+        glm.on(&table).fit(&formula).unwrap(),
+    );
+    near(
+        (chunked.deviance(), chunked.null_deviance()),
+        (fit.deviance(), fit.null_deviance()),
+        1e-8,
+    );
+}

@@ -135,6 +135,16 @@ fn a_list_uses_common_rows_and_loses_only_its_failures() {
 }
 
 #[test]
+fn a_stepwise_search_names_the_neighbours_that_it_could_not_fit() {
+    let (air, upper) = (data("airquality"), formula!(Ozone ~ Wind + factor(Month > 0)));
+    let path =
+        Glm::normal().on(&air).stepwise(&formula!(Ozone ~ mean)).upper(&upper).run().unwrap();
+    assert_eq!(path.best().formula(), &formula!(Ozone ~ Wind));
+    assert_eq!(path.failures().len(), 2);
+    assert!(path.to_string().contains("passed over: Ozone ~ mean + factor(Month > 0): "), "{path}");
+}
+
+#[test]
 fn a_list_equals_its_single_fits_with_any_threads() {
     let table = Random::new(3).table(300, 6);
     let list = formula!(binary ~ x * z * g + w).subsets().unwrap().collect_vec();

@@ -9,6 +9,7 @@ use super::table::{Table, fixed, number, p_value, wrapped};
 use crate::model::Fitted;
 use crate::runtime::order::Order;
 use crate::runtime::output::Printable;
+use crate::selection::Failure;
 use crate::selection::{
     DevianceTable, Inclusion, PenaltyPath, Ranking, SearchPath, TestKind, Validation,
 };
@@ -70,13 +71,7 @@ impl<F: Fitted> Display for Ranking<F> {
             ]);
         }
         writeln!(f, "{table}")?;
-        for failure in self.failures() {
-            writeln!(
-                f,
-                "not ranked: {}",
-                Printable(format!("{}: {}", failure.candidate(), failure.error()))
-            )?;
-        }
+        list_failures(f, "not ranked", self.failures())?;
         if let Some(bound) = self.bound() {
             writeln!(
                 f,
@@ -111,8 +106,16 @@ impl<F: Fitted> Display for SearchPath<F> {
                 },
             ]);
         }
-        write!(f, "{table}\nchosen: {}", wrapped(&self.best().formula().to_string(), f.width()))
+        writeln!(f, "{table}")?;
+        list_failures(f, "passed over", self.failures())?;
+        write!(f, "chosen: {}", wrapped(&self.best().formula().to_string(), f.width()))
     }
+}
+
+fn list_failures(f: &mut Formatter<'_>, heading: &str, failures: &[Failure]) -> fmt::Result {
+    failures.iter().try_for_each(|own| {
+        writeln!(f, "{heading}: {}", Printable(format!("{}: {}", own.candidate(), own.error())))
+    })
 }
 
 impl Display for DevianceTable {

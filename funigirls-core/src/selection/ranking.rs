@@ -49,7 +49,7 @@ impl<F: Fitted> Ranked<F> {
     }
 }
 
-/// A candidate that is not in a [`Ranking`], because it could not be fitted or scored.
+/// A candidate that a list or a search could not fit, or could not score.
 #[derive(Clone, Debug)]
 pub struct Failure {
     candidate: String,

@@ -59,7 +59,7 @@ impl<'a, M: Model<R>, R: Sync> Stepwise<'a, M, R> {
     walk_options!('a, M::Fit);
 
     /// Runs the search, on the rows that are complete for every term within its reach. A
-    /// neighbour that cannot be fitted is passed over.
+    /// neighbour that cannot be fitted is passed over, and named in the path.
     pub fn run(self) -> Result<SearchPath<M::Fit>> {
         let source = &self.fitter.data.source;
         let start = self.start.bind(source)?;

@@ -13,6 +13,7 @@ use crate::data::Name;
 use crate::formula::Formula;
 use crate::model::{Fitted, Model};
 
+use super::Failure;
 use crate::runtime::progress::Watcher;
 use crate::{Error, Result};
 
@@ -59,6 +60,7 @@ impl<F> Step<F> {
 pub struct SearchPath<F> {
     steps: Arc<[Step<F>]>,
     criterion: Name,
+    failures: Arc<[Failure]>,
 }
 
 impl<F> SearchPath<F> {
@@ -70,6 +72,11 @@ impl<F> SearchPath<F> {
     /// The name of the criterion, or `p`.
     pub fn criterion(&self) -> &str {
         &self.criterion
+    }
+
+    /// The neighbours that were passed over, since they could not be fitted.
+    pub fn failures(&self) -> &[Failure] {
+        &self.failures
     }
 }
 
@@ -156,7 +163,7 @@ impl<F: Fitted> Walk<'_, F> {
         let mut current = pool.fit(formula(&state), None)?;
         let mut score = self.judge.opening_score(&current)?;
         let mut steps = vec![Step { change: "start".into(), fit: current.clone(), score }];
-        let mut visited = HashSet::from([state.clone()]);
+        let (mut visited, mut failures) = (HashSet::from([state.clone()]), Vec::new());
         loop {
             let forbidden = |adds| {
                 self.direction == if adds { Direction::Backward } else { Direction::Forward }
@@ -166,6 +173,11 @@ impl<F: Fitted> Walk<'_, F> {
             self.watcher.report(moves.len(), None)?;
             let changes = moves.iter().map(|next| (formula(&next.to), next.adds)).collect();
             let fits = pool.fit_neighbours(&current, changes);
+            for (next, error) in
+                moves.iter().zip(&fits).filter_map(|(next, fit)| Some((next, fit.as_ref().err()?)))
+            {
+                failures.push(Failure::new(formula(&next.to).to_string(), error.clone()));
+            }
             let fitted = pool.sample.map(moves.into_iter().zip(fits).collect(), |(next, fit)| {
                 let fit = fit.ok()?;
                 Some((self.judge.weigh(&fit, &current, next.adds), next, fit))
@@ -194,7 +206,11 @@ impl<F: Fitted> Walk<'_, F> {
         }
         let criterion =
             if let Judge::Criterion(criterion) = &self.judge { criterion.name() } else { "p" };
-        Ok(SearchPath { steps: steps.into(), criterion: criterion.into() })
+        Ok(SearchPath {
+            steps: steps.into(),
+            criterion: criterion.into(),
+            failures: failures.into(),
+        })
     }
 }
 

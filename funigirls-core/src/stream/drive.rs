@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 
 use faer::{Mat, mat};
+use itertools::Itertools;
 
 use super::PartialSums;
 use super::pass::{Job, Layout, Request};
@@ -46,6 +47,10 @@ struct Driver<'a, 'p> {
     request: Request,
     bounds: Vec<Bounds>,
     starts: [Vec<f64>; 2],
+    /// The predictor of the mean response.
+    central: f64,
+    /// The coefficients that ran off at any shape. A later fit starts too far out to see them go.
+    escaped: Vec<usize>,
     latest: Option<Maximum>,
     /// The null model steps along in the same passes. This is its intercept, and the deviance,
     /// score and information at the one before.
@@ -55,6 +60,12 @@ struct Driver<'a, 'p> {
 
 fn infeasible() -> Error {
     Error::Fit("no start keeps every mean in the family's range with this link".into())
+}
+
+/// Intercepts for when an offset takes a constant predictor out of range: the central one, doubled so many
+/// times and more. Where a link has an edge, that is at zero.
+fn further(central: f64, doublings: i32) -> impl Iterator<Item = f64> {
+    (doublings..=12).map(move |doublings| central * 2_f64.powi(doublings)).dedup()
 }
 
 impl Driver<'_, '_> {
@@ -77,8 +88,8 @@ impl Driver<'_, '_> {
     }
 
     /// The engine takes over from a null model that has not settled by itself.
-    fn null_deviance(&mut self, central: f64) -> Option<f64> {
-        let (control, reached) = (self.model.control, self.null.0);
+    fn null_deviance(&mut self) -> Option<f64> {
+        let (control, reached, central) = (self.model.control, self.null.0, self.central);
         let bounds = [if self.has_intercept { Bounds::NONE } else { Bounds::at(0.0) }];
         self.settled_null().or_else(|| {
             let mut at = |point: &[f64]| {
@@ -92,7 +103,7 @@ impl Driver<'_, '_> {
                     information: mat![[information]],
                 })
             };
-            let tops = [reached, central].into_iter().filter_map(|start| {
+            let tops = [reached].into_iter().chain(further(central, 0)).filter_map(|start| {
                 maximise(&mut at, &bounds, vec![start], WhenSlow::CarryOn, control)
             });
             tops.filter(|top| top.converged).map(|top| top.quadratic.deviance).next()
@@ -103,7 +114,14 @@ impl Driver<'_, '_> {
     fn optimise(&mut self) -> Result<f64> {
         let (bounds, control) = (self.bounds.clone(), self.model.control);
         let near = self.latest.take().map(|latest| latest.point);
-        for start in near.into_iter().chain(self.starts.clone()) {
+        let constant =
+            |intercept| [intercept].into_iter().pad_using(bounds.len(), |_| 0.0).collect_vec();
+        let further = further(self.central, 1).map(constant);
+        let usual = near.into_iter().chain(self.starts.clone()).map(|start| (start, true));
+        for (start, is_usual) in usual.chain(further.map(|start| (start, false))) {
+            if !is_usual && self.latest.is_some() {
+                break;
+            }
             let at = |point: &[f64]| {
                 self.request.point = point.to_vec();
                 self.pass(Job::Score)
@@ -123,6 +141,7 @@ impl Driver<'_, '_> {
         }
         let latest = self.latest.as_ref().ok_or_else(infeasible)?;
         self.request.point.clone_from(&latest.point);
+        self.escaped.extend(&latest.escaping);
         Ok(latest.quadratic.deviance)
     }
 }
@@ -189,11 +208,13 @@ impl Layout {
             request: Request { shifts: first.shifts.clone(), ..Request::default() },
             bounds: unknowns.bounds(&Default::default())?,
             starts: [factor.solve(&regression.score), constant.collect()],
+            central,
+            escaped: Vec::new(),
             latest: None,
             null: (intercept, None),
             has_intercept,
         };
-        let fitted = self.finish(&mut driver, &first, &unknowns, central);
+        let fitted = self.finish(&mut driver, &first, &unknowns);
         driver.failure.map_or(fitted, Err)
     }
 
@@ -202,7 +223,6 @@ impl Layout {
         driver: &mut Driver,
         first: &PartialSums,
         unknowns: &Unknowns,
-        central: f64,
     ) -> Result<Solved> {
         let model = driver.model;
         let shaped = match model.method {
@@ -235,16 +255,19 @@ impl Layout {
                 model.log_likelihood_from(deviance, (first.n_obs, first.totals[2]), &saturated)
             }
         };
-        let (inverse, unidentified) = top.covariance(&driver.bounds);
+        let (inverse, mut unidentified) = top.covariance(&driver.bounds);
         let uncentre = uncentring(&first.shifts);
         let covariance = congruent(&uncentre, &inverse) * dispersion.unwrap_or(f64::NAN);
         let estimates = unknowns.estimates(&times(&uncentre, &top.point), covariance, df);
         let estimates = shaped.iter().fold(estimates, |own, shaped| own.and(&shaped.estimate));
-        let terms = Vec::from_iter(top.escaping.drain(..).map(|j| first.names[j].to_string()));
+        let escaped = (0..width).filter(|j| driver.escaped.contains(j)).collect_vec();
+        let terms = escaped.iter().map(|&j| first.names[j].to_string()).collect_vec();
+        top.escaping.clear();
+        unidentified.retain(|j| !escaped.contains(j));
         let is_held = |j| unknowns.aliased.contains(&j);
         let is_faint = terms.is_empty()
             && Factor::of_dense(&top.quadratic.information, is_held, ALIASED).0.least_pivot < FAINT;
-        let faint = "some columns are so nearly dependent that the standard errors have only a few right digits; centre them, or use poly";
+        let faint = "the standard errors are unreliable: either a mean is at the edge of its range, or some columns are nearly dependent and should be centred, or given by poly";
         let doubts = [
             is_faint.then(|| Warning::Other(faint.into())),
             (!terms.is_empty()).then_some(Warning::Separation { terms }),
@@ -257,7 +280,7 @@ impl Layout {
         );
         let statistics = Statistics {
             deviance: Number(deviance),
-            null_deviance: driver.null_deviance(central).map(Number),
+            null_deviance: driver.null_deviance().map(Number),
             log_likelihood: log_likelihood.map(Number),
             dispersion: dispersion.map(Number),
             n_obs: first.n_obs,
