@@ -30,6 +30,7 @@ curve <- gam(wavy ~ s(x, bs = "cr") + s(u, bs = "ps") + z, data = panel, method 
 beyond <- data.frame(x = c(0.5, 2, 3), u = 6, z = 0)
 record("smooths", c(deviance(curve), summary(curve)$edf, predict(curve, beyond)))
 record("surface", with(gam(wavy ~ s(x, z), data = panel, method = "REML"), c(deviance, sum(edf))))
+record("weighted gamma", with(gam(cost ~ s(x), Gamma("log"), panel, weights = time, method = "REML"), c(deviance, sum(edf))))
 record("together", with(gam(count ~ s(x) + s(firm, bs = "re") + a, poisson, transform(panel, firm = factor(firm)), method = "REML"), c(deviance, sum(edf[!grepl("firm", names(edf))]))))
 noise <- function(x) summary(gam(y ~ s(x, bs = "cr") + s(z, bs = "cr"), method = "REML",
   data = data.frame(x, z = rnorm(150), y = sin(x) + 0.5 * rnorm(150))))$s.pv[2]

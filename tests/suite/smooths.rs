@@ -25,6 +25,9 @@ fn smooths_are_those_of_mgcv_within_the_data_and_beyond() {
     expected.check("smooths", [vec![fit.deviance()], df, beyond].concat(), 1e-4);
     let fit = additive().on(&panel).fit(&formula!(wavy ~ s(x, z))).unwrap();
     expected.check("surface", [fit.deviance(), fit.effective_df()], 1e-4);
+    let gamma = Mixed::new(Glm::gamma().link(Link::log()));
+    let fit = gamma.on(&panel).weights("time").fit(&formula!(cost ~ s(x))).unwrap();
+    expected.check("weighted gamma", [fit.deviance(), fit.effective_df()], 1e-3);
     let fit = Mixed::new(Glm::poisson())
         .on(&panel)
         .fit(&formula!(count ~ s(x) + (1 | firm) + a))

@@ -127,15 +127,34 @@ impl Glm {
         dispersion: f64,
         mean: impl Fn(usize) -> Mean + Sync,
     ) -> Option<f64> {
+        self.sum_over_rows(design, &|observation, row| {
+            self.family.functions.log_likelihood(observation, mean(row), dispersion)
+        })
+    }
+
+    /// The saturated one when a prior weight divides its row's dispersion. In R's likelihoods, but for the normal,
+    /// it counts the row so many times instead.
+    pub(crate) fn saturated_by_precisions(&self, design: &Encoded, dispersion: f64) -> Option<f64> {
+        self.sum_over_rows(design, &|row, _| {
+            self.family.functions.log_likelihood(
+                Observation { weight: 1.0, ..row },
+                Mean::new(row.response),
+                dispersion / row.weight,
+            )
+        })
+    }
+
+    fn sum_over_rows(
+        &self,
+        design: &Encoded,
+        term: &(dyn Fn(Observation, usize) -> Option<f64> + Sync),
+    ) -> Option<f64> {
         let (Encoded { response, sample, .. }, family) =
             (design, Some(&self.family).filter(|family| !family.quasi)?);
         let row = |row: usize| {
             let observation =
                 Observation::at(row, &response.values, sample.prior.as_deref(), response.trials());
-            Some(
-                sample.copies(row)
-                    * family.functions.log_likelihood(observation, mean(row), dispersion)?,
-            )
+            Some(sample.copies(row) * term(observation, row)?)
         };
         let sum = |rows: std::ops::Range<usize>| rows.map(row).sum::<Option<f64>>();
         let grain = if family.functions.maximises_dispersion() { 128 } else { 1 << 14 };

@@ -84,6 +84,12 @@ impl<'a> Search<'a> {
             Some(own) if glm.is_of_squares() => {
                 Some(own - 0.5 * design.sample.n_obs as f64 * dispersion.ln())
             }
+            // As in mgcv, so that the scale of the weights does not choose the smoothness.
+            None if glm.dispersion == Dispersion::Estimated
+                && design.expansion.random.is_empty() =>
+            {
+                glm.saturated_by_precisions(design, dispersion)
+            }
             own => own.or_else(|| glm.saturated_log_likelihood(design, dispersion)),
         };
         let shapes = layout.shape.map(|place| {
