@@ -3,7 +3,7 @@
 use funigirls::families::ParametricLink;
 use funigirls::inference::Margins;
 use funigirls::kit::RowLikelihood;
-use funigirls::model::AnyModel;
+use funigirls::model::{AnyFit, AnyModel};
 use funigirls::models::*;
 use funigirls::prelude::*;
 use funigirls::selection::{Folds, Penalised, Selected};
@@ -213,4 +213,80 @@ fn every_kind_warns_of_a_level_whose_effect_is_infinite() {
         (!fit.warnings().iter().any(says_so)).then_some(name)
     });
     assert_eq!(silent.collect::<Vec<_>>(), [""; 0]);
+}
+
+#[test]
+fn frequencies_are_repeated_rows_in_every_kind_that_takes_them() {
+    let table = table();
+    let counts = (0..table.n_rows()).map(|row| [1, 0, 3, 2, 1][row % 5]).collect_vec();
+    let repeated = table
+        .take(&(0..counts.len()).flat_map(|row| vec![row; counts[row]]).collect_vec())
+        .unwrap();
+    let table =
+        table.with_column("copies", counts.iter().map(|&own| own as f64).collect_vec()).unwrap();
+    let compared = kinds(table.n_rows()).into_par_iter().filter_map(|(name, model, base, _)| {
+        let formula = base.parse::<Formula>().unwrap() + "x" + "a";
+        let fit = model
+            .on(&table)
+            .frequencies("copies")
+            .fit(&formula)
+            .map_err(|error| assert!(error.to_string().contains("weight"), "{error}"))
+            .ok()?;
+        let expected = model.on(&repeated).fit(&formula).unwrap();
+        let all = |fit: &AnyFit| {
+            let slope =
+                Margins::of(fit).effect("x").ok().map(|own| (own[0].value(), own[0].std_error()));
+            (
+                (values(fit.estimates()), std_errors(fit.estimates())),
+                (fit.aic(), fit.n_obs(), slope),
+            )
+                .flat()
+        };
+        compare(name, &all(&fit), &all(&expected), 1e-5);
+        Some(name)
+    });
+    assert_eq!(compared.count(), 17);
+}
+
+#[test]
+fn no_kind_minds_the_order_of_its_terms_their_units_or_an_aliased_column() {
+    let table = table();
+    let x = numbers(&table, "x");
+    let table = table.with_column("twice", x.iter().map(|x| 2.0 * x).collect_vec()).unwrap();
+    let far = table.with_column("x", x.iter().map(|x| 1e5 * (x + 30.0)).collect_vec()).unwrap();
+    kinds(table.n_rows()).into_par_iter().for_each(|(name, model, base, _)| {
+        let base = base.parse::<Formula>().unwrap();
+        let all = |table: &Frame, formula: Formula, unit: f64| {
+            let fit = model.on(table).fit(&formula).unwrap();
+            let margins = Margins::of(&fit);
+            let slope = margins.effect("x").ok().map(|own| {
+                [own[0].value(), own[0].std_error()].map(|own| own.map(|own| own * unit)).to_vec()
+            });
+            let means = margins
+                .means(["a"])
+                .ok()
+                .map(|own| own.iter().map(|own| (own.value(), own.std_error())).collect_vec());
+            let loaded = SavedModel::from_json(&fit.to_saved().to_json().unwrap()).unwrap();
+            let cv = model
+                .on(table)
+                .cross_validation(&Folds::new(3, 1))
+                .and_then(|own| own.score(&fit))
+                .ok();
+            (
+                (
+                    (fit.deviance(), fit.aic(), cv),
+                    means,
+                    loaded.predict(table).ok().map(|own| own[..6].to_vec()),
+                )
+                    .flat(),
+                slope.flat(),
+            )
+        };
+        let expected = all(&table, &base + "x" + "a", 1.0);
+        for found in [all(&table, &base + "a" + "x", 1.0), all(&far, &base + "x" + "a", 1e5)] {
+            compare(name, &found.flat(), &expected.flat(), 1e-4);
+        }
+        // An aliased column leaves no slope to estimate.
+        compare(name, &all(&table, &base + "x" + "twice" + "a", 1.0).0, &expected.0, 1e-4);
+    });
 }

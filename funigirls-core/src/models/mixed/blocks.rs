@@ -318,8 +318,14 @@ fn smooths(model: &Mixed, design: &Encoded, inputs: &mut Vec<Linear>) -> Result<
         wanted,
         |(expr, options, read, multipliers, is_centred, label)| {
             let values = read.iter().map(|own| &own.1.1[..]).collect_vec();
-            let (curve, columns, mut penalties) =
-                Curve::learn(expr, &options, &values, is_centred, &model.bases)?;
+            let (curve, columns, mut penalties) = Curve::learn(
+                expr,
+                &options,
+                &values,
+                is_centred,
+                design.sample.frequency.as_deref(),
+                &model.bases,
+            )?;
             crate::runtime::memory::check_room(
                 "a smooth",
                 (design.matrix.rows, curve.width()),

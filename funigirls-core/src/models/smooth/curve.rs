@@ -46,6 +46,7 @@ impl Curve {
         options: &SmoothOptions,
         variables: &[&[f64]],
         is_centred: bool,
+        frequencies: Option<&[f64]>,
         own: &[Arc<dyn Basis>],
     ) -> Result<Learnt> {
         let (mut margins, mut penalties, mut width) = (Vec::new(), Vec::<Vec<f64>>::new(), 1_usize);
@@ -88,7 +89,10 @@ impl Curve {
         if let Some(constant) = is_centred.then(|| holder_of_constant(&columns, &free)).flatten() {
             let tasks = izip!(&mut curve.columns, &mut columns).collect();
             parallel::map(tasks, |(own, values)| {
-                own.1 = sum(values) / values.len() as f64;
+                own.1 = match frequencies {
+                    Some(copies) => long_dot(values, copies) / sum(copies),
+                    None => sum(values) / values.len() as f64,
+                };
                 values.values_mut().iter_mut().for_each(|value| *value -= own.1);
             });
             curve.columns.remove(constant);
