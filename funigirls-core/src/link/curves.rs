@@ -109,7 +109,13 @@ impl ParametricLink {
                     positive + kept * truth.value(),
                     negative + kept * truth.complement(),
                 );
-                (mean, kept * slope, [truth.complement(), -truth.value()])
+                // Rates far out cancel, and can leave a mean and a complement that are not one chance.
+                let is_one = (mean.value() + mean.complement() - 1.0).abs() < 1e-9;
+                (
+                    if is_one { mean } else { Mean::new(f64::NAN) },
+                    kept * slope,
+                    [truth.complement(), -truth.value()],
+                )
             },
         )
     }
