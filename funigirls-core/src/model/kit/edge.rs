@@ -65,16 +65,18 @@ impl Edged<'_> {
         let height = top.quadratic.deviance.abs() / self.observations.matrix.rows as f64;
         let barrier = Barrier { height, centre, ..plain };
         // Information grows without limit at an edge, and then seems to leave some unknown out.
-        let is_sound = top.converged && top.covariance(self.bounds).1.is_empty();
-        if is_sound || !centre.is_finite() || !control.may_restart() {
+        let is_sound = |own: &Maximum| own.converged && own.covariance(self.bounds).1.is_empty();
+        if is_sound(&top) || !centre.is_finite() || !control.may_restart() {
             return (top, None);
         }
         let found = starts().into_iter().filter_map(|start| self.follow(barrier, start, control));
         // The barrier leaves a little deviance that a jammed point does not.
         let margin = 1e-7 * top.quadratic.deviance.abs();
-        let merit =
-            |own: &Maximum| own.quadratic.deviance + if own.converged { 0.0 } else { margin };
-        let best = found.min_by(|a, b| merit(&a.0).total_cmp(&merit(&b.0)));
+        let merit = |(own, edge): &(Maximum, Option<Warning>)| {
+            let is_jammed = if edge.is_some() { !own.converged } else { !is_sound(own) };
+            own.quadratic.deviance + if is_jammed { margin } else { 0.0 }
+        };
+        let best = found.min_by(|a, b| merit(a).total_cmp(&merit(b)));
         let bar = top.quadratic.deviance + margin;
         best.filter(|best| best.0.quadratic.deviance <= bar).unwrap_or((top, None))
     }
