@@ -161,7 +161,7 @@ impl TableFit {
             Sandwich::Hc2 => (1, 1.0),
             Sandwich::Hc3 => (2, 1.0),
         };
-        let lower = if power > 0 { lower_triangle(&information) } else { Vec::new() };
+        let lower = if power > 0 { lower_triangle(information) } else { Vec::new() };
         let meat = Some(Meat { power, information: lower });
         let sums = sums(
             Site::of(&self.design.encoded)?,
