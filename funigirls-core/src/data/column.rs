@@ -6,6 +6,7 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 
 use super::{Cell, Kind, Name, Numbers, Value};
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 
 /// The code of a missing level.
@@ -75,13 +76,13 @@ impl Categories {
     /// With the `declared` levels first, in that order.
     #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
     pub fn in_order<'a>(&self, declared: impl Iterator<Item = &'a str>) -> Self {
-        let ranks: IndexSet<&str> = declared.collect();
+        let ranks: IndexSet<&str> = declared.collected();
         self.keep_levels(
             &(0..self.levels.len())
                 .sorted_by_key(|&level| {
                     ranks.get_index_of(&*self.levels[level]).unwrap_or(usize::MAX)
                 })
-                .collect_vec(),
+                .into_vec(),
         )
     }
 
@@ -100,7 +101,7 @@ impl Categories {
                 break;
             }
         }
-        used.iter().positions(|&used| used).collect()
+        used.iter().positions(|&used| used).collected()
     }
 
     pub fn level(&self, row: usize) -> Option<&Name> {
@@ -168,7 +169,7 @@ impl Column {
     /// The levels of a factor, in order.
     pub fn levels(&self) -> Option<Vec<&str>> {
         let Storage::Factor(factor) = &self.0 else { return None };
-        Some(factor.levels.iter().map(|level| &**level).collect())
+        Some(factor.levels.iter().map(|level| &**level).collected())
     }
 
     /// A factor's level in one row (counted from 0), unless it is missing.
@@ -187,7 +188,7 @@ impl Column {
     pub(crate) fn missing_rows(&self) -> Vec<usize> {
         match &self.0 {
             Storage::Numbers(numbers) if numbers.is_finite() => Vec::new(),
-            Storage::Numbers(numbers) => numbers.iter().positions(|x| x.is_nan()).collect(),
+            Storage::Numbers(numbers) => numbers.iter().positions(|x| x.is_nan()).collected(),
             Storage::Factor(factor) if !factor.codes.contains(&MISSING) => Vec::new(),
             Storage::Factor(factor) => factor.codes.iter().positions(|&c| c == MISSING).collect(),
         }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::{Column, Name};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// A table whose columns are known only at run time. It is immutable and cheap to clone.
@@ -33,7 +34,7 @@ impl Frame {
     /// Starts a frame that shares this one's columns, to add more.
     pub fn to_builder(&self) -> FrameBuilder {
         let columns = self.columns.iter().map(|(name, column)| (name.clone(), column.clone()));
-        FrameBuilder { columns: columns.collect(), origin: self.origin.clone() }
+        FrameBuilder { columns: columns.collected(), origin: self.origin.clone() }
     }
 
     /// The number of rows.
@@ -43,7 +44,7 @@ impl Frame {
 
     /// The names of the columns, in order.
     pub fn column_names(&self) -> Vec<&str> {
-        self.columns.keys().map(|name| &**name).collect()
+        self.columns.keys().map(|name| &**name).collected()
     }
 
     /// The rows at these positions (counted from 0), in this order and with any repeats.

@@ -3,12 +3,13 @@
 use std::fmt;
 use std::sync::Arc;
 
-use itertools::{Either, Itertools, izip};
+use itertools::{Either, izip};
 
 use super::{Buffer, Column, Frame, Kind, Lookup, Name, Numbers, Value};
 use crate::Result;
-use crate::runtime::parallel;
-use crate::runtime::prefetch;
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
+use crate::runtime::{parallel, prefetch};
 
 /// A struct that lists its fields, for `.` and for formulas parsed at run time. Derive it.
 #[diagnostic::on_unimplemented(
@@ -248,7 +249,7 @@ impl<R> Clone for Source<'_, R> {
 impl<R: Sync> Source<'_, R> {
     /// A frame that has these fields, and the columns that the data have of their own.
     pub(crate) fn read(&self, fields: &[&Field<R>]) -> Result<Frame> {
-        let fields = fields.iter().unique_by(|field| field.identity()).collect_vec();
+        let fields = fields.iter().distinct_by(|field| field.identity()).into_vec();
         let (mut frame, rows) = match self {
             Self::Rows(rows) => (Frame::without_columns(rows.len()), Some(*rows)),
             Self::Columns(frame) => (frame.clone(), None),
@@ -258,7 +259,7 @@ impl<R: Sync> Source<'_, R> {
             _ => None,
         });
         let mut numbers =
-            read_numbers(rows.unwrap_or(Records::Own(&[])), &fills.collect_vec()).into_iter();
+            read_numbers(rows.unwrap_or(Records::Own(&[])), &fills.into_vec()).into_iter();
         for field in fields {
             let column = match &*field.reader {
                 Reader::Numbers(_) => rows.and(numbers.next()).map(Column::from),
@@ -277,15 +278,15 @@ impl<R: Sync> Source<'_, R> {
 fn read_numbers<R: Sync>(rows: Records<R>, fills: &[&FillNumbers<R>]) -> Vec<Numbers> {
     const CACHED_ROWS: usize = 64;
     let reads_most_of_a_row = 32 * fills.len() >= size_of::<R>();
-    let mut columns = fills.iter().map(|_| Buffer::zeroed(rows.len())).collect_vec();
+    let mut columns = fills.iter().map(|_| Buffer::zeroed(rows.len())).into_vec();
     let mut pieces = columns
         .iter_mut()
         .map(|column| column.values_mut().chunks_mut(Buffer::PAGE_VALUES))
-        .collect_vec();
+        .into_vec();
     let jobs = rows
         .chunks(Buffer::PAGE_VALUES)
-        .map(|rows| (rows, pieces.iter_mut().filter_map(Iterator::next).collect_vec()));
-    let finite = parallel::map(jobs.collect(), |(rows, mut outs)| {
+        .map(|rows| (rows, pieces.iter_mut().filter_map(Iterator::next).into_vec()));
+    let finite = parallel::map(jobs, |(rows, mut outs)| {
         let mut finite = vec![true; fills.len()];
         for (block, few) in rows.chunks(CACHED_ROWS).enumerate() {
             let next = (block + 1) * CACHED_ROWS..(block + 2) * CACHED_ROWS;
@@ -304,5 +305,5 @@ fn read_numbers<R: Sync>(rows: Records<R>, fills: &[&FillNumbers<R>]) -> Vec<Num
         finite
     });
     let finish = |(j, values)| Numbers::checked(values, finite.iter().all(|job| job[j]));
-    columns.into_iter().enumerate().map(finish).collect()
+    columns.into_iter().enumerate().map(finish).collected()
 }

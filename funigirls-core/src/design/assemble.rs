@@ -12,6 +12,8 @@ use super::variable::{Form, Learnt};
 use super::{Dense, Matrix, Recipe, Response, Rows, Sample};
 use crate::data::{Frame, Name, Numbers};
 use crate::formula::{Contrasts, Expansion, Expr};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// The most cross-products between those and all the columns: 2 GiB of them.
@@ -68,7 +70,7 @@ impl Encoded {
             .flat_map(|term| expansion.variables_of(term))
             .filter(|own| !own.is_smooth())
             .chain(&expansion.offsets);
-        let variables: Vec<_> = used.unique().map(|expr| sample.variable(expr)).try_collect()?;
+        let variables: Vec<_> = used.distinct().map(|expr| sample.variable(expr)).try_collect()?;
         let mut recipe = Recipe::plan(
             &expansion,
             variables.iter().map(|variable| Learnt::clone(variable)).collect(),
@@ -111,10 +113,8 @@ impl Encoded {
                 matrix.push_dense(Dense::of(values.clone()));
                 continue;
             }
-            let own = sample.term(
-                &recipe.key(term),
-                &term.iter().map(|part| &*variables[part.0]).collect_vec(),
-            )?;
+            let own = sample
+                .term(&recipe.key(term), &term.iter().map(|part| &*variables[part.0]).into_vec())?;
             terms.push(EncodedTerm { columns: names.len()..names.len() + own.names.len() });
             names.extend_from_slice(&own.names);
             matrix.append(&own.matrix);
@@ -185,7 +185,7 @@ impl Encoded {
     }
 
     pub fn term_label(&self, term: usize) -> String {
-        self.expansion.variables_of(&self.expansion.terms[term]).map(Expr::label).join(":")
+        self.expansion.variables_of(&self.expansion.terms[term]).map(Expr::label).joined(":")
     }
 
     /// Whether every term keeps its columns in any smaller model that respects marginality.
@@ -229,7 +229,7 @@ impl Recipe {
             };
             terms.push(term.0.iter().map(part).collect::<Result<_>>()?);
         }
-        let offsets = expansion.offsets.iter().map(place).try_collect()?;
+        let offsets = expansion.offsets.iter().map(place).try_collected()?;
         let recipe = Self { intercept: expansion.intercept, variables, terms, offsets };
         recipe.check_size(expansion).map(|()| recipe)
     }

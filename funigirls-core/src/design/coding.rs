@@ -10,6 +10,7 @@ use super::variable::{Form, Values, Variable};
 use super::{Coded, Dense, Matrix, Place};
 use crate::data::{Name, Numbers};
 use crate::formula::{Contrasts, Expr};
+use crate::runtime::items::Items;
 
 /// Up to this many cells, vector arithmetic on plain columns beats scattering by code.
 const FEW_CELLS: usize = 4;
@@ -60,17 +61,17 @@ impl TermMatrix {
                                 .iter()
                                 .cartesian_product(&product.cells)
                                 .map(|(a, b)| (a.0 * cells + b.0, a.1 * b.1))
-                                .collect(),
+                                .collected(),
                         },
                     );
-                    products = crossed.collect();
+                    products = crossed.collected();
                     let combine = |earlier: Arc<Vec<u32>>| {
                         Arc::new(
                             earlier
                                 .iter()
                                 .zip(own.iter())
                                 .map(|(b, a)| a * cells as u32 + b)
-                                .collect(),
+                                .collected(),
                         )
                     };
                     codes = Some(codes.map_or(own.clone(), combine));
@@ -90,17 +91,17 @@ impl TermMatrix {
                                 cells: product.cells.clone(),
                             }
                         });
-                    products = crossed.collect();
+                    products = crossed.collected();
                     let extend = |(column, earlier): (&Numbers, &Vec<Numbers>)| {
-                        earlier.iter().chain([column]).cloned().collect()
+                        earlier.iter().chain([column]).cloned().collected()
                     };
                     multipliers =
-                        columns.iter().cartesian_product(&multipliers).map(extend).collect();
+                        columns.iter().cartesian_product(&multipliers).map(extend).collected();
                 }
                 (_, Values::Codes(_)) => {}
             }
         }
-        let names = products.iter().map(|product| product.name.as_str().into()).collect();
+        let names = products.iter().map(|product| product.name.as_str().into()).collected();
         Self { names, matrix: store(products, multipliers, codes, cells) }
     }
 }
@@ -131,7 +132,7 @@ fn store(
             matrix.columns = products
                 .into_iter()
                 .map(|product| Place::Cells(product.numbers, product.cells.into()))
-                .collect();
+                .collected();
         }
         codes => {
             for product in products {
@@ -155,12 +156,12 @@ fn contrast_columns(
     let last = levels.len() - 1;
     let named = |level: usize, weights| (levels[level].to_string(), weights);
     match contrasts {
-        None => (0..=last).map(|level| named(level, vec![(level, 1.0)])).collect(),
+        None => (0..=last).map(|level| named(level, vec![(level, 1.0)])).collected(),
         Some(Contrasts::Treatment) => {
-            (1..=last).map(|level| named(level, vec![(level, 1.0)])).collect()
+            (1..=last).map(|level| named(level, vec![(level, 1.0)])).collected()
         }
         Some(Contrasts::Sum) => {
-            (0..last).map(|level| named(level, vec![(level, 1.0), (last, -1.0)])).collect()
+            (0..last).map(|level| named(level, vec![(level, 1.0), (last, -1.0)])).collected()
         }
         Some(Contrasts::Helmert) => (1..=last)
             .map(|level| {
@@ -169,12 +170,12 @@ fn contrast_columns(
                     (0..level)
                         .map(|earlier| (earlier, -1.0))
                         .chain([(level, level as f64)])
-                        .collect(),
+                        .collected(),
                 )
             })
-            .collect(),
+            .collected(),
         Some(Contrasts::Polynomial) => {
-            let scores = (0..=last).map(|level| level as f64).collect_vec();
+            let scores = (0..=last).map(|level| level as f64).into_vec();
             let columns = Polynomial::learn(&scores, &TrainingRows::default(), last)
                 .map(|basis| basis.columns(&scores));
             let name = |k: usize| {
@@ -182,8 +183,8 @@ fn contrast_columns(
             };
             let columns = columns.into_iter().flatten().enumerate();
             columns
-                .map(|(k, column)| (name(k), column.iter().copied().enumerate().collect()))
-                .collect()
+                .map(|(k, column)| (name(k), column.iter().copied().enumerate().collected()))
+                .collected()
         }
     }
 }

@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use itertools::Itertools;
-
 use super::sample::Weighting;
 use super::{Deal, Design, Encoded, Sample};
 use crate::data::{Data, Frame, Source};
 use crate::formula::{Expansion, Formula, Term};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// The samples without one fold of a design's rows, and of that fold alone.
@@ -97,7 +96,7 @@ impl<'a, R: Sync> Dataset<'a, R> {
         let Some(surveyor) = &self.surveyor else {
             return Sample::new(table, self.weighting(), formulas).map(Arc::new);
         };
-        let mut formulas = formulas.iter().map(|&own| Ok(Arc::new(own.clone()))).collect_vec();
+        let mut formulas = formulas.iter().map(|&own| Ok(Arc::new(own.clone()))).into_vec();
         let common = surveyor.common(self.weighting(), &mut formulas);
         formulas.into_iter().try_for_each(|own| own.map(drop)).and(common.map(|own| own.0))
     }
@@ -130,8 +129,7 @@ impl<'a, R: Sync> Dataset<'a, R> {
                 Err(error) => *entry = Err(error),
             }
         }
-        let sample =
-            self.sample(table, &formulas.iter().flatten().map(|own| &**own).collect_vec())?;
+        let sample = self.sample(table, &formulas.iter().flatten().map(|own| &**own).into_vec())?;
         let n_lost = most_rows.saturating_sub(sample.rows.len());
         Ok((sample, n_lost))
     }
@@ -141,7 +139,7 @@ impl<'a, R: Sync> Dataset<'a, R> {
         Weighting {
             prior: self.prior.as_ref().map(expr),
             frequency: self.frequency.as_ref().map(expr),
-            required: self.required.iter().map(expr).collect_vec(),
+            required: self.required.iter().map(expr).into_vec(),
             deleted: Vec::new(),
             refuses_categories: self.refuses_categories,
             refuses_blocks: self.refuses_blocks,

@@ -8,6 +8,7 @@ use super::sample::Weighting;
 use super::{Dense, Encoded, Place, Sample};
 use crate::data::Numbers;
 use crate::formula::{Expansion, Expr};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 impl Encoded {
@@ -38,10 +39,7 @@ impl Encoded {
     pub fn thinned(&self, every: usize) -> Result<Arc<Self>> {
         let sample = &self.sample;
         let table = sample.table.take(
-            &(0..sample.rows.len())
-                .step_by(every)
-                .map(|row| sample.rows.original(row))
-                .collect_vec(),
+            &(0..sample.rows.len()).step_by(every).map(|row| sample.rows.original(row)).into_vec(),
         )?;
         let weighting = Weighting { deleted: Vec::new(), ..sample.weighting.clone() };
         self.replay(Arc::new(Sample::new(table, weighting, &[&self.expansion])?)).map(Arc::new)
@@ -59,7 +57,7 @@ impl Encoded {
     /// With one more column, which belongs to no term.
     pub fn with_column(&self, name: &str, values: Numbers) -> Self {
         let mut wider = Self {
-            names: self.names.iter().cloned().chain([name.into()]).collect(),
+            names: self.names.iter().cloned().chain([name.into()]).collected(),
             ..self.clone()
         };
         wider.matrix.push_dense(Dense::of(values));
@@ -79,7 +77,7 @@ impl Encoded {
         let mut offset = self.offset.as_deref().map_or(vec![0.0; rows], <[f64]>::to_vec);
         let largest =
             |weights: &[f64]| weights.iter().fold(0.0, |most: f64, weight| most.max(weight.abs()));
-        let mut sizes = combinations.iter().map(|own| largest(&own.0)).collect_vec();
+        let mut sizes = combinations.iter().map(|own| largest(&own.0)).into_vec();
         while let Some(((weights, value), size)) = combinations.pop().zip(sizes.pop()) {
             let pivot = weights.iter().position_max_by(|a, b| a.abs().total_cmp(&b.abs()));
             let Some(pivot) = pivot.filter(|&pivot| weights[pivot].abs() > 1e-10 * size) else {

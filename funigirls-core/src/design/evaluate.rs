@@ -1,6 +1,6 @@
 //! The value of an expression in every row of a table.
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::factors::{cross, cut, even_breaks, with_levels};
 use super::operators::{Operand, apply, as_dates, as_numbers, code, membership, truth};
@@ -9,6 +9,8 @@ use crate::data::{Categories, Column, Frame, MISSING, Name, Numbers, Storage};
 use crate::formula::{
     Breaks, CutOptions, Expr, FactorOptions, Infix, Meaning, Prefix, Statistic, level_list,
 };
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// Evaluates one expression, learning from the rows or replaying what a fit learnt.
@@ -57,7 +59,7 @@ impl<'a> Evaluator<'a> {
             Expr::Prefix(Prefix::Minus, operand) => self.numbers(operand, expr)?.map(|x| -x).into(),
             Expr::Prefix(Prefix::Not, operand) => {
                 let values = self.numbers(operand, expr)?;
-                Categories::logical(values.iter().map(|&x| code(truth(x).map(|x| !x))).collect())
+                Categories::logical(values.iter().map(|&x| code(truth(x).map(|x| !x))).collected())
                     .into()
             }
             Expr::Chain(chain) => {
@@ -138,7 +140,7 @@ impl<'a> Evaluator<'a> {
                 let next =
                     |so_far, x: &&Expr| Ok::<_, Error>(cross(&so_far, &self.factor(x)?, &joint));
                 let crossed = all[1..].iter().try_fold(first, next)?;
-                if let Some(level) = crossed.levels.iter().duplicates().next() {
+                if let Some(level) = crossed.levels.iter().repeats().next() {
                     let reason = format!("gives two cells the name `{level}`; give another `sep`");
                     return Err(Error::term(expr, reason));
                 }
@@ -189,7 +191,7 @@ impl<'a> Evaluator<'a> {
             let used = factor.used_levels().into_iter().map(|level| factor.levels[level].clone());
             factor = match &options.levels {
                 Some(levels) => with_levels(&factor, levels),
-                None => self.as_learnt(&factor, x, used.collect())?,
+                None => self.as_learnt(&factor, x, used.collected())?,
             };
             if factor.levels.len() != labels.len() {
                 let reason =
@@ -200,7 +202,7 @@ impl<'a> Evaluator<'a> {
         }
         let listed = options.levels.iter().flatten().filter(|_| options.labels.is_none());
         let first = options.reference.iter().filter(|level| factor.levels.contains(level));
-        let order = first.chain(listed).chain(&*factor.levels).cloned().collect_vec();
+        let order = first.chain(listed).chain(&*factor.levels).cloned().into_vec();
         Ok(if order.len() == factor.levels.len() { factor } else { with_levels(&factor, &order) })
     }
 

@@ -5,10 +5,12 @@ use itertools::Itertools;
 
 use crate::data::{Categories, MISSING, Name};
 use crate::formula::CutOptions;
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 
 /// The ends of `count` equal intervals. As in R, the outer two are a thousandth further out.
 pub(crate) fn even_breaks(least: f64, range: f64, count: usize) -> Vec<f64> {
-    let mut breaks = (0..=count).map(|k| least + k as f64 * (range / count as f64)).collect_vec();
+    let mut breaks = (0..=count).map(|k| least + k as f64 * (range / count as f64)).into_vec();
     (breaks[0], breaks[count]) = (least - range / 1000.0, least + range + range / 1000.0);
     breaks
 }
@@ -31,9 +33,11 @@ pub(crate) fn interval_names(breaks: &[f64], options: &CutOptions) -> Vec<Name> 
     if let Some(labels) = &options.labels {
         return labels.clone();
     }
-    let written = |digits| breaks.iter().map(|&end| general(end, digits)).collect_vec();
-    let ends =
-        (3..17).map(written).find(|ends| ends.iter().all_unique()).unwrap_or_else(|| written(17));
+    let written = |digits| breaks.iter().map(|&end| general(end, digits)).into_vec();
+    let ends = (3..17)
+        .map(written)
+        .find(|ends| ends.iter().repeats().next().is_none())
+        .unwrap_or_else(|| written(17));
     let name = |(k, pair): (usize, &[String])| {
         let is_closed =
             |is_usual: bool, outermost: usize| is_usual || (options.closes_all && k == outermost);
@@ -41,7 +45,7 @@ pub(crate) fn interval_names(breaks: &[f64], options: &CutOptions) -> Vec<Name> 
         let right = if is_closed(options.closes_right, ends.len() - 2) { ']' } else { ')' };
         format!("{left}{},{}{right}", pair[0], pair[1]).into()
     };
-    ends.windows(2).enumerate().map(name).collect()
+    ends.windows(2).enumerate().map(name).collected()
 }
 
 /// Each value's interval, which is missing outside them all.
@@ -73,14 +77,14 @@ pub(crate) fn cross(first: &Categories, second: &Categories, joint: &str) -> Cat
         // A table of all the pairs is then quicker than a search for each row.
         let mut table = vec![MISSING; cells];
         keys().flatten().for_each(|key| table[key] = 0);
-        used = table.iter().positions(|&code| code == 0).collect();
+        used = table.iter().positions(|&code| code == 0).collected();
         used.iter().zip(0..).for_each(|(&key, code)| table[key] = code);
         codes = keys().map(|key| key.map_or(MISSING, |key| table[key])).collect();
     } else {
-        used = keys().flatten().sorted_unstable().dedup().collect();
+        used = keys().flatten().sorted_unstable().dedup().collected();
         codes = keys()
             .map(|key| key.map_or(MISSING, |key| used.partition_point(|&own| own < key) as u32))
-            .collect();
+            .collected();
     }
     let name =
         |key: usize| [&first.levels[key % width], joint, &second.levels[key / width]].concat();
@@ -91,6 +95,6 @@ pub(crate) fn cross(first: &Categories, second: &Categories, joint: &str) -> Cat
 pub(super) fn with_levels(factor: &Categories, levels: &[Name]) -> Categories {
     let positions: IndexSet<&Name> = levels.iter().collect();
     let code = |level| positions.get_index_of(level).map_or(MISSING, |code| code as u32);
-    let codes = factor.recode(&factor.levels.iter().map(code).collect_vec());
+    let codes = factor.recode(&factor.levels.iter().map(code).into_vec());
     Categories::new(codes, positions.into_iter().cloned())
 }

@@ -6,6 +6,7 @@ use rand::seq::SliceRandom;
 use super::evaluate;
 use crate::data::{Column, Frame, MISSING, Storage};
 use crate::formula::Term;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 impl Frame {
@@ -24,7 +25,7 @@ impl Frame {
         let condition = condition.into();
         match self.evaluate(condition.clone())?.0 {
             Storage::Factor(own) if own.logical => {
-                self.take(&own.codes.iter().positions(|&code| code == 1).collect_vec())
+                self.take(&own.codes.iter().positions(|&code| code == 1).into_vec())
             }
             _ => Err(Error::term(condition.expr, "is no condition; compare it with something")),
         }
@@ -37,13 +38,13 @@ impl Frame {
         let groups =
             factor.codes.iter().copied().zip(0..).into_group_map().into_iter().sorted_unstable();
         let label = |code: u32| (code != MISSING).then(|| factor.levels[code as usize].to_string());
-        groups.map(|(code, rows)| Ok((label(code), self.take(&rows)?))).collect()
+        groups.map(|(code, rows)| Ok((label(code), self.take(&rows)?))).collected()
     }
 
     /// A share of the rows, drawn by a seed, for training; and the rest, for testing. Both keep their order.
     pub fn split(&self, share: f64, seed: u64) -> Result<(Self, Self)> {
         let (mut rows, count) =
-            ((0..self.n_rows()).collect_vec(), (share * self.n_rows() as f64).round() as usize);
+            ((0..self.n_rows()).into_vec(), (share * self.n_rows() as f64).round() as usize);
         if !(1..rows.len()).contains(&count) {
             return Err(Error::Argument(format!(
                 "a share of {share} leaves none of the {} rows on one side",

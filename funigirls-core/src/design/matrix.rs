@@ -7,6 +7,7 @@ use faer::Mat;
 use itertools::izip;
 
 use crate::data::Numbers;
+use crate::runtime::items::Items;
 use crate::runtime::memory::check_room;
 use crate::{Error, Result};
 
@@ -141,7 +142,7 @@ impl Matrix {
                 Place::Cells(own, cells) if *own == block => Some(cells.clone()),
                 _ => None,
             });
-            cells.collect::<Vec<_>>()
+            cells.collected::<Vec<_>>()
         };
         let is_shared = |block: usize, own: &Coded| {
             let is_same = |theirs: &Coded| {
@@ -262,7 +263,7 @@ impl Matrix {
         let codes =
             |all: &Arc<Vec<u32>>| Arc::new(rows.iter().map(|&row| all[row]).collect::<Vec<_>>());
         let dense = self.dense.iter().map(|own| Dense {
-            factors: own.factors.iter().map(numbers).collect(),
+            factors: own.factors.iter().map(numbers).collected(),
             lookup: own.lookup.as_ref().map(|(own, values)| (codes(own), values.clone())),
         });
         let coded = self.coded.iter().map(|own| Coded {
@@ -272,8 +273,8 @@ impl Matrix {
         });
         Self {
             rows: rows.len(),
-            dense: dense.collect(),
-            coded: coded.collect(),
+            dense: dense.collected(),
+            coded: coded.collected(),
             columns: self.columns.clone(),
             intercept: self.intercept,
         }

@@ -1,13 +1,13 @@
 //! The rows in which variables are missing, as R finds them.
 
-use itertools::Itertools;
-
 use super::evaluate::Evaluator;
 use super::rows::Rows;
 use super::training::{Memo, TrainingRows};
 use crate::Result;
 use crate::data::{Frame, Name};
 use crate::formula::{Censoring, Expr, Infix, Meaning, Prefix};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 
 impl Rows {
     /// Those of these rows that have a value for all of `exprs`, which are variables or terms.
@@ -54,7 +54,7 @@ impl Rows {
                 let unknown = evaluator.column(part)?.missing_rows().into_iter();
                 gaps.extend(unknown.filter(|row| lacking.binary_search(row).is_ok()));
             }
-            missing.extend(if needs_one { gaps.into_iter().duplicates().collect() } else { gaps });
+            missing.extend(if needs_one { gaps.into_iter().repeats().collected() } else { gaps });
         }
         missing.extend(rows_lacking(table, names)?);
         Ok(self.without(missing))
@@ -79,7 +79,7 @@ fn take_apart<'a>(expr: &'a Expr, variables: &mut Vec<&'a Expr>) {
 /// The rows that lack any of these columns, in order.
 fn rows_lacking(table: &Frame, names: Vec<&Name>) -> Result<Vec<usize>> {
     let mut rows = Vec::new();
-    for name in names.into_iter().sorted_unstable().dedup() {
+    for name in names.into_iter().distinct() {
         rows.extend(table.find(name)?.1.missing_rows());
     }
     rows.sort_unstable();

@@ -6,6 +6,7 @@ use funigirls_syntax::days;
 
 use crate::data::{Categories, Column, MISSING, Name, Numbers, Storage};
 use crate::formula::{Expr, Infix, arithmetic};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 pub(super) enum Operand {
@@ -134,21 +135,26 @@ pub(super) fn as_dates(column: Column, expr: &Expr) -> Result<Numbers> {
             Error::term(expr, format!("has `{level}`, which is no date like 2024-01-31"))
         })
     };
-    let dates = factor.levels.iter().map(date).collect::<Result<Vec<_>>>()?;
+    let dates = factor.levels.iter().map(date).collected::<Result<Vec<_>>>()?;
     Ok(factor.codes.iter().map(|&code| *dates.get(code as usize).unwrap_or(&f64::NAN)).collect())
 }
 
 /// As in R, a missing value is in no list.
 pub(super) fn membership(column: &Column, list: &[Name]) -> Categories {
     let factor = column.to_factor();
-    let mut wanted = Vec::from_iter(list.iter().map(|text| level_of(&factor, text).to_owned()));
+    let mut wanted = list.iter().map(|text| level_of(&factor, text).to_owned()).into_vec();
     if column.numbers().is_some() {
-        wanted = wanted.iter().filter_map(|text| number_of(text)).map(Categories::label).collect();
+        wanted =
+            wanted.iter().filter_map(|text| number_of(text)).map(Categories::label).collected();
     }
     let found =
-        Vec::from_iter(factor.levels.iter().map(|level| wanted.iter().any(|own| **own == **level)));
+        factor.levels.iter().map(|level| wanted.iter().any(|own| **own == **level)).into_vec();
     Categories::logical(
-        factor.codes.iter().map(|&code| (found.get(code as usize) == Some(&true)).into()).collect(),
+        factor
+            .codes
+            .iter()
+            .map(|&code| (found.get(code as usize) == Some(&true)).into())
+            .collected(),
     )
 }
 
@@ -169,7 +175,7 @@ impl Side {
             (Self::Constant(a), Self::Numbers(b)) => b.iter().map(|&b| f(*a, b)).collect(),
             (Self::Numbers(a), Self::Constant(b)) => a.iter().map(|&a| f(a, *b)).collect(),
             (Self::Numbers(a), Self::Numbers(b)) => {
-                a.iter().zip(b.iter()).map(|(&a, &b)| f(a, b)).collect()
+                a.iter().zip(b.iter()).map(|(&a, &b)| f(a, b)).collected()
             }
         }))
     }
@@ -184,14 +190,14 @@ fn compare_levels(operator: Infix, left: &Operand, right: &Operand) -> Option<Ve
     };
     let code = |same: bool| u32::from(same == (operator == Infix::Equal));
     let against = |level: &str| {
-        factor.recode(&Vec::from_iter(factor.levels.iter().map(|own| code(&**own == level))))
+        factor.recode(&factor.levels.iter().map(|own| code(&**own == level)).into_vec())
     };
     match right {
         Operand::Level(level) => Some(against(level_of(factor, level))),
         Operand::Constant(number) if !factor.logical => Some(against(&Categories::label(*number))),
         Operand::Column(Column(Storage::Factor(other))) => {
             let compare = |row| Some(code(factor.level(row)? == other.level(row)?));
-            Some((0..factor.codes.len()).map(|row| compare(row).unwrap_or(MISSING)).collect())
+            Some((0..factor.codes.len()).map(|row| compare(row).unwrap_or(MISSING)).collected())
         }
         _ => None,
     }

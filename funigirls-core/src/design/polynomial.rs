@@ -4,6 +4,7 @@ use itertools::{Itertools, izip};
 
 use super::training::TrainingRows;
 use crate::data::Numbers;
+use crate::runtime::items::Items;
 
 /// One step of the recurrence: `next = ((x - shift) * current - lag * previous) / norm`.
 #[derive(Clone, Copy, Debug)]
@@ -29,7 +30,7 @@ impl Step {
     }
 
     fn next(self, x: &[f64], current: &[f64], previous: &[f64]) -> Vec<f64> {
-        izip!(x, current, previous).map(|(&x, &p, &q)| self.at(x, p, q)).collect()
+        izip!(x, current, previous).map(|(&x, &p, &q)| self.at(x, p, q)).collected()
     }
 }
 
@@ -58,7 +59,7 @@ impl Polynomial {
         let total = training.sum(values, |_| 1.0);
         let centre = training.sum(values, |x| x) / total;
         let (x, counts): (Vec<f64>, Vec<f64>) =
-            training.values(values).map(|(x, count)| (x - centre, count)).unzip();
+            training.values(values).map(|(x, count)| (x - centre, count)).unzipped();
         let constant = total.sqrt().recip();
         let (mut previous, mut current) = (vec![0.0; x.len()], vec![constant; x.len()]);
         let mut steps: Vec<Step> = Vec::new();
@@ -81,7 +82,7 @@ impl Polynomial {
 
     /// The centre, and each step's shift and norm.
     pub fn recurrence(&self) -> (f64, Vec<(f64, f64)>) {
-        (self.centre, self.steps.iter().map(|step| (step.shift, step.norm)).collect())
+        (self.centre, self.steps.iter().map(|step| (step.shift, step.norm)).collected())
     }
 
     /// One row of the columns.
@@ -96,7 +97,7 @@ impl Polynomial {
     /// The derivatives of the columns.
     pub fn slopes(&self, values: &[f64]) -> Vec<Numbers> {
         let (x, zero) = (
-            values.iter().map(|x| x - self.centre).collect_vec(),
+            values.iter().map(|x| x - self.centre).into_vec(),
             Numbers::from(vec![0.0; values.len()]),
         );
         let lower = [zero.map(|_| self.constant)].into_iter().chain(self.columns(values));
@@ -113,7 +114,7 @@ impl Polynomial {
 
     /// A column for each degree from 1.
     pub fn columns(&self, values: &[f64]) -> Vec<Numbers> {
-        let x = values.iter().map(|x| x - self.centre).collect_vec();
+        let x = values.iter().map(|x| x - self.centre).into_vec();
         let mut columns =
             vec![Numbers::from(vec![0.0; x.len()]), vec![self.constant; x.len()].into()];
         for (k, step) in self.steps.iter().enumerate() {

@@ -1,14 +1,12 @@
 //! All that a design learnt, without its rows.
 
-use itertools::Itertools;
-
 use super::coding::{TermKey, TermMatrix};
 use super::training::Memo;
 use super::variable::{Learnt, Values, Variable};
 use super::{Matrix, Rows};
-use crate::data::Numbers;
-use crate::data::{Frame, Name};
+use crate::data::{Frame, Name, Numbers};
 use crate::formula::Expr;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -38,11 +36,11 @@ impl Recipe {
 
     /// The recipe of one variable's product with some others, each with whether it has every level.
     pub fn of_term(variables: impl IntoIterator<Item = (Learnt, bool)>) -> Self {
-        let (variables, flags): (Vec<_>, Vec<_>) = variables.into_iter().unzip();
+        let (variables, flags): (Vec<_>, Vec<_>) = variables.into_iter().unzipped();
         Self {
             intercept: false,
             variables,
-            terms: vec![flags.into_iter().enumerate().collect()],
+            terms: vec![flags.into_iter().enumerate().collected()],
             offsets: Vec::new(),
         }
     }
@@ -76,27 +74,27 @@ impl Recipe {
     /// For a recipe of one term: its matrix with a row for each choice of one level of each factor and one
     /// column of each other variable, which is 1 there. The first variable varies fastest.
     pub fn unit_rows(&self) -> Matrix {
-        let sizes = self.variables.iter().map(|own| own.form.width(true)).collect_vec();
+        let sizes = self.variables.iter().map(|own| own.form.width(true)).into_vec();
         let (rows, mut stride) = (sizes.iter().product(), 1);
         let variable = |(learnt, &size): (&Learnt, &usize)| {
             let step = stride;
             let choices = (0..rows).map(move |row| row / step % size);
             stride *= size;
             let values = if learnt.is_factor() {
-                Values::Codes(choices.map(|own| own as u32).collect_vec().into())
+                Values::Codes(choices.map(|own| own as u32).into_vec().into())
             } else {
                 Values::Numbers(
                     (0..size)
                         .map(|k| choices.clone().map(|own| f64::from(own == k)).collect())
-                        .collect(),
+                        .collected(),
                 )
             };
             Variable::new(learnt.clone(), values)
         };
-        let variables = self.variables.iter().zip(&sizes).map(variable).collect_vec();
+        let variables = self.variables.iter().zip(&sizes).map(variable).into_vec();
         self.terms.first().map_or(Matrix::ones(1), |term| Matrix {
             rows,
-            ..TermMatrix::new(&self.key(term), &variables.iter().collect_vec()).matrix
+            ..TermMatrix::new(&self.key(term), &variables.iter().into_vec()).matrix
         })
     }
 
@@ -116,27 +114,27 @@ impl Recipe {
             term.push((self.variables.len(), true));
             crossed.push(term);
         }
-        let variables = self.variables.iter().chain([factor]).cloned().collect();
+        let variables = self.variables.iter().chain([factor]).cloned().collected();
         (Self { intercept: false, variables, terms: crossed, ..self.clone() }, reordered)
     }
 
     pub(super) fn key(&self, term: &[(usize, bool)]) -> TermKey {
         term.iter()
             .map(|&(place, every_level)| (self.variables[place].expr.clone(), every_level))
-            .collect()
+            .collected()
     }
 
     /// Encodes some rows of a table, which are complete, and names the columns.
     pub fn encode(&self, table: &Frame, rows: Rows) -> Result<(NewRows, Vec<Name>)> {
         let variables: Vec<_> =
-            self.variables.iter().map(|own| own.replay(table, &rows)).try_collect()?;
+            self.variables.iter().map(|own| own.replay(table, &rows)).try_collected()?;
         let mut matrix =
             if self.intercept { Matrix::ones(rows.len()) } else { Matrix::empty(rows.len()) };
         let mut names = Vec::from_iter(self.intercept.then(|| "mean".into()));
         for term in &self.terms {
             let own = TermMatrix::new(
                 &self.key(term),
-                &term.iter().map(|part| &variables[part.0]).collect_vec(),
+                &term.iter().map(|part| &variables[part.0]).into_vec(),
             );
             matrix.append(&own.matrix);
             names.extend(own.names);

@@ -9,6 +9,7 @@ use super::evaluate::Evaluator;
 use super::training::{Memo, TrainingRows};
 use crate::data::{Categories, Frame, Name, Numbers, Storage};
 use crate::formula::{Expr, Meaning};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -180,14 +181,14 @@ impl Response {
         let training = TrainingRows::default();
         let mut evaluator = Evaluator::learning(table, &training);
         if let Ok(Some(Meaning::Table(parts))) = expr.meaning() {
-            let parts = parts.iter().flat_map(|part| evaluator.numbers(part, expr)).collect_vec();
+            let parts = parts.iter().flat_map(|part| evaluator.numbers(part, expr)).into_vec();
             return (0..table.n_rows())
                 .filter(|&row| !parts.is_empty() && parts.iter().all(|part| part[row] == 0.0))
-                .collect();
+                .collected();
         }
         let counts = counts(&mut evaluator, expr);
         let Ok(Some((successes, trials))) = counts else { return Vec::new() };
-        successes.iter().zip(trials.iter()).positions(|counts| counts == (&0.0, &0.0)).collect()
+        successes.iter().zip(trials.iter()).positions(|counts| counts == (&0.0, &0.0)).collected()
     }
 
     pub fn with_values(&self, values: Numbers) -> Self {
@@ -331,7 +332,7 @@ fn successes(
             let used = if factor.levels.len() == 2 { vec![0, 1] } else { factor.used_levels() };
             super::variable::arrange(
                 expr,
-                used.iter().map(|&level| factor.levels[level].clone()).collect(),
+                used.iter().map(|&level| factor.levels[level].clone()).collected(),
                 &options,
             )?
         }

@@ -15,6 +15,8 @@ use super::training::TrainingRows;
 use super::variable::Variable;
 use crate::data::{Column, Frame, Numbers};
 use crate::formula::{Expansion, Expr};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 use crate::{Error, Result};
 
@@ -109,7 +111,7 @@ impl Sample {
             // A sample made from this one, for just one of the formulas, must lack the same rows.
             let mentioned = formulas.iter().flat_map(|formula| formula.mentioned());
             weighting.required =
-                weighting.required.iter().chain(mentioned).unique().cloned().collect();
+                weighting.required.iter().chain(mentioned).distinct().cloned().collected();
         }
         let keep = |weights: Option<Numbers>, expr: &Option<Expr>| {
             weights
@@ -175,7 +177,7 @@ impl Sample {
             Some(rows) => rows.together(all.len(), job),
             None => parallel::run_each(all, job),
         };
-        parallel::map_by(&run, items, f)
+        parallel::map_by(&run, items, &f)
     }
 
     /// This sample less some rows of the data, for one of its formulas.
@@ -269,7 +271,7 @@ impl Sample {
         };
         let factor = self.column(variable)?.to_factor();
         let mut groups =
-            factor.levels.iter().map(|level| (level.to_string(), Vec::new())).collect_vec();
+            factor.levels.iter().map(|level| (level.to_string(), Vec::new())).into_vec();
         factor.codes.iter().enumerate().for_each(|(row, &code)| groups[code as usize].1.push(row));
         groups.retain(|group| !group.1.is_empty());
         Ok(groups)

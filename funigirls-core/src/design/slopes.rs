@@ -1,6 +1,6 @@
 //! The exact derivatives of variables and terms in one column of the data.
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::coding::TermMatrix;
 use super::evaluate::Evaluator;
@@ -10,6 +10,7 @@ use super::{Matrix, Recipe, Rows};
 use crate::Result;
 use crate::data::{Frame, Numbers};
 use crate::formula::{Expr, Infix, Meaning, Prefix, arithmetic};
+use crate::runtime::items::Items;
 
 /// Values, and their slopes.
 type Dual = [Numbers; 2];
@@ -139,10 +140,10 @@ impl Recipe {
                 _ => vec![values.map(|_| 1.0)],
             };
             let mut variables: Vec<_> =
-                self.variables.iter().map(|own| own.replay(table, &rows)).try_collect()?;
+                self.variables.iter().map(|own| own.replay(table, &rows)).try_collected()?;
             variables[place].values =
-                Values::Numbers(outer.iter().map(|own| inner.zip_with(own, scaled)).collect());
-            let term = TermMatrix::new(&self.key(&self.terms[0]), &variables.iter().collect_vec());
+                Values::Numbers(outer.iter().map(|own| inner.zip_with(own, scaled)).collected());
+            let term = TermMatrix::new(&self.key(&self.terms[0]), &variables.iter().into_vec());
             matrices.push(Matrix { rows: rows.len(), ..term.matrix });
         }
         Ok(matrices)

@@ -3,6 +3,7 @@
 use super::training::{TrainingRows, quantile};
 use crate::data::Numbers;
 use crate::formula::SplineOptions;
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 
 #[derive(Clone, Debug)]
@@ -32,7 +33,7 @@ impl Spline {
         sorted.retain(|&(x, _)| (low..=high).contains(&x));
         let count = options.df.map_or(0, |df| df - options.fewest_columns());
         let at_quantiles =
-            || (1..=count).map(|k| quantile(&sorted, k as f64 / (count + 1) as f64)).collect();
+            || (1..=count).map(|k| quantile(&sorted, k as f64 / (count + 1) as f64)).collected();
         let inner: Vec<f64> = options.knots.clone().unwrap_or_else(at_quantiles);
         if !inner.iter().all(|knot| (low..=high).contains(knot)) {
             return Err(format!("needs its knots between the boundary knots, {low} and {high}"));
@@ -93,7 +94,7 @@ impl Spline {
             self.write(x, is_slope, &mut room);
             columns.iter_mut().zip(&room).for_each(|(column, &value)| column.push(value));
         }
-        columns.into_iter().map(Numbers::from).collect()
+        columns.into_iter().map(Numbers::from).collected()
     }
 
     pub fn room(&self) -> usize {

@@ -4,6 +4,7 @@ use itertools::Itertools;
 
 use crate::data::Name;
 use crate::formula::{Expr, Statistic};
+use crate::runtime::order::sort_pairs;
 use crate::{Error, Result};
 
 /// How often each row of the table counts when a transform learns from a variable.
@@ -32,7 +33,9 @@ impl TrainingRows {
 
     /// The finite values in order, with their counts.
     pub fn sorted(&self, values: &[f64]) -> Vec<(f64, f64)> {
-        self.values(values).sorted_by(|a, b| a.0.total_cmp(&b.0)).collect()
+        let mut pairs = self.values(values).collect_vec();
+        sort_pairs(&mut pairs);
+        pairs
     }
 
     fn mean(&self, values: &[f64]) -> f64 {

@@ -4,12 +4,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use faer::{Mat, MatRef};
-use itertools::Itertools;
 
 use super::sample::Weighting;
 use super::{Encoded, NewRows, Sample};
 use crate::data::{Column, Data, Frame, FrameBuilder};
 use crate::formula::{Expr, Formula, Term};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::memory::check_room;
 use crate::{Error, Result};
 
@@ -41,7 +42,7 @@ impl<R: Sync> Design<R> {
         let NewRows { rows, matrix, .. } = self.new_rows(data)?;
         check_room("the matrix", (rows.total, matrix.width()), 2)?;
         let columns =
-            (0..matrix.width()).map(|j| rows.spread(matrix.column(j), f64::NAN)).collect_vec();
+            (0..matrix.width()).map(|j| rows.spread(matrix.column(j), f64::NAN)).into_vec();
         Ok(Mat::from_fn(rows.total, columns.len(), |i, j| columns[j][i]))
     }
 
@@ -67,7 +68,7 @@ impl Design {
                 matrix.ncols()
             )));
         }
-        if let Some(name) = names.iter().map(AsRef::as_ref).duplicates().next() {
+        if let Some(name) = names.iter().map(AsRef::as_ref).repeats().next() {
             return Err(Error::term(name, "is the name of two columns"));
         }
         let intercept = matrix.ncols() > 0 && matrix.col(0).iter().all(|&x| x == 1.0);
@@ -78,7 +79,7 @@ impl Design {
         let mut frame = Frame::builder().column(&response_name, response);
         let mut terms = Term::mean();
         for (name, column) in names.iter().zip(matrix.col_iter()).skip(intercept.into()) {
-            frame = frame.column(name, Vec::from_iter(column.iter().copied()));
+            frame = frame.column(name, column.iter().copied().into_vec());
             terms = terms + Term::column(name.as_ref());
         }
         let terms = if intercept { terms } else { terms - Term::mean() };
@@ -175,7 +176,7 @@ impl<R> Design<R> {
 
     /// The names of the columns, such as `mean`, `age` and `age:site[south]`.
     pub fn column_names(&self) -> Vec<&str> {
-        self.encoded.names.iter().map(|name| &**name).collect()
+        self.encoded.names.iter().map(|name| &**name).collected()
     }
 
     /// The term that each column belongs to.
@@ -186,7 +187,7 @@ impl<R> Design<R> {
                 .term_of(column)
                 .map_or(Expr::Mean, |term| expansion.expr_of(&expansion.terms[term]))
         };
-        (0..matrix.width()).map(|column| self.formula.term(expr(column))).collect()
+        (0..matrix.width()).map(|column| self.formula.term(expr(column))).collected()
     }
 
     /// The matrix written out in full, which fits never need. It is empty if memory cannot hold it.

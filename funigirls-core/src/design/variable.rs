@@ -11,6 +11,8 @@ use super::training::Memo;
 use super::{Rows, TrainingRows};
 use crate::data::{Categories, Column, Frame, MISSING, Name, Numbers, Storage};
 use crate::formula::{Breaks, Contrasts, CutOptions, Expr, FactorOptions, Meaning};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::{Error, Result};
 
@@ -128,7 +130,7 @@ impl Variable {
                         .used_levels()
                         .into_iter()
                         .map(|level| factor.levels[level].clone())
-                        .collect(),
+                        .collected(),
                 )?
             }
         };
@@ -277,8 +279,7 @@ impl Form {
                     Contrasts::Helmert => super::matrix::MOST_DENSE_COLUMNS as usize,
                     _ => usize::MAX,
                 };
-                (2..=most).contains(&levels.len())
-                    && itertools::Itertools::all_unique(&mut levels.iter())
+                (2..=most).contains(&levels.len()) && levels.iter().repeats().next().is_none()
             }
         }
     }

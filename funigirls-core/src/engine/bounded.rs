@@ -11,6 +11,7 @@ use super::quadratic::Quadratic;
 use super::scoring::{Status, minimise};
 use crate::linalg::{Factor, advance, times};
 use crate::numeric::parameter::Bounds;
+use crate::runtime::items::Items;
 
 /// What to do when steps with the model's own information converge slowly.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,7 +41,7 @@ impl Maximum {
     pub fn covariance(&self, bounds: &[Bounds]) -> (Mat<f64>, Vec<usize>) {
         let held = |j: usize| bounds[j].is_fixed() || self.at_bound.contains(&j);
         let factor = Factor::of_dense(&self.quadratic.information, held, 1e-12).0;
-        (factor.inverse(), factor.dropped().into_iter().filter(|&j| !held(j)).collect())
+        (factor.inverse(), factor.dropped().into_iter().filter(|&j| !held(j)).collected())
     }
 }
 
@@ -75,7 +76,7 @@ pub(crate) fn ascend(
             distance => Bounds::at(value + share * distance),
         };
         let (stage, rough) =
-            (izip!(bounds, &start).map(nearer).collect_vec(), Control::rough(10, 1e-6));
+            (izip!(bounds, &start).map(nearer).into_vec(), Control::rough(10, 1e-6));
         match climb(&mut at, &stage, follow(&start, &here, &stage), WhenSlow::CarryOn, rough) {
             Some(reached) => (start, here, share) = (reached.point, reached.quadratic, 2.0 * share),
             None => share /= 2.0,
@@ -86,7 +87,7 @@ pub(crate) fn ascend(
 
 /// `point` moved within `bounds`, with the other unknowns making up for that to first order.
 fn follow(point: &[f64], here: &Quadratic, bounds: &[Bounds]) -> Vec<f64> {
-    let forced = izip!(bounds, point).map(|(own, &value)| own.clamp(value) - value).collect_vec();
+    let forced = izip!(bounds, point).map(|(own, &value)| own.clamp(value) - value).into_vec();
     let held = |j: usize| forced[j] != 0.0 || bounds[j].is_fixed();
     let factor = Factor::of_dense(&here.information, held, IDLE).0;
     advance(point, &factor.solve(&times(&here.symmetric(), &forced)), -1.0)
@@ -114,7 +115,7 @@ fn climb(
             || score * score <= faint * quadratic.information[(j, j)].abs().max(1e-12)
     };
     Some(Maximum {
-        at_bound: (0..point.len()).filter(is_stopped).collect(),
+        at_bound: (0..point.len()).filter(is_stopped).collected(),
         escaping: if let Status::Escaped(step) = &outcome.status {
             escaping(&point, step)
         } else {
@@ -158,7 +159,7 @@ fn magnitude(at: &Quadratic) -> f64 {
 }
 
 fn escaping(point: &[f64], step: &[f64]) -> Vec<usize> {
-    point.iter().zip(step).positions(|(x, step)| x.abs() > 1.0 && step / x > 1e-3).collect()
+    point.iter().zip(step).positions(|(x, step)| x.abs() > 1.0 && step / x > 1e-3).collected()
 }
 
 struct Bounded<'a> {

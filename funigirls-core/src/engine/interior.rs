@@ -4,6 +4,7 @@ use super::bounded::{Maximum, Surface, WhenSlow, ascend};
 use super::control::Control;
 use super::quadratic::Quadratic;
 use crate::numeric::parameter::Bounds;
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 
 /// With so few rows, a likelihood often has several maxima, and a search for them costs little.
@@ -93,7 +94,7 @@ pub(crate) fn explore(
         let (j, first) = (ladder.unknown, best.clone());
         let rungs = ladder.rungs.iter().copied().filter(|&value| bounds[j].clamp(value) == value);
         let (below, above): (Vec<_>, Vec<_>) = rungs.partition(|&value| value < first.point[j]);
-        for rungs in [below.into_iter().rev().collect(), above] {
+        for rungs in [below.into_iter().rev().collected(), above] {
             // Going away from the first maximum, each rung starts from the last.
             let mut profile = vec![first.clone()];
             for value in rungs {

@@ -2,8 +2,9 @@
 
 use faer::Mat;
 
-use crate::linalg::Merge;
+use crate::linalg::{Merge, tabulate};
 use crate::numeric::differences::Derivatives;
+use crate::runtime::items::Items;
 
 /// A deviance near a point. Only the lower triangle of the information is read.
 #[derive(Clone, Debug)]
@@ -29,7 +30,7 @@ impl Quadratic {
 
     /// From a deviance with its gradient and Hessian.
     pub fn of_derivatives((deviance, gradient, hessian): Derivatives) -> Self {
-        let score = gradient.iter().map(|slope| -0.5 * slope).collect();
+        let score = gradient.iter().map(|slope| -0.5 * slope).collected();
         Self { deviance, score, information: hessian * 0.5, pearson: 0.0 }
     }
 
@@ -48,7 +49,7 @@ impl Quadratic {
     /// The information with both its triangles.
     pub fn symmetric(&self) -> Mat<f64> {
         let size = self.score.len();
-        Mat::from_fn(size, size, |i, j| self.information[(i.max(j), i.min(j))])
+        tabulate(size, size, |i, j| self.information[(i.max(j), i.min(j))])
     }
 
     pub(super) fn is_finite(&self) -> bool {

@@ -1,11 +1,10 @@
 //! Doubts about a fit.
 
-use crate::design::Encoded;
-use crate::runtime::output::Printable;
-
 use std::fmt;
 
-use itertools::Itertools;
+use crate::design::Encoded;
+use crate::runtime::items::Items;
+use crate::runtime::output::Printable;
 
 /// A reason to doubt a fit. Rows count from 1.
 #[derive(Clone, Debug, PartialEq)]
@@ -142,7 +141,7 @@ pub enum Warning {
 /// The first few of a list.
 pub(crate) fn some_of(items: &[impl fmt::Display]) -> String {
     const SHOWN: usize = 8;
-    let shown = items.iter().take(SHOWN).map(Printable).join(", ");
+    let shown = items.iter().take(SHOWN).map(Printable).joined(", ");
     if items.len() > SHOWN { format!("{shown} and {} more", items.len() - SHOWN) } else { shown }
 }
 
@@ -200,7 +199,7 @@ impl fmt::Display for Warning {
             }
             Self::OtherOptima { deviances } => {
                 let deviances =
-                    deviances.iter().map(|deviance| format!("{deviance:.3}")).collect_vec();
+                    deviances.iter().map(|deviance| format!("{deviance:.3}")).into_vec();
                 write!(
                     f,
                     "this is the best of several optima; the others have deviance {}",

@@ -1,13 +1,14 @@
 //! A call's arguments, read as variables and options.
 
 use funigirls_syntax::{Function, Infix, Role};
-use itertools::Itertools;
 
 use super::expr::{Call, Expr};
 use super::options::{
     Breaks, Censoring, Contrasts, CutOptions, FactorOptions, SmoothOptions, SplineOptions,
 };
 use crate::data::{Categories, Name};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::{Error, Result};
 
@@ -25,7 +26,7 @@ pub(super) struct Arguments<'a> {
 impl<'a> Arguments<'a> {
     pub fn bind(call: &'a Call) -> Result<Self> {
         let function = Function::named(&call.function).ok_or_else(|| unknown_function(call))?;
-        let names = call.arguments.iter().map(|argument| argument.0.as_deref()).collect_vec();
+        let names = call.arguments.iter().map(|argument| argument.0.as_deref()).into_vec();
         let slots = function.bind(&names).map_err(|(_, reason)| Error::term(call, reason))?;
         match function.lacks(&slots) {
             Some(parameter) => Err(Error::term(call, format!("lacks its argument {parameter}"))),
@@ -38,7 +39,7 @@ impl<'a> Arguments<'a> {
         let bound =
             self.slots.iter().zip(&self.call.arguments).ordered_by_key(|entry| entry.0).into_iter();
         let variables = bound.filter(|entry| self.function.parameters[*entry.0].1 != Role::Setting);
-        variables.map(|(_, argument)| &argument.1).collect()
+        variables.map(|(_, argument)| &argument.1).collected()
     }
 
     fn setting(&self, name: &str) -> Option<&'a Expr> {
@@ -76,7 +77,7 @@ impl<'a> Arguments<'a> {
                 .or_else(|| Some(vec![level(value)?]))?
                 .iter()
                 .map(size)
-                .collect::<Option<Vec<usize>>>()
+                .collected::<Option<Vec<usize>>>()
         };
         let sizes = self.option("k", "whole numbers from 3 to 1000", read)?;
         let bases = self.option("bs", "the names of bases", |value| {
@@ -89,14 +90,14 @@ impl<'a> Arguments<'a> {
         {
             return Err(self.wants("k and bs", "one value, or one for each variable of a te,"));
         }
-        let sizes = (0..parts).map(|k| sizes.as_ref().map(|own| own[k % own.len()])).collect();
+        let sizes = (0..parts).map(|k| sizes.as_ref().map(|own| own[k % own.len()])).collected();
         Ok((
             variables,
             by,
             SmoothOptions {
                 is_tensor,
                 sizes,
-                bases: bases.into_iter().cycle().take(parts).collect(),
+                bases: bases.into_iter().cycle().take(parts).collected(),
             },
         ))
     }
@@ -246,7 +247,7 @@ pub(crate) fn level_list(value: &Expr) -> Option<Vec<Name>> {
 }
 
 fn distinct_levels(value: &Expr) -> Option<Vec<Name>> {
-    level_list(value).filter(|levels| levels.iter().all_unique())
+    level_list(value).filter(|levels| levels.iter().repeats().next().is_none())
 }
 
 /// One value, `c(…)` of any, or a run such as `1:4`.
@@ -254,14 +255,14 @@ fn list<T>(value: &Expr, read: fn(&Expr) -> Option<T>) -> Option<Vec<T>> {
     match value {
         Expr::Call(call) if value.is_list() => {
             let parts = call.arguments.iter().map(|(_, item)| list(item, read));
-            Some(parts.collect::<Option<Vec<_>>>()?.into_iter().flatten().collect())
+            Some(parts.collected::<Option<Vec<_>>>()?.into_iter().flatten().collected())
         }
         Expr::Chain(chain) if matches!(chain.rest[..], [(Infix::Colon, _)]) => {
             let (from, to) = (constant(&chain.first)?, constant(&chain.rest[0].1)?);
             let steps = Some((to - from).abs() as usize).filter(|&steps| steps <= MOST_COLUMNS)?;
             (0..=steps)
                 .map(|k| read(&Expr::number(from + (k as f64).copysign(to - from))))
-                .collect()
+                .collected()
         }
         Expr::Nothing => Some(Vec::new()),
         _ => Some(vec![read(value)?]),

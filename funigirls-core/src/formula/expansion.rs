@@ -5,6 +5,8 @@ use itertools::Itertools;
 
 use super::{Expr, Infix, Meaning, Prefix};
 use crate::data::Name;
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::{Error, Result};
 
@@ -19,7 +21,7 @@ pub(crate) struct Interaction(pub Vec<usize>);
 
 impl Interaction {
     fn union(&self, other: &Self) -> Self {
-        Self(self.0.iter().merge(&other.0).dedup().copied().collect())
+        Self(self.0.iter().merge(&other.0).dedup().copied().collected())
     }
 
     /// Whether every variable of this term is in `other`.
@@ -28,7 +30,7 @@ impl Interaction {
     }
 
     pub fn without(&self, variable: usize) -> Self {
-        Self(self.0.iter().copied().filter(|&other| other != variable).collect())
+        Self(self.0.iter().copied().filter(|&other| other != variable).collected())
     }
 }
 
@@ -93,8 +95,8 @@ impl Expansion {
         let expanded = expander.expand(terms)?;
         let variables = Vec::from_iter(expander.variables);
         let is_offset = |&v: &usize| matches!(variables[v].meaning(), Ok(Some(Meaning::Offset(_))));
-        let offsets = expanded.iter().flat_map(|term| &term.0).filter(|v| is_offset(v)).unique();
-        let offsets = offsets.map(|&v| variables[v].clone()).collect();
+        let offsets = expanded.iter().flat_map(|term| &term.0).filter(|v| is_offset(v)).distinct();
+        let offsets = offsets.map(|&v| variables[v].clone()).collected();
         let is_response =
             |term: &Interaction| matches!(term.0[..], [v] if Some(&variables[v]) == response);
         let terms = expanded
@@ -134,7 +136,7 @@ impl Expansion {
     /// The intercept, and each term, offset and block: what tells it from others, and how it is written.
     pub fn pieces(&self) -> Vec<(Vec<String>, String)> {
         let labels =
-            |term| self.variables_of(term).map(|own| own.label().to_string()).sorted().collect();
+            |term| self.variables_of(term).map(|own| own.label().to_string()).sorted().collected();
         let terms = self.terms.iter().map(|term| (labels(term), self.expr_of(term).to_string()));
         let others = self
             .intercept
@@ -143,11 +145,11 @@ impl Expansion {
             .chain(self.offsets.iter().map(Expr::to_string))
             .chain(self.random.iter().map(|own| own.expr().to_string()))
             .chain(self.absorbed.iter().map(|own| format!("absorbed {}", crossed(own))));
-        terms.chain(others.map(|own| (vec![String::new(), own.clone()], own))).collect()
+        terms.chain(others.map(|own| (vec![String::new(), own.clone()], own))).collected()
     }
 
     pub fn expr_of(&self, term: &Interaction) -> Expr {
-        crossed(&self.variables_of(term).cloned().collect_vec())
+        crossed(&self.variables_of(term).cloned().into_vec())
     }
 
     /// Where this formula has a term of `other`, whatever the order of its variables.
@@ -158,8 +160,8 @@ impl Expansion {
 
     fn translate(&self, other: &Self, term: &Interaction) -> Option<Interaction> {
         let find = |variable| self.variables.iter().position(|own| own == variable);
-        let positions = other.variables_of(term).map(find).collect::<Option<Vec<_>>>()?;
-        Some(Interaction(positions.into_iter().sorted_unstable().collect()))
+        let positions = other.variables_of(term).map(find).collected::<Option<Vec<_>>>()?;
+        Some(Interaction(positions.into_iter().sorted_unstable().collected()))
     }
 
     /// The right-hand side that has just these terms, with the intercept, the offsets, the random
@@ -300,7 +302,7 @@ impl Expander<'_> {
         if side.terms.is_empty() {
             return Err(Error::term(expr, "stands after a bar, but names no factor"));
         }
-        Ok(side.terms.iter().map(|term| side.variables_of(term).cloned().collect()).collect())
+        Ok(side.terms.iter().map(|term| side.variables_of(term).cloned().collected()).collected())
     }
 
     fn absorb(&mut self, factors: &Expr) -> Result<()> {

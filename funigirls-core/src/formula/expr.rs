@@ -6,6 +6,7 @@ use std::sync::Arc;
 use funigirls_syntax::{Function, Infix, Prefix, Role};
 
 use crate::data::Name;
+use crate::runtime::items::Items;
 
 /// A number that compares by its bits, so that expressions can be keys.
 #[derive(Clone, Copy, Debug)]
@@ -90,7 +91,7 @@ impl Expr {
 
     pub fn call(function: &str, arguments: Vec<(Option<&str>, Self)>) -> Self {
         let known = Function::named(function);
-        let names = Vec::from_iter(arguments.iter().map(|argument| argument.0));
+        let names = arguments.iter().map(|argument| argument.0).into_vec();
         let slots = known.and_then(|known| known.bind(&names).ok());
         let takes_angle = known.is_some_and(|known| known.takes_angle);
         let arguments = arguments.into_iter().enumerate().map(|(k, (name, value))| {
@@ -106,7 +107,7 @@ impl Expr {
             (name.map(Name::from), value)
         });
         let function = known.map_or(function, |known| known.name).into();
-        Self::Call(Arc::new(Call { function, arguments: arguments.collect() }))
+        Self::Call(Arc::new(Call { function, arguments: arguments.collected() }))
     }
 
     fn constant(name: &str) -> Option<Self> {
@@ -136,14 +137,14 @@ impl Expr {
             }
             Self::Chain(chain) => Self::Chain(Arc::new(Chain {
                 first: chain.first.with_columns(replace),
-                rest: chain.rest.iter().map(|own| (own.0, own.1.with_columns(replace))).collect(),
+                rest: chain.rest.iter().map(|own| (own.0, own.1.with_columns(replace))).collected(),
             })),
             Self::Call(call) => {
                 let arguments = call.arguments.iter();
                 let arguments = arguments.map(|own| (own.0.clone(), own.1.with_columns(replace)));
                 Self::Call(Arc::new(Call {
                     function: call.function.clone(),
-                    arguments: arguments.collect(),
+                    arguments: arguments.collected(),
                 }))
             }
             _ => self.clone(),

@@ -3,6 +3,7 @@
 use funigirls_syntax::{DEEPEST, Kind, Node, Parser, SyntaxError, tokenise};
 
 use super::Expr;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 const LONGEST: usize = 4 << 20;
@@ -68,11 +69,13 @@ impl Expr {
             Kind::Splice(_) => Self::Nothing,
             Kind::Prefix(operator, operand) => Self::prefix(operator, Self::of_node(*operand)),
             Kind::Chain(first, rest) => Self::of_node(*first)
-                .chain(rest.into_iter().map(|link| (link.0, Self::of_node(link.1))).collect()),
+                .chain(rest.into_iter().map(|link| (link.0, Self::of_node(link.1))).collected()),
             Kind::Call(function, _, arguments) => {
-                let (names, values): (Vec<_>, Vec<_>) =
-                    arguments.into_iter().map(|own| (own.name, Self::of_node(own.value))).unzip();
-                Self::call(&function, names.iter().map(Option::as_deref).zip(values).collect())
+                let (names, values): (Vec<_>, Vec<_>) = arguments
+                    .into_iter()
+                    .map(|own| (own.name, Self::of_node(own.value)))
+                    .unzipped();
+                Self::call(&function, names.iter().map(Option::as_deref).zip(values).collected())
             }
         }
     }

@@ -3,6 +3,7 @@
 use super::term::Fields;
 use super::{Expr, Formula, Term};
 use crate::data::{Cell, Column, Field, Kind, Numeric, Operand, Row, Value};
+use crate::runtime::items::Items;
 
 /// Gathers the fields that one macro call names.
 #[doc(hidden)]
@@ -189,9 +190,9 @@ impl<R, T: Splice<R> + ?Sized> Splice<R> for &T {
 
 /// Numbers make the value of an option such as `knots`; anything else makes a sum of terms.
 fn list<R>(items: &[impl Splice<R>], scope: &mut Scope<R>) -> Expr {
-    let items: Vec<Expr> = items.iter().map(|item| item.splice(scope)).collect();
+    let items: Vec<Expr> = items.iter().map(|item| item.splice(scope)).collected();
     if !items.is_empty() && items.iter().all(|item| item.as_number().is_some()) {
-        Expr::call("c", items.into_iter().map(|item| (None, item)).collect())
+        Expr::call("c", items.into_iter().map(|item| (None, item)).collected())
     } else {
         Expr::sum(items)
     }

@@ -5,10 +5,10 @@ use std::ops::{Add, Div, Mul, Sub};
 use std::str::FromStr;
 use std::sync::Arc;
 
-use itertools::Itertools;
-
 use super::{Expr, Infix, parser};
 use crate::data::{Column, Field, Frame, Name, Row, Value};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// How the names in an expression are read from rows of `R`.
@@ -31,7 +31,7 @@ impl<R> Fields<R> {
     {
         let known = R::fields();
         let listed =
-            (!known.is_empty()).then(|| known.iter().map(|field| field.name().clone()).collect());
+            (!known.is_empty()).then(|| known.iter().map(|field| field.name().clone()).collected());
         let has_mean = known.iter().any(|field| &**field.name() == "mean");
         Self { known: known.into(), listed, has_mean }
     }
@@ -43,9 +43,9 @@ impl<R> Fields<R> {
             self.known
                 .iter()
                 .chain(&*other.known)
-                .unique_by(|field| field.identity())
+                .distinct_by(|field| field.identity())
                 .cloned()
-                .collect()
+                .collected()
         };
         let listed = self.listed.clone().or_else(|| other.listed.clone());
         Self { known, listed, has_mean: self.has_mean || other.has_mean }

@@ -7,11 +7,13 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use funigirls_syntax::CONSTANTS;
+use itertools::Itertools;
 
 use super::parser::Author;
 use super::term::Fields;
 use super::{Expansion, Expr, Infix, Interaction, Term, parser};
 use crate::data::{Data, Field, Frame, Name, Row, Source};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// A response and terms over rows of `R`. It holds no data.
@@ -72,7 +74,7 @@ impl<R> Formula<R> {
     /// yet replaced with a frame's columns.
     pub fn terms(&self) -> Result<Vec<Term<R>>> {
         let expansion = self.expansion()?;
-        Ok(expansion.terms.iter().map(|term| self.term(expansion.expr_of(term))).collect())
+        Ok(expansion.terms.iter().map(|term| self.term(expansion.expr_of(term))).collected())
     }
 
     /// Whether there is an intercept.
@@ -161,9 +163,9 @@ impl<R> Formula<R> {
             (None, Source::Columns(frame)) => {
                 // A file's column may be spelt in another letter case, and must not come in twice.
                 let mentioned = self.response.iter().chain([&self.written]).flat_map(Expr::columns);
-                let spellings = Vec::from_iter(
-                    mentioned.filter_map(|name| Some((frame.find(name).ok()?.0, name))),
-                );
+                let spellings = mentioned
+                    .filter_map(|name| Some((frame.find(name).ok()?.0, name)))
+                    .collect_vec();
                 let spelt = |own| {
                     spellings
                         .iter()
@@ -171,7 +173,7 @@ impl<R> Formula<R> {
                         .map_or(own, |entry| entry.1)
                         .clone()
                 };
-                self.expand_over(&Vec::from_iter(frame.columns().map(|column| spelt(column.0))))?
+                self.expand_over(&frame.columns().map(|column| spelt(column.0)).collect_vec())?
             }
             _ => self.expansion()?.clone(),
         };
@@ -347,7 +349,7 @@ impl<R> Hash for Formula<R> {
         self.response.hash(state);
         if let Some(Ok(expansion)) = &self.expansion {
             for term in &expansion.terms {
-                let mut labels = Vec::from_iter(expansion.variables_of(term).map(Expr::label));
+                let mut labels = expansion.variables_of(term).map(Expr::label).into_vec();
                 labels.sort();
                 labels.hash(state);
             }

@@ -3,6 +3,7 @@
 use faer::c64;
 
 use crate::numeric::calculus::root;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// The distribution of Σ wₖ χ²(dfₖ), for independent terms with positive weights.
@@ -38,7 +39,7 @@ impl ChiSquaredSum {
         }
         let largest = terms.iter().map(|term| term.0).fold(0.0, f64::max);
         Ok(Self {
-            terms: terms.into_iter().map(|(weight, df)| (weight / largest, df)).collect(),
+            terms: terms.into_iter().map(|(weight, df)| (weight / largest, df)).collected(),
             largest,
         })
     }

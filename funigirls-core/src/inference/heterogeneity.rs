@@ -9,11 +9,11 @@ use faer::Mat;
 use itertools::{Itertools, izip};
 
 use super::{ChiSquaredSum, Diagnostics, Influence, Residual, Test};
-use crate::linalg::{Factor, advance, congruent, dot, eigenvalues, product, times};
-use crate::model::glm::Fit;
-use crate::model::glm::HasMeans;
+use crate::linalg::{Factor, advance, congruent, dot, eigenvalues, product, tabulate, times};
+use crate::model::glm::{Fit, HasMeans};
 use crate::model::{Estimates, Fitted, Model, Refit};
 use crate::models::latent::{Latent, LatentFit};
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::{Error, Result};
 
@@ -92,17 +92,16 @@ impl<R> Fit<R> {
         });
         let weights = izip!(&rows.weights, &rows.means)
             .map(|(n, p)| n * p.value() * p.complement())
-            .collect_vec();
+            .into_vec();
         let matrix = self.design().matrix();
-        let x =
-            Mat::from_fn(weights.len(), matrix.ncols(), |i, j| weights[i].sqrt() * matrix[(i, j)]);
+        let x = tabulate(weights.len(), matrix.ncols(), |i, j| weights[i].sqrt() * matrix[(i, j)]);
         let spectrum = if weights.len() <= MOST_EXACT {
             let off =
                 Mat::<f64>::identity(x.nrows(), x.nrows()) - congruent(&x, &self.covariance());
-            let scaled = Mat::from_fn(x.nrows(), x.nrows(), |i, j| {
+            let scaled = tabulate(x.nrows(), x.nrows(), |i, j| {
                 weights[i].sqrt() * off[(i, j)] * weights[j].sqrt()
             });
-            eigenvalues(&scaled).into_iter().skip(x.ncols()).map(|gamma| (gamma, 1.0)).collect_vec()
+            eigenvalues(&scaled).into_iter().skip(x.ncols()).map(|gamma| (gamma, 1.0)).into_vec()
         } else {
             let bins = izip!(&weights, kept(self.leverage()))
                 .into_group_map_by(|(weight, _)| (100.0 * weight.ln()) as i64);
@@ -114,10 +113,10 @@ impl<R> Fit<R> {
                 });
                 (total / count, count)
             });
-            merged.collect()
+            merged.collected()
         };
         let spectrum =
-            spectrum.into_iter().filter(|&(gamma, df)| gamma > 0.0 && df > 0.0).collect();
+            spectrum.into_iter().filter(|&(gamma, df)| gamma > 0.0 && df > 0.0).collected();
         Ok(Heterogeneity {
             fit: self.clone(),
             residuals: kept(self.residuals(Residual::Pearson)?),
@@ -153,7 +152,7 @@ impl<R> Heterogeneity<R> {
             .sum();
         let skews = izip!(&self.weights, &means)
             .map(|(w, p)| 0.5 * w.sqrt() * (p.complement() - p.value()))
-            .collect_vec();
+            .into_vec();
         let shared = self.crossed(&skews);
         Test::normal(
             self.score()
@@ -165,16 +164,15 @@ impl<R> Heterogeneity<R> {
         self.x
             .col_iter()
             .map(|column| izip!(column.iter(), values).map(|(x, value)| x * value).sum())
-            .collect()
+            .collected()
     }
 
     /// X' diag(f(w)) X.
     fn weighted(&self, f: impl Fn(usize) -> f64) -> Mat<f64> {
-        let factors = (0..self.x.nrows()).map(f).collect_vec();
+        let factors = (0..self.x.nrows()).map(f).into_vec();
         product(
             self.x.transpose(),
-            Mat::from_fn(self.x.nrows(), self.x.ncols(), |i, j| factors[i] * self.x[(i, j)])
-                .as_ref(),
+            tabulate(self.x.nrows(), self.x.ncols(), |i, j| factors[i] * self.x[(i, j)]).as_ref(),
         )
     }
 
@@ -189,12 +187,12 @@ impl<R> Heterogeneity<R> {
             if alternative.is_finite() { 1.0 + alternative * gamma } else { gamma }
         };
         let precision = |i: usize| divisor(self.weights[i]).recip();
-        let scaled = (0..self.x.nrows()).map(|i| precision(i) * self.residuals[i]).collect_vec();
+        let scaled = (0..self.x.nrows()).map(|i| precision(i) * self.residuals[i]).into_vec();
         let fitted = times(
             &self.x,
             &times(&Self::inverse(&self.weighted(precision)), &self.crossed(&scaled)),
         );
-        Ok((divisor, (0..scaled.len()).map(|i| scaled[i] - precision(i) * fitted[i]).collect()))
+        Ok((divisor, (0..scaled.len()).map(|i| scaled[i] - precision(i) * fitted[i]).collected()))
     }
 
     /// The test of σ² = 0 that is best at σ² = `alternative`: Σ γZ² / (1 + aγ). At 0 it is the
@@ -209,7 +207,7 @@ impl<R> Heterogeneity<R> {
                 .spectrum
                 .iter()
                 .map(|&(gamma, df)| [gamma, gamma / divisor(gamma), df])
-                .collect(),
+                .collected(),
         })
     }
 
@@ -267,9 +265,8 @@ impl<R> Heterogeneity<R> {
     /// One step of least squares from the ordinary estimates, reweighted for this σ².
     pub fn reweighted(&self, variance: f64) -> Result<Estimates> {
         let covariance = self.covariance(LogitCovariance::Reweighted(variance))?;
-        let scaled = izip!(&self.weights, &self.residuals)
-            .map(|(w, y)| y / (1.0 + variance * w))
-            .collect_vec();
+        let scaled =
+            izip!(&self.weights, &self.residuals).map(|(w, y)| y / (1.0 + variance * w)).into_vec();
         let values = advance(
             &self.fit.coefficients().values_or_zero(),
             &times(&covariance, &self.crossed(&scaled)),

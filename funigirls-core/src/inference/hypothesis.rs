@@ -2,6 +2,7 @@
 
 use crate::model::{Comparison, Estimates, Fitted};
 use crate::numeric::distribution::{chi_squared_tail, f_tail, normal_tail};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// Linear combinations of estimates, each with the value that it is supposed to have.
@@ -25,7 +26,7 @@ impl Hypothesis {
     /// The same of one more sum.
     pub fn and(mut self, weights: &[(&str, f64)], value: f64) -> Self {
         self.rows
-            .push((weights.iter().map(|&(name, weight)| (name.into(), weight)).collect(), value));
+            .push((weights.iter().map(|&(name, weight)| (name.into(), weight)).collected(), value));
         self
     }
 
@@ -42,7 +43,7 @@ impl Hypothesis {
         self.rows
             .iter()
             .map(|(weights, value)| Ok((estimates.combination(weights)?, *value)))
-            .collect()
+            .collected()
     }
 }
 

@@ -3,14 +3,15 @@
 use std::ops::Range;
 
 use faer::Mat;
-
 use itertools::{Itertools, izip};
 
 use crate::data::{Column, MISSING, Name};
-use crate::linalg::{Factor, advance, combine, dot, product, submatrix, times};
+use crate::linalg::{Factor, advance, combine, dot, product, submatrix, tabulate, times};
 use crate::model::refit::Scored;
 use crate::model::working::{Working, packed};
 use crate::model::{Estimates, Fitted};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::memory::check_room;
 use crate::runtime::parallel;
 use crate::{Error, Result};
@@ -47,14 +48,14 @@ impl Deletion {
         deviance: f64,
     ) -> Self {
         Self {
-            changes: fit.estimates().iter().map(|row| row.name.clone()).zip(changes).collect(),
+            changes: fit.estimates().iter().map(|row| row.name.clone()).zip(changes).collected(),
             deviance,
         }
     }
 
     /// The change in each of the fit's [`estimates`](Fitted::estimates), unless it is aliased.
     pub fn changes(&self) -> Vec<Option<f64>> {
-        self.changes.iter().map(|entry| entry.1).collect()
+        self.changes.iter().map(|entry| entry.1).collected()
     }
 
     /// The change in the estimate of this name.
@@ -118,21 +119,21 @@ pub trait Influence: Scored {
         let (size, count) = (bread.nrows(), working.matrices.len());
         let (mut score, mut information, mut deviance) =
             (vec![0.0; size], Mat::<f64>::zeros(size, size), 0.0);
-        let owners = (0..count).flat_map(|a| vec![a; working.matrices[a].width()]).collect_vec();
-        for row in rows.iter().unique().filter_map(|&row| working.rows.position(row)) {
+        let owners = (0..count).flat_map(|a| vec![a; working.matrices[a].width()]).into_vec();
+        for row in rows.iter().distinct().filter_map(|&row| working.rows.position(row)) {
             let x = working.weighted(row..row + 1, None);
             score
                 .iter_mut()
                 .enumerate()
                 .for_each(|(j, score)| *score += x[(0, j)] * working.terms.scores[owners[j]][row]);
-            information += Mat::from_fn(size, size, |i, j| {
+            information += tabulate(size, size, |i, j| {
                 x[(0, i)] * working.terms.information[packed(owners[i], owners[j])][row] * x[(0, j)]
             });
             deviance += working.terms.deviances[row];
         }
         // (I − I_L)⁻¹ = V (V − V I_L V)⁻¹ V, over the estimates that are free.
         let inverse = self.inverse();
-        let free = (0..size).filter(|&j| inverse[(j, j)] > 0.0).collect_vec();
+        let free = (0..size).filter(|&j| inverse[(j, j)] > 0.0).into_vec();
         let left =
             submatrix(&(&inverse - crate::linalg::congruent(&inverse, &information)), &free, &free);
         let spread = times(&inverse, &score);
@@ -143,7 +144,7 @@ pub trait Influence: Scored {
             .filter(|factor| is_clear && factor.least_pivot > 1e-12)
             .ok_or_else(lost)?;
         let mut pull = vec![0.0; size];
-        let solution = solved.solve(&free.iter().map(|&j| spread[j]).collect_vec());
+        let solution = solved.solve(&free.iter().map(|&j| spread[j]).into_vec());
         free.iter().zip(solution).for_each(|(&j, value)| pull[j] = value);
         let changes = self
             .estimates()
@@ -177,9 +178,9 @@ pub trait Influence: Scored {
         let inflated = |scores: &Vec<f64>| {
             izip!(0.., scores)
                 .map(|(row, own)| own * (inflation(row) / working.copies(row)).sqrt())
-                .collect()
+                .collected()
         };
-        let scores = working.terms.scores.iter().map(inflated).collect_vec();
+        let scores = working.terms.scores.iter().map(inflated).into_vec();
         let blocks = working.blocks();
         let square = |index: Range<usize>| {
             let block = working.carried(blocks[index.start].clone(), &bread, &scores);
@@ -246,8 +247,8 @@ fn changes_in(fit: &impl Scored, names: Option<&[&str]>) -> Result<Mat<f64>> {
         let known = || Error::term(name, "is taken as known in measures of influence");
         Some(fit.estimates().position(name)?).filter(|&j| j < all.nrows()).ok_or_else(known)
     };
-    let places: Vec<_> =
-        names.map_or(Ok((0..all.nrows()).collect()), |names| names.iter().map(place).collect())?;
+    let places: Vec<_> = names
+        .map_or(Ok((0..all.nrows()).collected()), |names| names.iter().map(place).collected())?;
     let mut bread = submatrix(&all, &places, &Vec::from_iter(0..all.ncols()));
     for k in places.iter().positions(|&j| fit.estimates()[j].value().is_none()) {
         bread.row_mut(k).fill(f64::NAN);
@@ -270,7 +271,7 @@ impl Working {
         (0..self.len())
             .step_by(BLOCK_ROWS)
             .map(|start| start..self.len().min(start + BLOCK_ROWS))
-            .collect()
+            .collected()
     }
 
     fn per_row(&self, value: impl Fn(usize) -> f64) -> Vec<f64> {
@@ -316,20 +317,20 @@ impl Working {
                 (0..count)
                     .map(|b| f64::from(a == b) - self.hat(row, a, b))
                     .chain([self.terms.scores[a][row] / self.copies(row)])
-                    .collect_vec()
+                    .into_vec()
             })
-            .collect_vec();
+            .into_vec();
         let mut determinant = 1.0;
         for a in 0..count {
             let largest = (a..count).max_by(|&i, &j| rows[i][a].abs().total_cmp(&rows[j][a].abs()));
             rows.swap(a, largest.unwrap_or(a));
             determinant *= rows[a][a];
-            let pivot = rows[a].iter().map(|entry| entry / rows[a][a]).collect_vec();
+            let pivot = rows[a].iter().map(|entry| entry / rows[a][a]).into_vec();
             rows.iter_mut().for_each(|own| *own = advance(own, &pivot, -own[a]));
             rows[a] = pivot;
         }
         let is_defined = determinant.abs() >= 1.0 - FULL_LEVERAGE;
-        rows.iter().map(|own| if is_defined { own[count] } else { f64::NAN }).collect()
+        rows.iter().map(|own| if is_defined { own[count] } else { f64::NAN }).collected()
     }
 
     fn spread(&self, row: usize, left: &[Vec<f64>], right: &[Vec<f64>]) -> f64 {
@@ -346,7 +347,7 @@ impl Working {
             .iter()
             .enumerate()
             .flat_map(|(a, matrix)| (0..matrix.width()).map(move |j| (a, j)))
-            .collect_vec();
+            .into_vec();
         let mut block = Mat::zeros(rows.len(), columns.len());
         for (k, &(a, j)) in columns.iter().enumerate() {
             let (out, shift) =

@@ -10,6 +10,7 @@ use crate::model::kit::{Observed, SpecifiedFit};
 use crate::model::prediction::{RowLaw, by_row};
 use crate::models::categorical::OrdinalFit;
 use crate::numeric::distribution::normal_score;
+use crate::runtime::items::Items;
 use crate::runtime::random;
 use crate::{Error, Result};
 
@@ -37,7 +38,7 @@ fn residuals(
         }
         _ => None,
     };
-    let kept = by_row(eta).zip(observed).enumerate().map(residual).collect::<Option<_>>()?;
+    let kept = by_row(eta).zip(observed).enumerate().map(residual).collected::<Option<_>>()?;
     Some(design.sample.rows.spread(kept, f64::NAN))
 }
 
@@ -47,7 +48,7 @@ pub(super) fn residuals_of<S: Observed, R>(
 ) -> Result<Vec<f64>> {
     let (model, design) = (&fit.model.specification, &fit.joint.design);
     let observed: Vec<_> =
-        (0..design.matrix.rows).map(|row| model.observed(&design.response, row)).try_collect()?;
+        (0..design.matrix.rows).map(|row| model.observed(&design.response, row)).try_collected()?;
     let found = model
         .mean_rule()
         .law()
@@ -75,7 +76,7 @@ pub(super) fn expected_counts(
         .map(|k| above(k as f64 - 1.0))
         .tuple_windows()
         .map(|(from, to)| from - to)
-        .collect()
+        .collected()
 }
 
 impl<R> OrdinalFit<R> {

@@ -1,11 +1,10 @@
 //! Residuals, simulation and intervals for a fit with random effects, smooths or absorbed factors.
 
-use itertools::Itertools;
-
 use super::{Bootstrap, Inference, Residual, RowResults, Sandwich, dispersion};
 use crate::model::prediction::{Prediction, Predicts};
 use crate::model::{Estimates, Fitted, Interval};
 use crate::models::mixed::MixedFit;
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 use crate::{Error, Result};
 
@@ -34,7 +33,7 @@ impl<R> MixedFit<R> {
             .iter()
             .enumerate()
             .map(|(row, own)| trials.map_or(*own, |trials| (own * trials[row]).round()));
-        Ok(rows.rows.spread(counts.collect(), f64::NAN))
+        Ok(rows.rows.spread(counts.collected(), f64::NAN))
     }
 
     /// Fits `count` such simulations in parallel, and keeps one statistic of each.
@@ -52,7 +51,7 @@ impl<R> MixedFit<R> {
                     .into(),
             ));
         }
-        Bootstrap::of(parallel::map((0..count).collect(), |number| {
+        Bootstrap::of(parallel::map(0..count, |number| {
             Ok(statistic(
                 &self.refit(
                     design.with_response(redraw(number).draw(scale, seed, number)?.into()),
@@ -63,7 +62,7 @@ impl<R> MixedFit<R> {
 
     /// The profile interval of each parameter at a level such as 0.95, within the range that it has.
     pub fn parameter_intervals(&self, level: f64) -> Result<Vec<(String, Interval)>> {
-        let intervals = parallel::map(self.parameters().iter().collect_vec(), |own| {
+        let intervals = parallel::map(self.parameters().iter(), |own| {
             let (least, most) =
                 if own.name().starts_with("cor(") { (-1.0, 1.0) } else { (0.0, f64::INFINITY) };
             // An estimate that is undefined or infinite has no profile to start from.
@@ -75,7 +74,7 @@ impl<R> MixedFit<R> {
             };
             Ok((own.name().to_owned(), interval.map(|end| end.clamp(least, most))))
         });
-        intervals.into_iter().collect()
+        intervals.into_iter().collected()
     }
 }
 

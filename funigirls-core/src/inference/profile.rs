@@ -1,12 +1,12 @@
 //! Profile likelihoods, and what else any fit or any refit gives.
 
-use itertools::Itertools;
-
 use super::{Deletion, Test};
 use crate::linalg::{Factor, submatrix};
 use crate::model::{Comparison, Fitted, Interval, Refit};
 use crate::numeric::calculus::root;
 use crate::numeric::distribution::critical_value;
+use crate::runtime::items::Items;
+use crate::runtime::order::sort_pairs;
 use crate::runtime::parallel;
 use crate::{Error, Result};
 
@@ -110,7 +110,7 @@ pub trait Inference: Fitted {
         });
         let [(lower, below), (upper, above)] = [&sides[0], &sides[1]];
         let mut points = [&below.points[..], &[(centre, 0.0)], &above.points].concat();
-        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_pairs(&mut points);
         let reasons = [&below.reasons[..], &above.reasons].concat();
         Ok(Profile {
             interval: Interval { lower: *lower, upper: *upper },
@@ -164,15 +164,15 @@ pub trait Inference: Fitted {
             )
         };
         let all = usize::from(design.matrix.intercept)..design.names.len();
-        let whole = ln_determinant(all.clone().collect())?;
+        let whole = ln_determinant(all.clone().collected())?;
         let inflation = |(index, columns): (usize, std::ops::Range<usize>)| {
-            let others = all.clone().filter(|column| !columns.contains(column)).collect_vec();
-            let factor = (ln_determinant(columns.clone().collect())? + ln_determinant(others)?
+            let others = all.clone().filter(|column| !columns.contains(column)).into_vec();
+            let factor = (ln_determinant(columns.clone().collected())? + ln_determinant(others)?
                 - whole)
                 .exp();
             Ok(Inflation { term: design.term_label(index), df: columns.len(), factor })
         };
-        design.terms.iter().map(|term| term.columns.clone()).enumerate().map(inflation).collect()
+        design.terms.iter().map(|term| term.columns.clone()).enumerate().map(inflation).collected()
     }
 }
 

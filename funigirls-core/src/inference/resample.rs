@@ -1,20 +1,19 @@
 //! The bootstrap, as a map over resamples.
 
+use std::collections::HashMap;
 use std::ops::Deref;
 use std::sync::Arc;
 
-use itertools::Itertools;
 use rand::RngExt;
 
 use crate::design::Design;
 use crate::formula::Formula;
 use crate::model::{Estimate, Fitted, Fitter, Interval, Model};
 use crate::numeric::distribution::{critical_value, quantile};
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
-use crate::runtime::parallel;
-use crate::runtime::random;
+use crate::runtime::{parallel, random};
 use crate::{Error, Result};
-use std::collections::HashMap;
 
 impl<R> Design<R> {
     /// The resample of this number from a seed: as many rows, drawn with replacement and held as
@@ -25,7 +24,7 @@ impl<R> Design<R> {
             *end += sample.copies(row) as usize;
             Some(*end)
         });
-        let (ends, mut counts) = (ends.collect_vec(), vec![0.0; sample.rows.total]);
+        let (ends, mut counts) = (ends.into_vec(), vec![0.0; sample.rows.total]);
         for _ in 0..sample.n_obs {
             let drawn = random.random_range(0..sample.n_obs);
             let row = if sample.frequency.is_some() {
@@ -87,7 +86,7 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
             let values = results.iter().map(|all| {
                 all.as_ref().map(|all| all.get(own.name()).copied().flatten()).map_err(Error::clone)
             });
-            Ok((own.clone(), Bootstrap::of(values.collect())?))
+            Ok((own.clone(), Bootstrap::of(values.collected())?))
         };
         Ok(BootstrapTable {
             rows: whole
@@ -95,7 +94,7 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
                 .iter()
                 .filter(|own| own.value().is_some())
                 .map(row)
-                .collect::<Result<_>>()?,
+                .collected::<Result<_>>()?,
         })
     }
 
@@ -109,7 +108,7 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
         let (design, model) = (self.design(formula)?, &self.model);
         design.encoded.sample.check_here()?;
         let whole = model.fit(&design)?;
-        let results = parallel::map((0..count).collect(), |number| {
+        let results = parallel::map(0..count, |number| {
             Ok(keep(&model.fit_near(&design.resample(number, seed)?, &whole)?))
         });
         Ok((whole, results))
@@ -154,7 +153,7 @@ impl Bootstrap {
             .flatten()
             .copied()
             .filter(|value| value.is_finite())
-            .collect_vec();
+            .into_vec();
         if values.len() < 2 {
             let too_few = Error::Fit("fewer than two resamples gave the statistic".into());
             return Err(results.into_iter().find_map(Result::err).unwrap_or(too_few));

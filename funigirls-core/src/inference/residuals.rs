@@ -12,8 +12,8 @@ use crate::family::{Law, Observation};
 use crate::link::Mean;
 use crate::model::glm::{HasMeans, RowMeans};
 use crate::numeric::distribution::normal_score;
-use crate::runtime::parallel;
-use crate::runtime::random;
+use crate::runtime::items::Items;
+use crate::runtime::{parallel, random};
 use crate::{Error, Result};
 
 /// A kind of residual.
@@ -63,7 +63,7 @@ pub trait Diagnostics: HasMeans {
             Residual::Quantile(seed) => {
                 let (laws, mut random) = (rows.laws(dispersion(self)?)?, random::stream(seed, 0));
                 let shares =
-                    laws.iter().map(|_| random.sample(rand::distr::Open01)).collect::<Vec<f64>>();
+                    laws.iter().map(|_| random.sample(rand::distr::Open01)).collected::<Vec<f64>>();
                 rows.per_row(|row| {
                     let (y, share) = (rows.response.values[row], shares[row]);
                     let (before, after) = (laws[row].tails_before(y), laws[row].tails(y));
@@ -182,7 +182,7 @@ fn tanh_sinh() -> Vec<[f64; 3]> {
             [-2.0, 2.0].map(|sign| 1.0 / (1.0 + (sign * FRAC_PI_2 * t.sinh()).exp()));
         [node, complement, 2.0 * STEP * FRAC_PI_2 * t.cosh() * node * complement]
     };
-    (-20..=20).map(node).collect()
+    (-20..=20).map(node).collected()
 }
 
 impl RowMeans {
@@ -215,7 +215,7 @@ impl RowMeans {
 
     fn per_row(&self, value: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
         const GRAIN: usize = 1 << 14;
-        let starts = (0..self.means.len()).step_by(GRAIN).collect();
+        let starts = (0..self.means.len()).step_by(GRAIN);
         let pieces = parallel::map(starts, |start| {
             (start..self.means.len().min(start + GRAIN)).map(&value).collect_vec()
         });
@@ -268,7 +268,7 @@ impl RowMeans {
             };
             family.functions.law(observation, self.means[row], dispersion).filter(|_| !family.quasi)
         };
-        (0..self.means.len()).map(law).collect::<Option<_>>().ok_or_else(|| {
+        (0..self.means.len()).map(law).collected::<Option<_>>().ok_or_else(|| {
             Error::Fit(format!("the {family} family gives these rows no distribution"))
         })
     }
@@ -278,7 +278,7 @@ impl RowMeans {
         let mut random = random::stream(seed, stream);
         let drawn = self.laws(dispersion)?.into_iter().map(|law| law.draw(&mut random));
         drawn
-            .collect::<Option<_>>()
+            .collected::<Option<_>>()
             .ok_or_else(|| Error::Fit("some fitted mean is too extreme to simulate from".into()))
     }
 

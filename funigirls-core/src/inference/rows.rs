@@ -18,6 +18,7 @@ use crate::models::latent::LatentFit;
 use crate::models::parametric::ParametricFit;
 use crate::models::repeated::RepeatedFit;
 use crate::models::zeros::ZerosFit;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// A fit that an [`AnyFit`](crate::AnyFit) can hold. Each result is an error by default, so a fit
@@ -135,7 +136,7 @@ macro_rules! by_law {
 }
 
 by_law!(MultinomialFit, OrdinalFit, BetaFit, ZerosFit: |fit, largest| {
-    let (rule, eta) = (fit.prediction().rule, by_row(&fit.joint.eta()).collect::<Vec<_>>());
+    let (rule, eta) = (fit.prediction().rule, by_row(&fit.joint.eta()).collected::<Vec<_>>());
     let law = rule.law().ok_or_else(|| undefined(fit, "expected counts"))?;
     Ok(laws::expected_counts(&fit.joint.design, largest, |row, y| law.tails(&eta[row], y)))
 });
@@ -166,7 +167,7 @@ where
         return Err(undefined(fit, &format!("{kind:?} residuals")));
     }
     let design = &fit.joint.design;
-    let kept = design.sample.rows.iter().map(|row| Mean::new(means[row])).collect();
+    let kept = design.sample.rows.iter().map(|row| Mean::new(means[row])).collected();
     RowMeans::new(glm.unwrap_or(&Glm::normal()), design, kept, None).residuals(kind)
 }
 

@@ -1,12 +1,10 @@
 //! What follows from estimates and their covariance alone, whichever covariance that is.
 
-use faer::Mat;
-use itertools::Itertools;
-
 use super::{Hypothesis, Test};
-use crate::linalg::{Factor, dot};
+use crate::linalg::{Factor, dot, tabulate};
 use crate::model::{Estimate, Estimates, Interval};
 use crate::numeric::differences::slope;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 impl Estimates {
@@ -44,7 +42,7 @@ impl Estimates {
     /// A weighted sum of estimates, such as the difference between two levels.
     pub fn contrast(&self, weights: &[(&str, f64)]) -> Result<Estimate> {
         let combination = self.combination(weights)?;
-        let name = weights.iter().map(|(name, weight)| format!("{weight:+} {name}")).join(" ");
+        let name = weights.iter().map(|(name, weight)| format!("{weight:+} {name}")).joined(" ");
         Ok(self.derived(&name, self.value_of(&combination), &combination))
     }
 
@@ -79,17 +77,15 @@ impl Estimates {
     /// Wald's test: F if the estimates have t statistics, and otherwise χ².
     pub fn wald_test(&self, hypothesis: &Hypothesis) -> Result<Test> {
         let rows = hypothesis.resolve(self)?;
-        let products = rows.iter().map(|row| self.covariance_times(&row.0)).collect_vec();
-        let variance = Mat::from_fn(rows.len(), rows.len(), |i, j| dot(&rows[i].0, &products[j]));
+        let products = rows.iter().map(|row| self.covariance_times(&row.0)).into_vec();
+        let variance = tabulate(rows.len(), rows.len(), |i, j| dot(&rows[i].0, &products[j]));
         let singular = || {
             Error::Argument(
                 "the hypothesis repeats itself, or tests what has no standard error".into(),
             )
         };
-        let misses = rows
-            .iter()
-            .map(|(combination, value)| self.value_of(combination) - value)
-            .collect_vec();
+        let misses =
+            rows.iter().map(|(combination, value)| self.value_of(combination) - value).into_vec();
         let chi_squared =
             dot(&Factor::of_positive(&variance).ok_or_else(singular)?.solve(&misses), &misses);
         Ok(Test::scaled(chi_squared, rows.len(), rows.iter().find_map(|row| self.df_of(&row.0))))

@@ -4,8 +4,9 @@ use faer::Mat;
 use itertools::Itertools;
 
 use super::dense::unweighted_factor;
-use super::{Factor, Precision, View, dot};
+use super::{Factor, Precision, View, dot, tabulate};
 use crate::design::{Dense, Matrix, Place};
+use crate::runtime::items::Items;
 
 /// A column is replaced when the others leave less than this share of its squared length.
 const POOR: f64 = 1e-3;
@@ -57,7 +58,7 @@ impl Basis {
             }
             let slopes = order.iter().zip(factor.regression(k, used));
             let added = slopes.filter(|own| own.1 != 0.0).map(|(&other, slope)| (other, -slope));
-            changes.push(Change { column, added: added.collect() });
+            changes.push(Change { column, added: added.collected() });
         }
         Self(changes)
     }
@@ -83,7 +84,7 @@ impl Basis {
     pub fn append(&mut self, later: Self, start: usize) {
         self.0.extend(later.0.into_iter().map(|Change { column, added }| Change {
             column: start + column,
-            added: added.into_iter().map(|(other, weight)| (start + other, weight)).collect(),
+            added: added.into_iter().map(|(other, weight)| (start + other, weight)).collected(),
         }));
     }
 
@@ -93,10 +94,10 @@ impl Basis {
         self.0.retain(|change| change.column > 0);
         for Change { column, added } in &mut self.0 {
             let moved = |&(other, weight): &(usize, f64)| match other {
-                0 => constants.clone().map(|constant| (constant, -weight)).collect(),
+                0 => constants.clone().map(|constant| (constant, -weight)).collected(),
                 _ => vec![(other - 1, weight)],
             };
-            (*column, *added) = (*column - 1, added.iter().flat_map(moved).collect());
+            (*column, *added) = (*column - 1, added.iter().flat_map(moved).collected());
         }
         self
     }
@@ -125,7 +126,7 @@ impl Basis {
             return covariance;
         }
         let both = self.outward_columns(self.outward_columns(covariance).transpose().to_owned());
-        Mat::from_fn(both.nrows(), both.ncols(), |i, j| both[(i.max(j), i.min(j))])
+        tabulate(both.nrows(), both.ncols(), |i, j| both[(i.max(j), i.min(j))])
     }
 }
 
@@ -166,7 +167,10 @@ impl Factor {
     }
 
     fn row(&self, k: usize) -> (Vec<f64>, Vec<f64>) {
-        (self.cross.row(k).iter().copied().collect(), self.lower.row(k).iter().copied().collect())
+        (
+            self.cross.row(k).iter().copied().collected(),
+            self.lower.row(k).iter().copied().collected(),
+        )
     }
 }
 

@@ -5,8 +5,9 @@ use faer::{Accum, Mat, Par};
 use itertools::Itertools;
 
 use super::gram::Real;
-use super::{Gram, View, lower};
+use super::{Gram, View, lower, tabulate};
 use crate::design::Place;
+use crate::runtime::items::Items;
 
 /// A factor with fewer columns than this is not worth eliminating.
 const LEAST_ELIMINATED: usize = 32;
@@ -88,8 +89,8 @@ impl Factor {
             .iter()
             .map(|&square| (square > 0.0).then(|| square.sqrt()))
             .collect::<Option<Vec<_>>>()?;
-        let cross = Mat::from_fn(q, m, |i, e| rows[i][e] / roots[e]);
-        let mut lower = Mat::from_fn(q, q, |i, j| if j <= i { rows[i][m + j] } else { 0.0 });
+        let cross = tabulate(q, m, |i, e| rows[i][e] / roots[e]);
+        let mut lower = tabulate(q, q, |i, j| if j <= i { rows[i][m + j] } else { 0.0 });
         if m > 0 {
             let (triangle, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
             matmul(
@@ -122,7 +123,7 @@ impl Factor {
     /// The columns that were left out, in order.
     pub fn dropped(&self) -> Vec<usize> {
         let mut kept = self.eliminated.iter().merge(&self.dense).peekable();
-        (0..self.size).filter(|column| kept.next_if_eq(&column).is_none()).collect()
+        (0..self.size).filter(|column| kept.next_if_eq(&column).is_none()).collected()
     }
 
     pub fn rank(&self) -> usize {
@@ -132,7 +133,7 @@ impl Factor {
     /// The factor of this matrix times a number.
     pub fn scaled(&self, scale: f64) -> Self {
         let root = scale.sqrt();
-        let roots = self.roots.iter().map(|own| own * root).collect();
+        let roots = self.roots.iter().map(|own| own * root).collected();
         Self { roots, cross: &self.cross * root, lower: &self.lower * root, ..self.clone() }
     }
 
@@ -197,9 +198,9 @@ impl Factor {
                     / if mean_square > 0.0 { mean_square.sqrt() } else { 1.0 }
             };
             let combination =
-                factor.dropped().into_iter().map(|column| (column, weight(column))).collect_vec();
+                factor.dropped().into_iter().map(|column| (column, weight(column))).into_vec();
             let products = view.products(gram, combination.iter().copied(), 0..factor.size);
-            let mut direction = factor.solve(&products.into_iter().map(T::rounded).collect_vec());
+            let mut direction = factor.solve(&products.into_iter().map(T::rounded).into_vec());
             combination.into_iter().for_each(|(column, weight)| direction[column] = -weight);
             direction
         }

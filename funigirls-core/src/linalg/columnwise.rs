@@ -90,7 +90,7 @@ pub(crate) fn add_multiples(columns: &[(f64, &[f64])], start: usize, out: &mut [
 /// The weighted sum of some values, and that of their squares.
 pub(crate) fn weighted_squares(values: &[f64], weights: Option<&[f64]>) -> [f64; 2] {
     let weighted =
-        weights.map(|weights| Vec::from_iter(values.iter().zip(weights).map(|(x, w)| x * w)));
+        weights.map(|weights| values.iter().zip(weights).map(|(x, w)| x * w).collect::<Vec<_>>());
     let weighted = weighted.as_deref().unwrap_or(values);
     [
         vectorised(

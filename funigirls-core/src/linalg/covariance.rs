@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
-
 use faer::{Accum, Mat, Par};
 
 use super::{Factor, View, dot};

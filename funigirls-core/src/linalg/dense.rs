@@ -3,10 +3,12 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
+use itertools::Itertools;
 
 use super::kernels::{LANES, Packed, Squares};
-use super::{Factor, Gram, Inverse, Precision, View, dot};
+use super::{Factor, Gram, Inverse, Precision, View, dot, tabulate};
 use crate::design::Matrix;
+use crate::runtime::items::Items;
 
 /// Unlike faer's operator, this does not read the process-wide parallelism.
 pub(crate) fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
@@ -18,14 +20,12 @@ pub(crate) fn product(left: MatRef<f64>, right: MatRef<f64>) -> Mat<f64> {
 /// `A'A`.
 pub(crate) fn cross_products(a: &Mat<f64>) -> Mat<f64> {
     let (columns, rows) = (a.ncols(), a.nrows() - a.nrows() % LANES);
-    let plain = Vec::from_iter((0..columns).map(|j| Some(a.col_as_slice(j))));
+    let plain = (0..columns).map(|j| Some(a.col_as_slice(j))).collect_vec();
     let x = Packed { values: &[0.0], stride: 0, rows, columns, plain: &plain, starts: [0, 0] };
     let mut lower = vec![0.0; columns * columns];
     pulp::Arch::new().dispatch(Squares { x, out: &mut lower });
     let rest = |j: usize| &a.col_as_slice(j)[rows..];
-    Mat::from_fn(columns, columns, |i, j| {
-        lower[i.max(j) * columns + i.min(j)] + dot(rest(i), rest(j))
-    })
+    tabulate(columns, columns, |i, j| lower[i.max(j) * columns + i.min(j)] + dot(rest(i), rest(j)))
 }
 
 pub(crate) fn times(matrix: &Mat<f64>, vector: &[f64]) -> Vec<f64> {
@@ -39,7 +39,7 @@ pub(crate) fn congruent(a: &Mat<f64>, v: &Mat<f64>) -> Mat<f64> {
 }
 
 pub(crate) fn submatrix(matrix: &Mat<f64>, rows: &[usize], columns: &[usize]) -> Mat<f64> {
-    Mat::from_fn(rows.len(), columns.len(), |i, j| matrix[(rows[i], columns[j])])
+    tabulate(rows.len(), columns.len(), |i, j| matrix[(rows[i], columns[j])])
 }
 
 impl Factor {
@@ -77,7 +77,7 @@ impl Factor {
             eliminated: Vec::new(),
             roots: Vec::new(),
             cross: Mat::zeros(dense.len(), 0),
-            lower: Mat::from_fn(dense.len(), dense.len(), |i, j| {
+            lower: tabulate(dense.len(), dense.len(), |i, j| {
                 rows[i].get(j).copied().unwrap_or(0.0)
             }),
             dense,
@@ -107,7 +107,7 @@ impl Factor {
     pub fn whitening(&self) -> Mat<f64> {
         let mut matrix = Mat::zeros(self.size, self.size);
         for (k, &column) in self.dense.iter().enumerate() {
-            let unit = (0..self.dense.len()).map(|j| f64::from(j == k)).collect();
+            let unit = (0..self.dense.len()).map(|j| f64::from(j == k)).collected();
             matrix.col_as_slice_mut(column).copy_from_slice(&self.back_substitute(&[], unit));
         }
         matrix
@@ -130,18 +130,18 @@ impl Gram {
         let column = |j| match self {
             Self::Double(sums) => view.products(sums, [(j, 1.0)], 0..width),
             Self::Exact(sums) => {
-                view.products(sums, [(j, 1.0)], 0..width).iter().map(|sum| sum.0).collect()
+                view.products(sums, [(j, 1.0)], 0..width).iter().map(|sum| sum.0).collected()
             }
         };
-        let columns = Vec::from_iter((0..width).map(column));
-        Mat::from_fn(width, width, |i, j| columns[j][i])
+        let columns = (0..width).map(column).into_vec();
+        tabulate(width, width, |i, j| columns[j][i])
     }
 }
 
 impl View<'_> {
     /// x'Ax for every row, given the lower triangle of A with zeros above it. No column may be shifted.
     pub fn row_forms(&self, lower: &Mat<f64>) -> Vec<f64> {
-        let halved = Mat::from_fn(lower.nrows(), lower.ncols(), |i, j| {
+        let halved = tabulate(lower.nrows(), lower.ncols(), |i, j| {
             lower[(i, j)] * if i == j { 0.5 } else { 1.0 }
         });
         self.column(&|block, forms| {
@@ -254,5 +254,5 @@ fn decompose(matrix: &Mat<f64>, vectors: Option<faer::MatMut<f64>>) -> Vec<f64> 
         MemStack::new(&mut memory),
         Default::default(),
     );
-    found.map_or(Vec::new(), |()| values.column_vector().iter().copied().collect())
+    found.map_or(Vec::new(), |()| values.column_vector().iter().copied().collected())
 }

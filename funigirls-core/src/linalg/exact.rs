@@ -1,6 +1,5 @@
 //! Cholesky in twice-double precision, which tells aliased columns from ill-conditioned ones.
 
-use faer::Mat;
 use itertools::Itertools;
 use pulp::Arch;
 use qd::Quad;
@@ -8,7 +7,8 @@ use qd::Quad;
 use super::cholesky::Blocks;
 use super::gram::Real;
 use super::kernels::exact_product;
-use super::{Factor, View, vectorised};
+use super::{Factor, View, tabulate, vectorised};
+use crate::runtime::items::Items;
 
 /// Drops each column that is a combination of those before it in the design.
 pub(super) fn factor(view: &View, gram: &[Quad], skipped: &[usize]) -> Option<Factor> {
@@ -24,18 +24,18 @@ pub(super) fn factor(view: &View, gram: &[Quad], skipped: &[usize]) -> Option<Fa
         .into_iter()
         .chain(sure)
         .chain(skipped.iter().copied());
-    decompose(view, Blocks::new(view, gram, &skipped.sorted_unstable().collect_vec()))
+    decompose(view, Blocks::new(view, gram, &skipped.sorted_unstable().into_vec()))
         .map(|(factor, _)| factor)
 }
 
 /// The last column of each linear relation, once the relations are in echelon form.
 fn last_columns(view: &View, gram: &[Quad], factor: &Factor, aliased: &[usize]) -> Vec<usize> {
     let lengths =
-        (0..factor.size).map(|column| view.square(gram, column).rounded().sqrt()).collect_vec();
+        (0..factor.size).map(|column| view.square(gram, column).rounded().sqrt()).into_vec();
     let mut reduced: Vec<(usize, Vec<f64>)> = Vec::new();
     for &column in aliased {
         let products = view.products(gram, [(column, 1.0)], 0..factor.size);
-        let mut relation = factor.solve(&products.into_iter().map(Real::rounded).collect_vec());
+        let mut relation = factor.solve(&products.into_iter().map(Real::rounded).into_vec());
         relation[column] = -1.0;
         relation.iter_mut().zip(&lengths).for_each(|(part, length)| *part *= length);
         while let Some(last) = relation.iter().rposition(|part| part.abs() > 1e-7 * lengths[column])
@@ -48,7 +48,7 @@ fn last_columns(view: &View, gram: &[Quad], factor: &Factor, aliased: &[usize]) 
             relation[last..].fill(0.0);
         }
     }
-    reduced.into_iter().map(|entry| entry.0).collect()
+    reduced.into_iter().map(|entry| entry.0).collected()
 }
 
 /// The factor, and the dense columns that it had to drop.
@@ -58,7 +58,7 @@ fn decompose(view: &View, blocks: Blocks<Quad>) -> Option<(Factor, Vec<usize>)> 
     let roots = diagonal
         .iter()
         .map(|square| (square.0 > 0.0).then(|| square.sqrt()))
-        .collect::<Option<Vec<_>>>()?;
+        .collected::<Option<Vec<_>>>()?;
     let squares = rows.iter().map(|row| row[row.len() - 1].0).collect_vec();
     for (e, &root) in roots.iter().enumerate() {
         eliminate(view.arch, &mut rows, e, root, m);
@@ -78,18 +78,21 @@ fn decompose(view: &View, blocks: Blocks<Quad>) -> Option<(Factor, Vec<usize>)> 
         }
     }
     let q = kept.len();
-    let factor =
-        Factor {
-            size: view.matrix.width(),
-            roots: roots.into_iter().map(Real::rounded).collect(),
-            cross: Mat::from_fn(q, m, |i, e| rows[kept[i]][e].rounded()),
-            lower: Mat::from_fn(q, q, |i, j| {
+    let factor = Factor {
+        size: view.matrix.width(),
+        roots: roots.into_iter().map(Real::rounded).collected(),
+        cross: tabulate(q, m, |i, e| rows[kept[i]][e].rounded()),
+        lower: tabulate(
+            q,
+            q,
+            |i, j| {
                 if j <= i { rows[kept[i]][m + kept[j]].rounded() } else { 0.0 }
-            }),
-            dense: kept.iter().map(|&k| dense[k]).collect(),
-            eliminated,
-            least_pivot,
-        };
+            },
+        ),
+        dense: kept.iter().map(|&k| dense[k]).collect(),
+        eliminated,
+        least_pivot,
+    };
     Some((factor, aliased))
 }
 

@@ -10,6 +10,7 @@ use faer::{Mat, MatMut, Par};
 use itertools::izip;
 
 use super::dot;
+use crate::runtime::items::Items;
 
 const SMALL: usize = 16;
 
@@ -20,7 +21,7 @@ pub(crate) fn lower_places(size: usize) -> impl Iterator<Item = (usize, usize)> 
 
 /// The entries in those places.
 pub(crate) fn lower_triangle(matrix: &Mat<f64>) -> Vec<f64> {
-    lower_places(matrix.nrows()).map(|place| matrix[place]).collect()
+    lower_places(matrix.nrows()).map(|place| matrix[place]).collected()
 }
 
 /// Replaces a lower triangle with its Cholesky factor, if it is that of a positive definite matrix.

@@ -7,6 +7,7 @@ mod columnwise;
 mod covariance;
 mod dense;
 pub(crate) mod elementary;
+mod entries;
 mod exact;
 mod factorise;
 mod gram;
@@ -27,6 +28,7 @@ pub(crate) use dense::{
     aliased, congruent, cross_products, eigenvalues, eigenvectors, product, regress, submatrix,
     times,
 };
+pub(crate) use entries::tabulate;
 pub(crate) use gram::{Gram, Precision};
 pub(crate) use kernels::{combine, least, sum, sum_of_squares};
 pub(crate) use lower::{lower_places, lower_triangle};

@@ -101,7 +101,7 @@ impl View<'_> {
         let tasks = (0..rows)
             .step_by(length)
             .map(|first| (first, parts.each_mut().map(|own| own.next().unwrap_or_default())));
-        let sums = parallel::map(tasks.collect(), |(first, mut outs)| {
+        let sums = parallel::map(tasks, |(first, mut outs)| {
             let (mut sum, mut scratch) = (S::default(), self.scratch_pool.take(self.matrix, N));
             for start in (first..rows.min(first + length)).step_by(BLOCK_ROWS) {
                 let end = rows.min(start + BLOCK_ROWS);

@@ -1,8 +1,9 @@
 //! Working memory for a block of rows, which passes reuse.
 
+use std::sync::{Mutex, PoisonError};
+
 use super::kernels::{LANES, PANEL};
 use crate::design::Matrix;
-use std::sync::{Mutex, PoisonError};
 
 /// Rows in a block: enough to hide the cost of a dispatch, few enough to stay in cache.
 pub(crate) const BLOCK_ROWS: usize = 512;

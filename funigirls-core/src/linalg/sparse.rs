@@ -7,12 +7,11 @@
 use std::ops::Range;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-
 use faer::linalg::cholesky::llt::inverse::{inverse, inverse_scratch};
 use faer::{Mat, MatMut, MatRef, Par};
-use itertools::Itertools;
 
-use super::{Factor, add_multiples, dot, long_dot};
+use super::{Factor, add_multiples, dot, long_dot, tabulate};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// A dense part of this size takes a few seconds each time.
@@ -90,7 +89,7 @@ impl Pattern {
             .map(|own| own.1 * own.2)
             .chain([plain])
             .scan(0, |end, own| Some(*end + own).inspect(|own| *end = *own));
-        let starts = [0].into_iter().chain(ends).collect_vec();
+        let starts = [0].into_iter().chain(ends).into_vec();
         let (size, fixed) = (starts[shapes.len() + 1], starts[shapes.len()]);
         let mut own = Self {
             nodes: Vec::new(),
@@ -101,7 +100,7 @@ impl Pattern {
             starts: starts.clone(),
             work: 0.0,
         };
-        let mut inherited = shapes.iter().map(|shape| vec![Vec::new(); shape.1]).collect_vec();
+        let mut inherited = shapes.iter().map(|shape| vec![Vec::new(); shape.1]).into_vec();
         for (index, &(_, _, width)) in shapes.iter().enumerate() {
             // A scattered multiplication costs about as much as ten in a dense factorisation.
             let budget = (((size - starts[index]) as f64).powi(3) / 60.0).clamp(1e4, 2e9);
@@ -232,7 +231,7 @@ impl Pattern {
     pub fn redundant(&self, mut values: Vec<f64>) -> Vec<usize> {
         const ALIASED: f64 = 1e-10;
         let (squares, mut found) =
-            ((0..self.size).map(|j| values[self.place(j, j)]).collect_vec(), Vec::new());
+            ((0..self.size).map(|j| values[self.place(j, j)]).into_vec(), Vec::new());
         self.eliminate(&mut values, &mut |j, pivot| {
             found.extend((pivot <= ALIASED * squares[j]).then_some(j));
             if found.last() == Some(&j) { squares[j].max(1.0) } else { pivot }
@@ -244,7 +243,7 @@ impl Pattern {
             Factor::of_dense(&rest, |j| rest[(j, j)] <= ALIASED * squares[head + j], 1e2 * ALIASED)
                 .0
                 .dropped();
-        found.into_iter().chain(dropped.iter().map(|j| head + j)).collect()
+        found.into_iter().chain(dropped.iter().map(|j| head + j)).collected()
     }
 
     /// The logarithm of the determinant of the first `columns`, from the factor.
@@ -352,7 +351,7 @@ impl Pattern {
     /// The block of the plain columns, which is kept as its lower triangle.
     pub fn plain_block(&self, values: &[f64]) -> Mat<f64> {
         let first = self.starts[self.starts.len() - 2];
-        Mat::from_fn(self.size - first, self.size - first, |i, j| {
+        tabulate(self.size - first, self.size - first, |i, j| {
             if j <= i { values[self.place(first + i, first + j)] } else { 0.0 }
         })
     }
@@ -360,6 +359,8 @@ impl Pattern {
 
 #[cfg(test)]
 mod tests {
+    use itertools::Itertools;
+
     use rand::RngExt;
 
     use super::*;

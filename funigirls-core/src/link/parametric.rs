@@ -9,6 +9,7 @@ use super::{Link, LinkFunction, Mean, Means};
 use crate::linalg::vectorised;
 use crate::numeric::differences::{FINE_STEP, slope};
 use crate::numeric::parameter::Parameter;
+use crate::runtime::items::Items;
 
 /// Some rows' means, with their derivatives in each predictor.
 #[derive(Clone, Debug)]
@@ -32,7 +33,7 @@ impl MeanTerms {
             .iter()
             .zip(&self.complements)
             .map(|(&value, &rest)| Mean::with_complement(value, rest))
-            .collect()
+            .collected()
     }
 }
 
@@ -212,8 +213,7 @@ impl ParametricLink {
 
     /// Each parameter's start, on its inner scale.
     pub(crate) fn start(&self, responses: &[f64]) -> Vec<f64> {
-        let mut start =
-            Vec::from_iter(self.parameters.iter().map(|own| own.scale.inward(own.start)));
+        let mut start = self.parameters.iter().map(|own| own.scale.inward(own.start)).into_vec();
         if let Some(ceiling) = self.ceiling {
             start[0] =
                 (1.05 * ceiling(responses.iter().copied().fold(f64::NEG_INFINITY, f64::max))).ln();

@@ -8,6 +8,7 @@ use faer::Mat;
 use crate::data::Name;
 use crate::linalg::Inverse;
 use crate::numeric::distribution::{critical_value, two_sided};
+use crate::runtime::items::Items;
 use crate::runtime::memory::check_room;
 use crate::{Error, Result};
 
@@ -131,7 +132,7 @@ impl Estimates {
         let row = |(j, name): (usize, &str)| {
             Estimate::new(name, values[j], Some(covariance[(j, j)].sqrt()))
         };
-        let rows = names.iter().map(AsRef::as_ref).enumerate().map(row).collect();
+        let rows = names.iter().map(AsRef::as_ref).enumerate().map(row).collected();
         Ok(Self { rows, covariance: Arc::new(Covariance::Given(covariance)) })
     }
 
@@ -139,7 +140,10 @@ impl Estimates {
     #[must_use]
     pub fn with_df(self, df: f64) -> Self {
         let df = (df > 0.0 && df.is_finite()).then_some(df);
-        Self { rows: self.rows.iter().map(|row| Estimate { df, ..row.clone() }).collect(), ..self }
+        Self {
+            rows: self.rows.iter().map(|row| Estimate { df, ..row.clone() }).collected(),
+            ..self
+        }
     }
 
     /// An estimate without variance is fixed, and has no standard error.
@@ -153,7 +157,7 @@ impl Estimates {
                 value.and(Some(covariance[(j, j)].sqrt())).filter(|se| se.is_finite() && *se > 0.0);
             Estimate { name, value, std_error, df }
         });
-        Self { rows: rows.collect(), covariance: Arc::new(Covariance::Given(covariance)) }
+        Self { rows: rows.collected(), covariance: Arc::new(Covariance::Given(covariance)) }
     }
 
     /// As many of these values as another covariance covers, referred to the normal distribution.
@@ -182,7 +186,7 @@ impl Estimates {
     pub(crate) fn and(&self, last: &Estimate) -> Self {
         let variance = last.std_error.map_or(0.0, |se| se * se);
         Self {
-            rows: self.rows.iter().chain([last]).cloned().collect(),
+            rows: self.rows.iter().chain([last]).cloned().collected(),
             covariance: Arc::new(Covariance::Bordered(self.clone(), variance)),
         }
     }
@@ -275,7 +279,7 @@ impl Estimates {
     pub(crate) fn covariance_times(&self, vector: &[f64]) -> Vec<f64> {
         match &*self.covariance {
             Covariance::Scaled(scale, inverse) => {
-                inverse.times(vector).iter().map(|x| scale * x).collect()
+                inverse.times(vector).iter().map(|x| scale * x).collected()
             }
             Covariance::Bordered(rest, variance) => {
                 let (head, last) = vector.split_at(rest.len());
@@ -286,14 +290,14 @@ impl Estimates {
                 let known = |j: &usize| self.rows[*j].value.is_some();
                 let row =
                     |i| (0..vector.len()).filter(known).map(|j| matrix[(i, j)] * vector[j]).sum();
-                (0..vector.len()).map(|i| if known(&i) { row(i) } else { 0.0 }).collect()
+                (0..vector.len()).map(|i| if known(&i) { row(i) } else { 0.0 }).collected()
             }
         }
     }
 
     /// The values, with zero for the aliased ones.
     pub(crate) fn values_or_zero(&self) -> Vec<f64> {
-        self.rows.iter().map(|row| row.value.unwrap_or(0.0)).collect()
+        self.rows.iter().map(|row| row.value.unwrap_or(0.0)).collected()
     }
 }
 

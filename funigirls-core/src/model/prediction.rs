@@ -10,6 +10,7 @@ use crate::design::{Recipe, Rows};
 use crate::formula::{Expr, Term};
 use crate::linalg::View;
 use crate::link::{Link, ParametricLink};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// A fit that can say how it predicts.
@@ -132,7 +133,7 @@ impl dyn MeanRule {
         let learnt = predictors.iter().flat_map(|own| own.recipe.learnt());
         let rows = Rows::all(table.n_rows()).complete_as_learnt(table, learnt)?;
         let rows = rows.complete(table, &Default::default(), self.variables())?;
-        let eta = predictors.iter().map(|own| own.evaluate(table, &rows)).try_collect()?;
+        let eta = predictors.iter().map(|own| own.evaluate(table, &rows)).try_collected()?;
         Ok((rows, eta))
     }
 }
@@ -160,13 +161,13 @@ pub(crate) trait RowLaw: Send + Sync {
         let between = |(from, to): ([f64; 2], [f64; 2])| {
             if to[0] < 0.5 { to[0] - from[0] } else { from[1] - to[1] }
         };
-        ends.tuple_windows().map(between).collect()
+        ends.tuple_windows().map(between).collected()
     }
 }
 
 /// Each row's predictors.
 pub(crate) fn by_row(eta: &[Vec<f64>]) -> impl Iterator<Item = Vec<f64>> {
-    (0..eta[0].len()).map(move |row| eta.iter().map(|own| own[row]).collect())
+    (0..eta[0].len()).map(move |row| eta.iter().map(|own| own[row]).collected())
 }
 
 impl<L: RowLaw + 'static> MeanRule for L {
@@ -179,7 +180,7 @@ impl<L: RowLaw + 'static> MeanRule for L {
     }
 
     fn apply(&self, eta: &[Vec<f64>], _: &Frame, _: &Rows) -> Result<Vec<f64>> {
-        Ok(by_row(eta).map(|eta| self.moments(&eta).0).collect())
+        Ok(by_row(eta).map(|eta| self.moments(&eta).0).collected())
     }
 
     fn signature(&self) -> Signature {
@@ -300,7 +301,7 @@ impl MeanRule for ParametricLink {
 
     fn signature(&self) -> Signature {
         let alpha = self.parameters.iter().map(|_| vec![0.125; 4]);
-        let eta = [vec![-1.5, 0.25, 0.75, 3.0]].into_iter().chain(alpha).collect_vec();
+        let eta = [vec![-1.5, 0.25, 0.75, 3.0]].into_iter().chain(alpha).into_vec();
         Signature {
             probes: self.terms(&eta).values,
             ..Signature::new(RuleKind::Link, &self.to_string())

@@ -15,6 +15,7 @@ use crate::formula::Expr;
 use crate::linalg::{Basis, View, aliased, product, regress};
 use crate::model::working::{RowTerms, Working, packed};
 use crate::numeric::parameter::Parameter;
+use crate::runtime::items::Items;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Predictor {
@@ -91,7 +92,7 @@ impl Predictors {
         let is_constrained =
             |&j: &usize| prefixes.iter().any(|own| options.constrains(&name(own, j)));
         let basis =
-            Basis::new(&design.matrix, &aliased, &(0..width).filter(is_constrained).collect_vec());
+            Basis::new(&design.matrix, &aliased, &(0..width).filter(is_constrained).into_vec());
         let matrix = basis.apply(&design.matrix);
         for prefix in prefixes {
             let start = all.width();
@@ -120,10 +121,10 @@ impl Predictors {
         let is_held = constants.iter().any(|own| options.constrains(&own.name));
         let constrained = (0..=width)
             .filter(|&j| if j == 0 { is_held } else { options.constrains(&design.names[j]) });
-        let basis = Basis::new(&design.matrix, &aliased, &constrained.collect_vec());
+        let basis = Basis::new(&design.matrix, &aliased, &constrained.into_vec());
         let (mut matrix, mut all) = (basis.apply(&design.matrix), Self::default());
         matrix.columns.remove(0);
-        all.unknowns.add_columns(&design.names[1..], &aliased.iter().map(|j| j - 1).collect_vec());
+        all.unknowns.add_columns(&design.names[1..], &aliased.iter().map(|j| j - 1).into_vec());
         (all.unknowns.n_coefficients, all.unknowns.basis) =
             (width, basis.without_ones(width..width + constants.len()));
         let recipe = Arc::new(Recipe { intercept: false, ..Recipe::clone(&design.recipe) });
@@ -138,7 +139,7 @@ impl Predictors {
     }
 
     pub(crate) fn add_design(&mut self, prefix: &str, design: Arc<Encoded>, options: &Options) {
-        let names = design.names.iter().map(|name| format!("{prefix}{name}")).collect_vec();
+        let names = design.names.iter().map(|name| format!("{prefix}{name}")).into_vec();
         self.add(&names, &design.matrix, design.offset.clone(), options);
         self.list.last_mut().into_iter().for_each(|last| last.design = Some(design.clone()));
     }
@@ -151,7 +152,7 @@ impl Predictors {
         options: &Options,
     ) {
         let (start, aliased) = (self.width(), aliased(matrix));
-        let constrained = names.iter().positions(|name| options.constrains(name)).collect_vec();
+        let constrained = names.iter().positions(|name| options.constrains(name)).into_vec();
         let basis = Basis::new(matrix, &aliased, &constrained);
         let matrix = basis.apply(matrix);
         self.unknowns.add_columns(names, &aliased);
@@ -195,7 +196,7 @@ impl Predictors {
     pub(crate) fn level(&self, index: usize, constant: f64) -> Vec<f64> {
         match &self.list[index] {
             Predictor { matrix, offset: None, .. } if matrix.intercept => {
-                (0..matrix.width()).map(|j| if j == 0 { constant } else { 0.0 }).collect()
+                (0..matrix.width()).map(|j| if j == 0 { constant } else { 0.0 }).collected()
             }
             _ => self.approach(index, |_| constant),
         }
@@ -206,13 +207,13 @@ impl Predictors {
     pub(crate) fn ladders(&self, index: usize, moves: &[f64]) -> Vec<Ladder> {
         let Predictor { matrix, columns, .. } = &self.list[index];
         let ladder = |(column, unknown)| {
-            let (low, high) = matrix.column(column).into_iter().minmax().into_option()?;
+            let (low, high) = matrix.column(column).into_iter().extremes()?;
             let signed = moves.iter().rev().map(|own| -own).chain(moves.iter().copied());
-            let rungs = signed.map(|own| own / (high - low)).collect();
+            let rungs = signed.map(|own| own / (high - low)).collected();
             (high > low).then(|| Ladder::new(unknown, rungs, matrix.rows))
         };
         let is_small = matrix.rows <= FEW_ROWS && self.width() <= 12;
-        columns.clone().enumerate().filter(|_| is_small).filter_map(ladder).collect()
+        columns.clone().enumerate().filter(|_| is_small).filter_map(ladder).collected()
     }
 
     /// The inner point for coefficients of the designs' own columns, such as a GLM's.
@@ -233,7 +234,7 @@ impl Predictors {
         let values = |own: &Predictor| {
             View::uncentred(&own.matrix).product(&point[own.columns.clone()], own.offset.as_deref())
         };
-        self.list.iter().map(values).collect()
+        self.list.iter().map(values).collected()
     }
 
     /// The variables that these predictors read.
@@ -279,7 +280,7 @@ impl Predictors {
                 .list
                 .iter()
                 .map(|own| own.matrix.block(start..self.rows().min(start + 1024)))
-                .collect_vec();
+                .into_vec();
             for (a, b) in (0..blocks.len()).flat_map(|a| (0..=a).map(move |b| (a, b))) {
                 let (rows, columns) = (&self.list[a].columns, &self.list[b].columns);
                 let left = product(blocks[a].as_ref(), inverse.get(rows.clone(), columns.clone()));
@@ -289,7 +290,7 @@ impl Predictors {
             }
         }
         Working {
-            matrices: self.list.iter().map(|own| own.matrix.clone()).collect(),
+            matrices: self.list.iter().map(|own| own.matrix.clone()).collected(),
             shifts: Arc::default(),
             rows: design.sample.rows.clone(),
             frequency: design.sample.frequency.clone(),

@@ -5,6 +5,7 @@ use itertools::Itertools;
 use super::prediction::{Prediction, RowLaw, by_row};
 use crate::data::{Data, Frame, Kind, Variants};
 use crate::design::Rows;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// A predicted variant of an enum, with the probability of each.
@@ -32,8 +33,8 @@ fn lacking(what: &str) -> Error {
 
 fn table(law: &dyn RowLaw, eta: &[Vec<f64>], rows: &Rows) -> Result<Frame> {
     crate::runtime::memory::check_room("the probabilities", (rows.total, law.outcomes().len()), 2)?;
-    let all = by_row(eta).map(|eta| law.probabilities(&eta)).collect_vec();
-    let column = |k: usize| rows.spread(all.iter().map(|own| own[k]).collect(), f64::NAN);
+    let all = by_row(eta).map(|eta| law.probabilities(&eta)).into_vec();
+    let column = |k: usize| rows.spread(all.iter().map(|own| own[k]).collected(), f64::NAN);
     let outcomes = law.outcomes().iter().enumerate();
     outcomes.fold(Frame::builder(), |frame, (k, name)| frame.column(name, column(k))).build()
 }
@@ -52,7 +53,7 @@ impl<R: Sync> Prediction<R> {
             return Err(Error::Argument("a cumulative probability needs a value, not NaN".into()));
         }
         let (_, rows, eta) = self.rule.predictors_in(&self.predictors, &self.reader, rows)?;
-        Ok(rows.spread(by_row(&eta).map(|eta| law.tails(&eta, value)[0]).collect(), f64::NAN))
+        Ok(rows.spread(by_row(&eta).map(|eta| law.tails(&eta, value)[0]).collected(), f64::NAN))
     }
 
     pub(crate) fn choices<E: Variants, D: Data<R> + ?Sized>(
@@ -65,16 +66,16 @@ impl<R: Sync> Prediction<R> {
         if let Some((stray, _)) = table.columns().find(|column| !levels.contains(&&**column.0)) {
             return Err(Error::unknown("variant", stray, levels.iter().copied()));
         }
-        let columns = levels.iter().map(|level| table.get(level)?.numbers()).collect_vec();
+        let columns = levels.iter().map(|level| table.get(level)?.numbers()).into_vec();
         let choice = |row: usize| {
-            let shares = columns.iter().map(|own| own.map_or(0.0, |own| own[row])).collect_vec();
+            let shares = columns.iter().map(|own| own.map_or(0.0, |own| own[row])).into_vec();
             let best = shares.iter().position_min_by(|a, b| b.total_cmp(a))?;
             let is_known = !shares.iter().any(|share| share.is_nan());
             is_known.then(|| Choice {
-                probabilities: E::variants().into_iter().zip(shares).collect(),
+                probabilities: E::variants().into_iter().zip(shares).collected(),
                 best,
             })
         };
-        Ok((0..table.n_rows()).map(choice).collect())
+        Ok((0..table.n_rows()).map(choice).collected())
     }
 }

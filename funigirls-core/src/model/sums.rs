@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use faer::Mat;
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::Predictors;
 use super::working::{RowTerms, packed};
 use crate::engine::Quadratic;
-use crate::linalg::{Gram, Merge, Precision, Total, View, sum};
+use crate::linalg::{Gram, Merge, Precision, Total, View, sum, tabulate};
+use crate::runtime::items::Items;
 
 /// The terms of some rows, given their predictors. `None` if they are out of range.
 pub(crate) type BlockTerms<'a> = dyn Fn(Range<usize>, &[Vec<f64>]) -> Option<RowTerms> + Sync + 'a;
@@ -39,7 +39,7 @@ impl Predictors {
     fn sum_alike(&self, view: &View, point: &[f64], terms: &BlockTerms) -> Option<Quadratic> {
         let (count, width) = (self.list.len(), view.matrix.width());
         let stored =
-            self.list.iter().map(|own| view.spread(&point[own.columns.clone()])).collect_vec();
+            self.list.iter().map(|own| view.spread(&point[own.columns.clone()])).into_vec();
         let sums = view.fold(
             || Sums::zero(view, packed(count, 0), count, 0),
             |sums, block, []| {
@@ -56,12 +56,12 @@ impl Predictors {
                     .for_each(|(total, scores)| block.add_transposed(scores, &mut total.0));
             },
         )?;
-        let grams = sums.grams.iter().map(|gram| gram.to_dense(view)).collect_vec();
+        let grams = sums.grams.iter().map(|gram| gram.to_dense(view)).into_vec();
         let entry =
             |i: usize, j: usize| grams[packed(i / width, j / width)][(i % width, j % width)];
         Some(Quadratic {
-            score: sums.totals.iter().flat_map(|total| view.gather(&total.0)).collect(),
-            information: Mat::from_fn(self.width(), self.width(), entry),
+            score: sums.totals.iter().flat_map(|total| view.gather(&total.0)).collected(),
+            information: tabulate(self.width(), self.width(), entry),
             ..sums.others
         })
     }
@@ -104,9 +104,9 @@ impl Predictors {
         })?;
         let (gram, totals) = (
             sums.grams[0].to_dense(view),
-            sums.totals.iter().map(|total| view.gather(&total.0)).collect_vec(),
+            sums.totals.iter().map(|total| view.gather(&total.0)).into_vec(),
         );
-        let information = Mat::from_fn(self.width(), self.width(), |i, j| {
+        let information = tabulate(self.width(), self.width(), |i, j| {
             match (i.checked_sub(width), j.checked_sub(width)) {
                 (None, None) => gram[(i, j)],
                 (Some(i), None) => totals[i][j],
@@ -138,7 +138,7 @@ impl Sums {
     fn zero(view: &View, grams: usize, totals: usize, others: usize) -> Option<Self> {
         Some(Self {
             grams: vec![Gram::new(view, Precision::Double); grams],
-            totals: (0..totals).map(|_| Total(vec![0.0; view.stored_width()])).collect(),
+            totals: (0..totals).map(|_| Total(vec![0.0; view.stored_width()])).collected(),
             others: Quadratic::zero(others),
         })
     }

@@ -11,6 +11,7 @@ use itertools::izip;
 
 use crate::design::Encoded;
 use crate::linalg::{Factor, View, add_multiples, dot, submatrix, sum, vectorised};
+use crate::runtime::items::Items;
 
 /// A binomial or Poisson fit with its canonical link.
 pub struct Tangent {
@@ -44,12 +45,12 @@ impl Tangent {
         let Some(factor) = Factor::of_positive(&submatrix(&self.inverse, columns, columns)) else {
             return 0.0;
         };
-        let dropped = Vec::from_iter(columns.iter().map(|&j| self.coefficients[j]));
+        let dropped = columns.iter().map(|&j| self.coefficients[j]).into_vec();
         let (pulls, mut step) = (factor.solve(&dropped), vec![0.0; self.coefficients.len()]);
         add_multiples(
-            &Vec::from_iter(
-                izip!(&pulls, columns).map(|(pull, &j)| (-pull, self.inverse.col_as_slice(j))),
-            ),
+            &izip!(&pulls, columns)
+                .map(|(pull, &j)| (-pull, self.inverse.col_as_slice(j)))
+                .into_vec(),
             0,
             &mut step,
         );

@@ -5,6 +5,7 @@ use crate::engine::{Bounds, Control};
 use crate::formula::Expr;
 use crate::linalg::Basis;
 use crate::numeric::parameter::Parameter;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// The options that all these models have.
@@ -99,7 +100,7 @@ impl Unknowns {
                 options.narrowed(unknown)?.bounds()
             })
         };
-        self.all.iter().enumerate().map(bounds).collect()
+        self.all.iter().enumerate().map(bounds).collected()
     }
 }
 

@@ -2,6 +2,7 @@
 
 use crate::data::Numbers;
 use crate::design::{Matrix, Rows};
+use crate::runtime::items::Items;
 
 /// Where entry (a, b) of a symmetric matrix is, when its lower triangle is laid out by rows.
 pub(crate) fn packed(a: usize, b: usize) -> usize {
@@ -21,7 +22,7 @@ pub(crate) struct RowTerms {
 impl RowTerms {
     pub fn slice(&self, rows: std::ops::Range<usize>) -> Self {
         let slices =
-            |lists: &[Vec<f64>]| lists.iter().map(|list| list[rows.clone()].to_vec()).collect();
+            |lists: &[Vec<f64>]| lists.iter().map(|list| list[rows.clone()].to_vec()).collected();
         Self {
             deviances: self.deviances[rows.clone()].to_vec(),
             pearson: 0.0,

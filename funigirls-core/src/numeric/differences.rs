@@ -2,6 +2,8 @@
 
 use faer::Mat;
 
+use crate::runtime::items::Items;
+
 /// A function's value, gradient and Hessian.
 pub(crate) type Derivatives = (f64, Vec<f64>, Mat<f64>);
 
@@ -19,7 +21,7 @@ pub(crate) fn differences(
     for (axis, &step) in steps.iter().enumerate() {
         changes.push(Change::across(&|sign| f(&moved(point, &[(axis, sign * step)])), value)?);
     }
-    let gradient = changes.iter().zip(steps).map(|(own, step)| own.odd / step).collect();
+    let gradient = changes.iter().zip(steps).map(|(own, step)| own.odd / step).collected();
     Some((value, gradient, hessian(f, point, value, steps, &changes)?))
 }
 
@@ -38,10 +40,10 @@ pub(crate) fn fine_differences(
     }
     let at = |reach: usize| {
         let (steps, changes): (Vec<_>, Vec<_>) =
-            stencils.iter().map(|own| (reach as f64 * own.step, own.changes[reach - 1])).unzip();
+            stencils.iter().map(|own| (reach as f64 * own.step, own.changes[reach - 1])).unzipped();
         hessian(f, point, value, &steps, &changes)
     };
-    let gradient = stencils.iter().map(Stencil::slope).collect();
+    let gradient = stencils.iter().map(Stencil::slope).collected();
     Some((value, gradient, (at(1)? * 4.0 - at(2)?) * (1.0 / 3.0)))
 }
 

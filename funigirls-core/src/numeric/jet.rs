@@ -1,10 +1,31 @@
 //! Numbers that carry their first and second derivatives in `N` variables.
 
-use std::array::from_fn;
 use std::ops::{Add, Mul, Neg, Sub};
 
 use crate::numeric::calculus::{stirling_error, stirling_slopes};
 use crate::numeric::differences::{FINE_STEP, fine_differences};
+use crate::runtime::items::Items;
+
+// `array::from_fn` would compile six functions for each closure.
+#[inline(always)]
+fn vector<const N: usize>(entry: impl Fn(usize) -> f64) -> [f64; N] {
+    let mut all = [0.0; N];
+    for (i, own) in all.iter_mut().enumerate() {
+        *own = entry(i);
+    }
+    all
+}
+
+#[inline(always)]
+fn square<const N: usize>(entry: impl Fn(usize, usize) -> f64) -> [[f64; N]; N] {
+    let mut all = [[0.0; N]; N];
+    for (i, row) in all.iter_mut().enumerate() {
+        for (j, own) in row.iter_mut().enumerate() {
+            *own = entry(i, j);
+        }
+    }
+    all
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Jet<const N: usize> {
@@ -22,7 +43,7 @@ impl<const N: usize> Jet<N> {
     /// It is a constant if there are not that many variables.
     #[inline(always)]
     pub fn variable(value: f64, index: usize) -> Self {
-        Self { value, gradient: from_fn(|k| f64::from(k == index)), hessian: [[0.0; N]; N] }
+        Self { value, gradient: vector(|k| f64::from(k == index)), hessian: [[0.0; N]; N] }
     }
 
     /// A function of this, given its value and first two derivatives here.
@@ -31,10 +52,8 @@ impl<const N: usize> Jet<N> {
         let Self { gradient, hessian, .. } = self;
         Self {
             value,
-            gradient: gradient.map(|own| first * own),
-            hessian: from_fn(|i| {
-                from_fn(|j| first * hessian[i][j] + second * gradient[i] * gradient[j])
-            }),
+            gradient: vector(|i| first * gradient[i]),
+            hessian: square(|i, j| first * hessian[i][j] + second * gradient[i] * gradient[j]),
         }
     }
 
@@ -93,15 +112,14 @@ impl<const N: usize> Jet<N> {
 
     /// A function whose derivatives come from differences. Each argument comes with the least size
     /// that its first step is a share of.
-    pub fn apply(arguments: &[(Self, f64)], function: impl Fn(&[f64]) -> f64) -> Self {
-        let point = Vec::from_iter(arguments.iter().map(|own| own.0.value));
+    pub fn apply(arguments: &[(Self, f64)], function: &dyn Fn(&[f64]) -> f64) -> Self {
+        let point = arguments.iter().map(|own| own.0.value).into_vec();
         let mut out = Self::constant(function(&point));
         if N == 0 || !out.value.is_finite() {
             return out;
         }
-        let steps = Vec::from_iter(
-            arguments.iter().map(|(own, least)| FINE_STEP * own.value.abs().max(*least)),
-        );
+        let steps =
+            arguments.iter().map(|(own, least)| FINE_STEP * own.value.abs().max(*least)).into_vec();
         let Some((_, first, second)) = fine_differences(&|at| Some(function(at)), &point, &steps)
         else {
             return Self::constant(f64::NAN);
@@ -109,10 +127,8 @@ impl<const N: usize> Jet<N> {
         for (a, (own, _)) in arguments.iter().enumerate() {
             out = out + own.chain([0.0, first[a], 0.0]);
             for (b, (other, _)) in arguments.iter().enumerate() {
-                out.hessian = from_fn(|i| {
-                    from_fn(|j| {
-                        out.hessian[i][j] + second[(a, b)] * own.gradient[i] * other.gradient[j]
-                    })
+                out.hessian = square(|i, j| {
+                    out.hessian[i][j] + second[(a, b)] * own.gradient[i] * other.gradient[j]
                 });
             }
         }
@@ -127,8 +143,8 @@ impl<const N: usize> Add for Jet<N> {
     fn add(self, other: Self) -> Self {
         Self {
             value: self.value + other.value,
-            gradient: from_fn(|i| self.gradient[i] + other.gradient[i]),
-            hessian: from_fn(|i| from_fn(|j| self.hessian[i][j] + other.hessian[i][j])),
+            gradient: vector(|i| self.gradient[i] + other.gradient[i]),
+            hessian: square(|i, j| self.hessian[i][j] + other.hessian[i][j]),
         }
     }
 }
@@ -142,14 +158,12 @@ impl<const N: usize> Mul for Jet<N> {
         let (a, b) = (self, other);
         Self {
             value: a.value * b.value,
-            gradient: from_fn(|i| a.gradient[i] * b.value + a.value * b.gradient[i]),
-            hessian: from_fn(|i| {
-                from_fn(|j| {
-                    a.hessian[i][j] * b.value
-                        + a.value * b.hessian[i][j]
-                        + a.gradient[i] * b.gradient[j]
-                        + a.gradient[j] * b.gradient[i]
-                })
+            gradient: vector(|i| a.gradient[i] * b.value + a.value * b.gradient[i]),
+            hessian: square(|i, j| {
+                a.hessian[i][j] * b.value
+                    + a.value * b.hessian[i][j]
+                    + a.gradient[i] * b.gradient[j]
+                    + a.gradient[j] * b.gradient[i]
             }),
         }
     }
@@ -171,8 +185,8 @@ impl<const N: usize> Mul<f64> for Jet<N> {
     fn mul(self, other: f64) -> Self {
         Self {
             value: self.value * other,
-            gradient: self.gradient.map(|own| own * other),
-            hessian: self.hessian.map(|row| row.map(|own| own * other)),
+            gradient: vector(|i| self.gradient[i] * other),
+            hessian: square(|i, j| self.hessian[i][j] * other),
         }
     }
 }
@@ -201,10 +215,10 @@ pub(crate) fn assert_derivatives<const N: usize>(
     point: [f64; N],
     function: impl Fn([Jet<N>; N]) -> Jet<N>,
 ) {
-    let variables: [Jet<N>; N] = from_fn(|k| Jet::variable(point[k], k));
+    let variables: [Jet<N>; N] = std::array::from_fn(|k| Jet::variable(point[k], k));
     let exact = function(variables);
-    let rough = Jet::apply(&variables.map(|own| (own, 0.1)), |point| {
-        function(from_fn(|k| Jet::constant(point[k]))).value
+    let rough = Jet::apply(&variables.map(|own| (own, 0.1)), &|point| {
+        function(std::array::from_fn(|k| Jet::constant(point[k]))).value
     });
     let all = |jet: Jet<N>| [&jet.gradient[..], jet.hessian.as_flattened()].concat();
     for (exact, rough) in all(exact).into_iter().zip(all(rough)) {

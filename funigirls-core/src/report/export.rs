@@ -1,12 +1,11 @@
 //! Results as frames.
 
-use itertools::Itertools;
-
 use crate::Result;
 use crate::data::{Column, Frame, FrameBuilder};
 use crate::inference::{BootstrapTable, MarginTable};
 use crate::model::{Estimate, Estimates, Fitted};
 use crate::numeric::distribution::critical_value;
+use crate::runtime::items::Items;
 use crate::selection::{DevianceTable, Ranking};
 
 /// Collects columns that each have a value for every one of `rows`.
@@ -21,10 +20,8 @@ impl<'a, T> Tabulation<'a, T> {
     }
 
     fn column<V: crate::Value>(self, name: &str, value: impl Fn(&'a T) -> V) -> Self {
-        Self {
-            columns: self.columns.column(name, self.rows.iter().map(value).collect::<Column>()),
-            ..self
-        }
+        let values = Column::from(self.rows.iter().map(value).into_vec());
+        Self { columns: self.columns.column(name, values), ..self }
     }
 
     fn finish(self) -> Frame {
@@ -99,7 +96,7 @@ impl MarginTable {
     /// at a level such as 0.95.
     pub fn to_frame(&self, level: f64) -> Result<Frame> {
         critical_value(level, None)?;
-        let rows = self.iter().map(|row| (row, row.interval(level).ok())).collect_vec();
+        let rows = self.iter().map(|row| (row, row.interval(level).ok())).into_vec();
         let labelled =
             self.headings.iter().enumerate().fold(Tabulation::of(&rows), |all, (k, name)| {
                 all.column(name, |row| &row.0.labels[k])
@@ -120,7 +117,7 @@ impl BootstrapTable {
     /// intervals at a level such as 0.95.
     pub fn to_frame(&self, level: f64) -> Result<Frame> {
         let rows: Vec<_> =
-            self.iter().map(|row| row.1.interval(level).map(|own| (row, own))).try_collect()?;
+            self.iter().map(|row| row.1.interval(level).map(|own| (row, own))).try_collected()?;
         Ok(Tabulation::of(&rows)
             .column("name", |row| row.0.0.name())
             .column("estimate", |row| row.0.0.value())

@@ -7,6 +7,7 @@ use itertools::Itertools;
 use super::summary::digits;
 use super::table::{ABSENT, Table, short};
 use crate::data::{Column, Frame};
+use crate::runtime::items::Items;
 
 const DIGITS: usize = 5;
 /// A longer frame prints half as many rows from each end.
@@ -53,8 +54,8 @@ impl Frame {
             None => column.level(row).map(quoted).unwrap_or_default(),
         };
         let rows =
-            (0..self.n_rows()).map(|row| self.columns().map(|own| cell(own.1, row)).join(","));
-        let lines = [self.columns().map(|own| quoted(own.0)).join(",")].into_iter().chain(rows);
+            (0..self.n_rows()).map(|row| self.columns().map(|own| cell(own.1, row)).joined(","));
+        let lines = [self.columns().map(|own| quoted(own.0)).joined(",")].into_iter().chain(rows);
         lines
             .map(|line| {
                 if line.is_empty() && self.columns().count() == 1 {

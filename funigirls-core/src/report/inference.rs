@@ -5,6 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use super::summary::digits;
 use super::table::{Table, number, p_value};
 use crate::inference::{BootstrapTable, Deletion, MarginTable, Profile, Test};
+use crate::runtime::items::Items;
 use crate::runtime::output::Printable;
 
 impl Display for Test {
@@ -60,7 +61,7 @@ impl Display for MarginTable {
                 [
                     row.labels.clone(),
                     if row.value().is_some() {
-                        cells.collect()
+                        cells.collected()
                     } else {
                         vec!["not estimable".into()]
                     },

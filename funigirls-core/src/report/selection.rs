@@ -7,11 +7,11 @@ use itertools::Itertools;
 use super::summary::digits;
 use super::table::{Table, fixed, number, p_value, wrapped};
 use crate::model::Fitted;
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::runtime::output::Printable;
-use crate::selection::Failure;
 use crate::selection::{
-    DevianceTable, Inclusion, PenaltyPath, Ranking, SearchPath, TestKind, Validation,
+    DevianceTable, Failure, Inclusion, PenaltyPath, Ranking, SearchPath, TestKind, Validation,
 };
 
 /// A ranking names longer formulas by how they differ from the best.
@@ -33,7 +33,7 @@ impl<F: Fitted> Ranking<F> {
             if kinds_differ { format!("{name} ({})", fit.description()) } else { name }
         };
         (
-            self.iter().map(|row| label(row.fit())).collect(),
+            self.iter().map(|row| label(row.fit())).collected(),
             is_long.then(|| format!("best: {}", best.formula())),
         )
     }
@@ -45,7 +45,7 @@ fn difference<F: Fitted>(fit: &F, best: &F) -> String {
         a.iter()
             .filter(|piece| b.iter().all(|other| other.0 != piece.0))
             .map(|piece| format!(" {sign} {}", piece.1))
-            .join("")
+            .joined("")
     };
     format!("best{}{}", only(&own, &theirs, '+'), only(&theirs, &own, '-'))
 }

@@ -6,6 +6,8 @@ use itertools::Itertools;
 
 use super::table::{Table, fixed, number};
 use crate::model::{Estimate, Fitted};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::output::Printable;
 
 /// Fits in columns, with each estimate above its standard error.
@@ -52,9 +54,9 @@ impl SideBySide {
                 fixed(fit.log_likelihood(), 2),
                 fixed(fit.aic(), 2),
             ],
-            warnings: fit.warnings().iter().map(ToString::to_string).collect(),
+            warnings: fit.warnings().iter().map(ToString::to_string).collected(),
         };
-        Self { fits: fits.into_iter().zip(1..).map(summary).collect(), digits: 3 }
+        Self { fits: fits.into_iter().zip(1..).map(summary).collected(), digits: 3 }
     }
 
     /// Heads the columns with these.
@@ -79,7 +81,7 @@ impl SideBySide {
         };
         for kind in 0..2 {
             for name in
-                self.fits.iter().flat_map(|own| &own.estimates[kind]).map(Estimate::name).unique()
+                self.fits.iter().flat_map(|own| &own.estimates[kind]).map(Estimate::name).distinct()
             {
                 let find = |fit: &Summary| {
                     fit.estimates[kind].iter().find(|own| own.name() == name).cloned()

@@ -1,10 +1,9 @@
 //! Aligned columns of text and numbers.
 
-use crate::runtime::output::Printable;
-
 use std::fmt;
 
-use itertools::Itertools;
+use crate::runtime::items::Items;
+use crate::runtime::output::Printable;
 
 /// What stands for a value that does not exist.
 pub(crate) const ABSENT: &str = "-";
@@ -73,7 +72,7 @@ pub(crate) fn wrapped(formula: &str, width: Option<usize>) -> String {
             None => lines.push(term.into()),
         }
     }
-    lines.iter().map(|own| own.trim_end()).join("\n")
+    lines.iter().map(|own| own.trim_end()).joined("\n")
 }
 
 /// A table whose columns are flush right, apart from those that hold text.
@@ -90,7 +89,7 @@ impl Table {
                 headings
                     .into_iter()
                     .map(|heading| Printable(heading.to_string()).to_string())
-                    .collect(),
+                    .collected(),
             ],
             text_columns: vec![0],
         }
@@ -98,18 +97,19 @@ impl Table {
 
     /// These columns hold text, and no others.
     pub fn with_text(self, columns: impl IntoIterator<Item = usize>) -> Self {
-        Self { text_columns: columns.into_iter().collect(), ..self }
+        Self { text_columns: columns.into_iter().collected(), ..self }
     }
 
     /// In it, text cannot become markup.
     pub fn to_markdown(&self) -> String {
         let safe = |c: char| if "\\|*_`[]<>&~$".contains(c) { format!("\\{c}") } else { c.into() };
-        let line = |cells: &mut dyn Iterator<Item = String>| format!("| {} |\n", cells.join(" | "));
+        let line =
+            |cells: &mut dyn Iterator<Item = String>| format!("| {} |\n", cells.joined(" | "));
         let mut lines = self
             .rows
             .iter()
             .map(|row| line(&mut row.iter().map(|cell| cell.chars().map(safe).collect())))
-            .collect_vec();
+            .into_vec();
         lines.insert(
             1,
             line(
@@ -133,20 +133,20 @@ impl Table {
             _ => c.into(),
         };
         let line = |row: &Vec<String>| {
-            row.iter().map(|cell| cell.chars().map(safe).collect::<String>()).join(" & ")
+            row.iter().map(|cell| cell.chars().map(safe).collect::<String>()).joined(" & ")
                 + " \\\\\n"
         };
         let columns: String = (0..self.rows[0].len())
             .map(|own| if self.text_columns.contains(&own) { 'l' } else { 'r' })
             .collect();
-        let (head, body) = (line(&self.rows[0]), self.rows[1..].iter().map(line).join(""));
+        let (head, body) = (line(&self.rows[0]), self.rows[1..].iter().map(line).joined(""));
         format!(
             "\\begin{{tabular}}{{{columns}}}\n\\hline\n{head}\\hline\n{body}\\hline\n\\end{{tabular}}\n"
         )
     }
 
     pub fn row(&mut self, cells: impl IntoIterator<Item = String>) {
-        self.rows.push(cells.into_iter().map(|cell| Printable(cell).to_string()).collect());
+        self.rows.push(cells.into_iter().map(|cell| Printable(cell).to_string()).collected());
     }
 }
 
@@ -160,9 +160,9 @@ impl fmt::Display for Table {
                 .map(|cell| cell.chars().count())
                 .max()
         };
-        let widths = (0..self.rows[0].len()).filter_map(width).collect_vec();
+        let widths = (0..self.rows[0].len()).filter_map(width).into_vec();
         let line = |row: &Vec<String>| {
-            let mut cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
+            let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
                 let padding = " ".repeat(width - cell.chars().count());
                 if self.text_columns.contains(&column) {
                     cell.clone() + &padding
@@ -170,8 +170,8 @@ impl fmt::Display for Table {
                     padding + cell
                 }
             });
-            cells.join("  ").trim_end().to_owned()
+            cells.joined("  ").trim_end().to_owned()
         };
-        f.write_str(&self.rows.iter().map(line).join("\n"))
+        f.write_str(&self.rows.iter().map(line).joined("\n"))
     }
 }

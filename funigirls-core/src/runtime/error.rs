@@ -1,5 +1,6 @@
 //! The one error type.
 
+use super::items::Items;
 use crate::runtime::output::Printable;
 
 /// The result of anything that bad input can stop.
@@ -152,6 +153,10 @@ impl Error {
         name: &str,
         known: impl IntoIterator<Item = &'a str>,
     ) -> Self {
+        Self::unknown_among(kind, name, &known.into_iter().into_vec())
+    }
+
+    fn unknown_among(kind: &'static str, name: &str, known: &[&str]) -> Self {
         let lowered = if name == "(Intercept)" { "mean".into() } else { name.to_lowercase() };
         let distance = |other: &str| strsim::damerau_levenshtein(&lowered, &other.to_lowercase());
 
@@ -159,7 +164,7 @@ impl Error {
         let is_close = |other: &&str| {
             is_within(other) || distance(other) <= lowered.chars().count().div_ceil(2)
         };
-        let close = known.into_iter().filter(is_close).min_by_key(|other| distance(other));
+        let close = known.iter().copied().filter(is_close).min_by_key(|other| distance(other));
         Self::UnknownName { kind, name: name.to_owned(), nearest: close.map(str::to_owned) }
     }
 

@@ -1,8 +1,10 @@
 //! What any job needs of the machine: errors, memory, threads, progress, seeds and output.
 
+pub(crate) mod distinct;
 pub(crate) mod error;
 #[cfg(any(feature = "serde", feature = "plots"))]
 pub(crate) mod files;
+pub(crate) mod items;
 pub(crate) mod memory;
 pub(crate) mod order;
 pub(crate) mod output;

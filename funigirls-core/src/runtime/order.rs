@@ -2,19 +2,26 @@
 
 use std::cmp::Ordering;
 
-fn positions(count: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Vec<usize> {
-    let mut positions = Vec::from_iter(0..count);
+use super::items::Items;
+
+pub(crate) fn sort_positions(positions: &mut [usize], compare: &dyn Fn(usize, usize) -> Ordering) {
     positions.sort_by(|&a, &b| compare(a, b));
-    positions
+}
+
+/// By the first number of each.
+pub(crate) fn sort_pairs(pairs: &mut [(f64, f64)]) {
+    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+}
+
+fn ordered<T: Clone>(items: &[T], compare: &dyn Fn(&T, &T) -> Ordering) -> Vec<T> {
+    let mut positions = Vec::from_iter(0..items.len());
+    sort_positions(&mut positions, &|a, b| compare(&items[a], &items[b]));
+    positions.iter().map(|&position| items[position].clone()).into_vec()
 }
 
 pub(crate) trait Order: IntoIterator<Item: Clone> + Sized {
     fn ordered_by(self, compare: impl Fn(&Self::Item, &Self::Item) -> Ordering) -> Vec<Self::Item> {
-        let (items, mut ordered) = (Vec::from_iter(self), Vec::new());
-        for position in positions(items.len(), &|a, b| compare(&items[a], &items[b])) {
-            ordered.push(items[position].clone());
-        }
-        ordered
+        ordered(&self.into_iter().into_vec(), &compare)
     }
 
     fn ordered_by_key<K: Ord>(self, key: impl Fn(&Self::Item) -> K) -> Vec<Self::Item> {

@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
+use super::items::{Items, Source};
+
 // rayon's code is large, so it is compiled once, for these two kinds of trait object.
 type Job<'a> = dyn FnMut() + Send + 'a;
 pub(crate) type Indexed<'a> = dyn Fn(usize) + Sync + 'a;
@@ -27,38 +29,60 @@ pub(crate) fn run_each(range: Range<usize>, job: &Indexed) {
     }
 }
 
+/// Runs a job for each of a range of numbers, on threads of its own choice.
+pub(crate) type Runner<'a> = dyn Fn(Range<usize>, &Indexed) + 'a;
+
 /// Maps `items` in order.
-pub(crate) fn map<T: Send, U: Send>(items: Vec<T>, f: impl Fn(T) -> U + Sync) -> Vec<U> {
-    map_by(&run_each, items, f)
+pub(crate) fn map<T: Send, U: Send>(
+    items: impl IntoIterator<Item = T>,
+    f: impl Fn(T) -> U + Sync,
+) -> Vec<U> {
+    map_by(&run_each, items.into_iter().into_vec(), &f)
 }
 
 /// The same on the threads that `run` provides.
 pub(crate) fn map_by<T: Send, U: Send>(
-    run: &dyn Fn(Range<usize>, &Indexed),
-    items: Vec<T>,
-    f: impl Fn(T) -> U + Sync,
+    run: &Runner,
+    mut items: Vec<T>,
+    f: &(dyn Fn(T) -> U + Sync),
 ) -> Vec<U> {
-    let mut slots = Vec::with_capacity(items.len());
-    for item in items {
-        slots.push(Mutex::new((Some(item), None)));
+    let (mut tasks, mut results) = (Vec::new(), Vec::with_capacity(items.len()));
+    while let Some(item) = items.pop() {
+        tasks.push(Mapping { item: Some(item), f, result: None });
     }
-    run(0..slots.len(), &|index| {
-        let slot = || slots[index].lock().unwrap_or_else(PoisonError::into_inner);
-        let item = slot().0.take();
-        let result = item.map(&f);
-        slot().1 = result;
-    });
-    let mut results = Vec::with_capacity(slots.len());
-    for slot in slots {
-        results.extend(slot.into_inner().unwrap_or_else(PoisonError::into_inner).1);
+    run_tasks(run, &mut tasks.iter_mut().rev().map(|task| task as &mut dyn Task));
+    while let Some(Mapping { result: Some(result), .. }) = tasks.pop() {
+        results.push(result);
     }
     results
+}
+
+trait Task: Send {
+    fn run(&mut self);
+}
+
+struct Mapping<'a, T, U> {
+    item: Option<T>,
+    f: &'a (dyn Fn(T) -> U + Sync),
+    result: Option<U>,
+}
+
+impl<T: Send, U: Send> Task for Mapping<'_, T, U> {
+    fn run(&mut self) {
+        self.result = self.item.take().map(self.f);
+    }
+}
+
+fn run_tasks(run: &Runner, tasks: &mut dyn Source<&mut dyn Task>) {
+    // Only its own thread takes a task's lock, so a task may use threads while it holds that.
+    let tasks = std::iter::from_fn(|| tasks.take_next().map(Mutex::new)).into_vec();
+    run(0..tasks.len(), &|index| tasks[index].lock().unwrap_or_else(PoisonError::into_inner).run());
 }
 
 /// Gives each part of a long column to `job`, with its rows.
 pub(crate) fn in_parts(column: &mut [f64], job: &(dyn Fn(Range<usize>, &mut [f64]) + Sync)) {
     const ROWS: usize = 1 << 15;
-    map((0..).step_by(ROWS).zip(column.chunks_mut(ROWS)).collect(), |(start, part)| {
+    map((0..).step_by(ROWS).zip(column.chunks_mut(ROWS)), |(start, part)| {
         job(start..start + part.len(), part)
     });
 }

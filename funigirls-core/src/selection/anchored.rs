@@ -6,12 +6,10 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use itertools::Itertools;
-
 use super::branch::{Child, Set, Tree, members};
-
 use super::trees::{Refits, Sweeps, Swept, WORK_OF_A_FIT};
 use crate::model::{Fitted, Model, Tangent};
+use crate::runtime::items::Items;
 
 const WORK_OF_A_PASS: u64 = WORK_OF_A_FIT / 16;
 
@@ -124,7 +122,7 @@ impl<M: Model<R>, R> Tree for Anchored<'_, M, R> {
                 .filter(|own| child.terms & 1 << own.0 == 0)
                 .flat_map(|own| own.1.columns.clone());
             *floor = floor.max(
-                anchor.misfit + anchor.tangent.rise_without(&dropped.collect_vec()) / self.divisor,
+                anchor.misfit + anchor.tangent.rise_without(&dropped.into_vec()) / self.divisor,
             );
             self.spend(WORK_OF_A_PASS);
         }

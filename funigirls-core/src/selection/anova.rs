@@ -11,6 +11,7 @@ use super::space::{Space, with, without};
 use crate::formula::Formula;
 use crate::model::{Comparison, Fitted, Fitter, Misfit, Model};
 use crate::numeric::distribution::{chi_squared_tail, f_tail};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// The distribution that a change in deviance is referred to.
@@ -182,14 +183,14 @@ impl DevianceTable {
         });
         let rows = itertools::izip!(labels, fits, [None].into_iter().chain(changes));
         Self {
-            rows: rows.map(|(label, fit, change)| DevianceRow::new(label, fit, change)).collect(),
+            rows: rows.map(|(label, fit, change)| DevianceRow::new(label, fit, change)).collected(),
         }
     }
 
     /// The same table with these tests.
     #[must_use]
     pub fn with_test(&self, kind: TestKind) -> Self {
-        Self { rows: self.rows.iter().map(|row| DevianceRow { kind, ..row.clone() }).collect() }
+        Self { rows: self.rows.iter().map(|row| DevianceRow { kind, ..row.clone() }).collected() }
     }
 
     /// Which tests it has.
@@ -225,9 +226,9 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
     /// ```
     pub fn anova(&self, formula: &Formula<R>) -> Result<DevianceTable> {
         let space = Space::new(&formula.bind(&self.data.source)?)?;
-        let formulas = space.formula.nested()?.map(Ok).collect_vec();
+        let formulas = space.formula.nested()?.map(Ok).into_vec();
         let fits: Vec<_> =
-            self.pool(&space.formula)?.fit_all(&formulas).into_iter().try_collect()?;
+            self.pool(&space.formula)?.fit_all(&formulas).into_iter().try_collected()?;
         let labels = (0..space.len()).map(|term| space.label(term));
         Ok(DevianceTable::in_sequence(&fits, ["(null)".into()].into_iter().chain(labels)))
     }
@@ -235,7 +236,7 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
     /// Tests each term that no interaction needs, given all the others.
     pub fn drop1(&self, formula: &Formula<R>) -> Result<DevianceTable> {
         let space = Space::new(&formula.bind(&self.data.source)?)?;
-        let all = (0..space.len()).collect_vec();
+        let all = (0..space.len()).into_vec();
         self.one_term_table(&space, &all, space.droppable(&all), false)
     }
 
@@ -260,12 +261,12 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
             let terms = if adds { with(terms, term) } else { without(terms, term) };
             (space.formula_of(terms), adds)
         };
-        let fits = pool.fit_neighbours(&current, changed.iter().map(change).collect());
+        let fits = pool.fit_neighbours(&current, changed.iter().map(change).collected());
         let rows = changed
             .iter()
             .zip(fits)
             .map(|(&term, fit)| Ok(DevianceRow::beside(space.label(term), &fit?, &current, adds)));
         let first = DevianceRow::new("(none)".into(), &current, None);
-        Ok(DevianceTable { rows: [Ok(first)].into_iter().chain(rows).collect::<Result<_>>()? })
+        Ok(DevianceTable { rows: [Ok(first)].into_iter().chain(rows).collected::<Result<_>>()? })
     }
 }

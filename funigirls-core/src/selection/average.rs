@@ -11,6 +11,7 @@ use crate::data::Data;
 use crate::formula::Expr;
 use crate::model::glm::Fit;
 use crate::model::{Estimate, Fitted};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// The fits of a ranking, each weighed by its Akaike weight.
@@ -27,7 +28,7 @@ impl<F: Fitted> Ranking<F> {
         let fits = self.iter().map(|row| Some((row.weight()?, row.fit().clone())));
         let unweighted =
             || Error::Argument(format!("{} gives no weights to average by", self.criterion()));
-        Ok(Average { fits: fits.collect::<Option<_>>().ok_or_else(unweighted)? })
+        Ok(Average { fits: fits.collected::<Option<_>>().ok_or_else(unweighted)? })
     }
 }
 
@@ -53,7 +54,7 @@ impl<F: Fitted> Average<F> {
         for (weight, fit) in &*self.fits {
             for row in fit.coefficients() {
                 let Some(value) = row.value() else { continue };
-                let key = row.name().split(':').sorted().collect();
+                let key = row.name().split(':').sorted().collected();
                 let entry = draws.entry(key).or_insert((row.name(), Vec::new()));
                 entry.1.push([*weight, value, row.std_error().unwrap_or(f64::NAN)]);
             }
@@ -68,7 +69,7 @@ impl<F: Fitted> Average<F> {
             let spread = draws.iter().map(|[w, value, se]| w * (se * se + (value - mean).powi(2)));
             Estimate::new(name, mean, Some((spread.sum::<f64>() / total).sqrt()))
         };
-        Ok(draws.into_values().map(average).collect())
+        Ok(draws.into_values().map(average).collected())
     }
 
     /// Each term with the total weight of the fits that have it, the largest first.
@@ -77,12 +78,11 @@ impl<F: Fitted> Average<F> {
         for (weight, fit) in &*self.fits {
             let design = &fit.design().encoded;
             for (index, term) in design.expansion.terms.iter().enumerate() {
-                let key =
-                    design.expansion.variables_of(term).map(Expr::label).sorted().collect_vec();
+                let key = design.expansion.variables_of(term).map(Expr::label).sorted().into_vec();
                 totals.entry(key).or_insert((design.term_label(index), 0.0)).1 += weight;
             }
         }
-        totals.into_values().sorted_by(|a, b| b.1.total_cmp(&a.1)).collect()
+        totals.into_values().sorted_by(|a, b| b.1.total_cmp(&a.1)).collected()
     }
 
     /// The average of any list of values that each fit gives, such as its predictions.

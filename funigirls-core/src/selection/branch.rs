@@ -9,6 +9,7 @@ use itertools::Itertools;
 
 use super::leaders::Leaders;
 use crate::Result;
+use crate::runtime::items::Items;
 use crate::runtime::progress::Watcher;
 
 /// Terms as bits.
@@ -123,10 +124,11 @@ impl<'a, 'w, T: Tree> Branching<'a, 'w, T> {
             terms.fold(1 << own, |set: Set, term| set | 1 << term)
         };
         let all = 0..margins.len();
-        let below = all.clone().map(|term| set(&mut margins[term].iter().copied(), term)).collect();
+        let below =
+            all.clone().map(|term| set(&mut margins[term].iter().copied(), term)).collected();
         let above = all
             .map(|term| set(&mut margins.iter().positions(|own| own.contains(&term)), term))
-            .collect();
+            .collected();
         let narrowest = widths.iter().copied().min().unwrap_or(0);
         Self {
             tree,

@@ -4,6 +4,7 @@ use crate::data::Numbers;
 use crate::design::{Dense, Matrix};
 use crate::linalg::aliased;
 use crate::model::Fitted;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// Both must have the same rows, weights and response.
@@ -58,7 +59,7 @@ type Predictor<'a> = (&'a Matrix, &'a Option<Numbers>);
 
 fn predictors(fit: &impl Fitted) -> Vec<Predictor<'_>> {
     match fit.other_predictors() {
-        Some(all) => all.list.iter().map(|own| (&own.matrix, &own.offset)).collect(),
+        Some(all) => all.list.iter().map(|own| (&own.matrix, &own.offset)).collected(),
         None => vec![(&fit.design().encoded.matrix, &fit.design().encoded.offset)],
     }
 }

@@ -12,6 +12,7 @@ use crate::design::Dataset;
 use crate::formula::{Formula, Term};
 use crate::model::Model;
 use crate::model::glm::{Fit, Glm};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 const MOST_CELLS: u128 = 1 << 24;
@@ -45,7 +46,7 @@ impl Contingency {
     ) -> Result<Self> {
         Self::tabulate(
             Dataset {
-                required: factors.into_iter().map(Into::into).collect(),
+                required: factors.into_iter().map(Into::into).collected(),
                 ..Dataset::new(data.source())
             },
             None,
@@ -60,7 +61,7 @@ impl Contingency {
     ) -> Result<Self> {
         Self::tabulate(
             Dataset {
-                required: factors.into_iter().map(Into::into).collect(),
+                required: factors.into_iter().map(Into::into).collected(),
                 ..Dataset::new(data.source())
             },
             Some(counts.into()),
@@ -97,14 +98,14 @@ impl Contingency {
         let (mut cells, mut run) = (Frame::builder(), 1);
         for (name, factor) in &factors {
             let codes =
-                (0..totals.len()).map(|cell| (cell / run % factor.levels.len()) as u32).collect();
+                (0..totals.len()).map(|cell| (cell / run % factor.levels.len()) as u32).collected();
             cells = cells.column(
                 name,
                 Column::from(Categories { codes: Arc::new(codes), ..factor.clone() }),
             );
             run *= factor.levels.len();
         }
-        let factors = factors.into_iter().map(|factor| factor.0).collect_vec();
+        let factors = factors.into_iter().map(|factor| factor.0).into_vec();
         let mut count = String::from("count");
         while factors.contains(&count) {
             count.push('_');
@@ -119,7 +120,7 @@ impl Contingency {
 
     /// The names of the factors.
     pub fn factors(&self) -> Vec<&str> {
-        self.factors.iter().map(String::as_str).collect()
+        self.factors.iter().map(String::as_str).collected()
     }
 
     /// The Poisson formula of a model, over [`cells`](Self::cells).
@@ -174,7 +175,7 @@ impl<'a> EdgeSearch<'a> {
                 Move { label: format!("{a}:{b}"), adds, to }
             };
             let moves = graph.vertices().into_iter().array_combinations().map(toggle);
-            moves.filter(|next| !self.decomposable || next.to.is_decomposable()).collect()
+            moves.filter(|next| !self.decomposable || next.to.is_decomposable()).collected()
         };
         let fitter = Glm::poisson().on(&self.table.cells);
         let path =

@@ -11,7 +11,7 @@ use crate::data::Frame;
 use crate::design::{Dataset, Deal, Design, Encoded, Rows, Split};
 use crate::formula::Term;
 use crate::model::{Fitted, Fitter, Model};
-
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// How rows are dealt into folds. The same seed and data give the same folds.
@@ -65,7 +65,7 @@ impl<R: Sync> Folds<R> {
     }
 
     pub(super) fn variables(&self) -> Vec<Term<R>> {
-        self.strata.iter().chain(&self.groups).cloned().collect()
+        self.strata.iter().chain(&self.groups).cloned().collected()
     }
 
     /// Deals some of a table's rows. The others are said to be in the first fold.
@@ -78,7 +78,7 @@ impl<R: Sync> Folds<R> {
         let by_group = rows
             .iter()
             .into_group_map_by(|&row| groups.as_ref().map_or(row, |codes| codes[row] as usize));
-        let mut units = by_group.into_values().sorted().collect_vec();
+        let mut units = by_group.into_values().sorted().into_vec();
         if !(2..=units.len()).contains(&self.count) {
             let kind = if groups.is_some() { "groups" } else { "rows" };
             return Err(Error::Argument(format!(
@@ -162,7 +162,7 @@ impl Assigned {
             return Ok(None);
         }
         let trained =
-            design.without_rows(&assigned.iter().positions(|&own| own == fold).collect_vec())?;
+            design.without_rows(&assigned.iter().positions(|&own| own == fold).into_vec())?;
         let sample = design.encoded.sample.without(&training, &design.encoded.expansion)?;
         let unseen = trained.encoded.replay(sample)?;
         Ok(Some((trained, unseen)))
@@ -183,7 +183,7 @@ impl<M> Validator<M> {
                           implement `Model::fit_like`";
             return Err(Error::NotComparable(reason.into()));
         }
-        let losses = design.encoded.sample.map((0..self.count).collect(), |fold| {
+        let losses = design.encoded.sample.map((0..self.count).collected(), |fold| {
             let Some((trained, unseen)) = assigned.split(design, fold)? else { return Ok(0.0) };
             let unseen = Design::from_parts(design.formula().clone(), Arc::new(unseen));
             let refitted = model.fit_like(fit, &trained)?;

@@ -8,6 +8,7 @@ use itertools::Itertools;
 use super::space::{Space, with, without};
 use crate::Result;
 use crate::formula::{Expansion, Formula, Term};
+use crate::runtime::items::Items;
 
 impl<R> Formula<R> {
     /// Every formula with some of these terms, in which an interaction has all its margins. Each
@@ -28,7 +29,7 @@ impl<R> Formula<R> {
     /// This formula less each term that no interaction needs.
     pub fn one_fewer(&self) -> Result<impl Iterator<Item = Self> + use<R>> {
         let space = Space::new(self)?;
-        let all = (0..space.len()).collect_vec();
+        let all = (0..space.len()).into_vec();
         let droppable = space.droppable(&all).into_iter();
         Ok(droppable.map(move |term| space.formula_of(without(&all, term))))
     }
@@ -158,7 +159,7 @@ impl Choices {
         let mut ways = vec![1_u128];
         for _ in forced..margins.len() {
             let sums = ways.iter().tuple_windows().map(|(a, b)| a.saturating_add(*b));
-            ways = [1].into_iter().chain(sums).chain([1]).collect();
+            ways = [1].into_iter().chain(sums).chain([1]).collected();
         }
         let of_size = |size: usize| ways.get(size.checked_sub(forced)?).copied();
         let bound = self.sizes.clone().filter_map(of_size).fold(0, u128::saturating_add);

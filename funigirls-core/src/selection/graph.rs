@@ -1,30 +1,38 @@
 //! Hierarchical log-linear models and their independence graphs.
 
-use std::collections::BTreeSet;
 use std::fmt;
 
 use itertools::Itertools;
 
 use crate::formula::{Expr, Formula, Infix, Term};
+use crate::runtime::items::Items;
+use crate::runtime::order::Order;
 
-type Names = BTreeSet<String>;
+/// Distinct, and in code-point order.
+type Names = Vec<String>;
 
 fn names(items: impl IntoIterator<Item = impl AsRef<str>>) -> Names {
-    items.into_iter().map(|name| name.as_ref().to_owned()).collect()
+    as_set(items.into_iter().map(|name| name.as_ref().to_owned()).into_vec())
+}
+
+fn as_set<T: Clone + Ord>(items: Vec<T>) -> Vec<T> {
+    let mut set = items.ordered_by(T::cmp);
+    set.dedup();
+    set
 }
 
 /// An independence graph. Two factors without an edge are independent given all the others.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Graph {
     vertices: Names,
-    /// Each in code-point order.
-    edges: BTreeSet<(String, String)>,
+    /// Distinct and in code-point order, as are the ends of each.
+    edges: Vec<(String, String)>,
 }
 
 impl Graph {
     /// These factors, with no edges.
     pub fn new(vertices: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-        Self { vertices: names(vertices), edges: BTreeSet::new() }
+        Self { vertices: names(vertices), edges: Vec::new() }
     }
 
     /// These factors, with every edge.
@@ -35,31 +43,46 @@ impl Graph {
     /// This graph with an edge, and with its ends if they are new.
     #[must_use]
     pub fn with_edge(mut self, a: &str, b: &str) -> Self {
-        self.vertices.extend(names([a, b]));
-        self.edges.extend((a != b).then(|| (a.min(b).into(), a.max(b).into())));
+        for name in [a, b] {
+            if let Err(place) = self.vertices.binary_search_by_key(&name, String::as_str) {
+                self.vertices.insert(place, name.into());
+            }
+        }
+        if let Err(place) = self.find_edge(a, b)
+            && a != b
+        {
+            self.edges.insert(place, (a.min(b).into(), a.max(b).into()));
+        }
         self
     }
 
     /// This graph without an edge.
     #[must_use]
     pub fn without_edge(mut self, a: &str, b: &str) -> Self {
-        self.edges.remove(&(a.min(b).into(), a.max(b).into()));
+        if let Ok(place) = self.find_edge(a, b) {
+            self.edges.remove(place);
+        }
         self
     }
 
     /// Whether two factors are joined.
     pub fn has_edge(&self, a: &str, b: &str) -> bool {
-        self.edges.contains(&(a.min(b).into(), a.max(b).into()))
+        self.find_edge(a, b).is_ok()
+    }
+
+    /// Where an edge is, or else where it would go.
+    fn find_edge(&self, a: &str, b: &str) -> Result<usize, usize> {
+        self.edges.binary_search_by_key(&(a.min(b), a.max(b)), |(a, b)| (a, b))
     }
 
     /// The factors, in code-point order.
     pub fn vertices(&self) -> Vec<&str> {
-        self.vertices.iter().map(String::as_str).collect()
+        self.vertices.iter().map(String::as_str).collected()
     }
 
     /// The edges, in code-point order.
     pub fn edges(&self) -> Vec<(&str, &str)> {
-        self.edges.iter().map(|(a, b)| (a.as_str(), b.as_str())).collect()
+        self.edges.iter().map(|(a, b)| (a.as_str(), b.as_str())).collected()
     }
 
     /// The graphical model, whose generators are the largest cliques.
@@ -91,7 +114,7 @@ impl Graph {
     }
 
     fn neighbours<'a>(&self, vertex: &str, among: &[&'a str]) -> Vec<&'a str> {
-        among.iter().copied().filter(|other| self.has_edge(vertex, other)).collect()
+        among.iter().copied().filter(|other| self.has_edge(vertex, other)).collected()
     }
 
     /// Whether every cycle of four or more has a chord, so that the model has a closed form.
@@ -116,14 +139,15 @@ impl Graph {
             |name: &str| format!("\"{}\"", name.replace('\\', "\\\\").replace('"', "\\\""));
         let vertices = self.vertices.iter().map(|name| format!("  {};\n", quoted(name)));
         let edges = self.edges.iter().map(|(a, b)| format!("  {} -- {};\n", quoted(a), quoted(b)));
-        format!("graph {{\n{}}}", vertices.chain(edges).join(""))
+        format!("graph {{\n{}}}", vertices.chain(edges).joined(""))
     }
 }
 
 /// A hierarchical log-linear model, which prints as its generators: `[a b][b c]`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct LogLinear {
-    generators: BTreeSet<Names>,
+    /// Distinct and in order.
+    generators: Vec<Names>,
 }
 
 impl LogLinear {
@@ -131,11 +155,16 @@ impl LogLinear {
     pub fn new(
         generators: impl IntoIterator<Item = impl IntoIterator<Item = impl AsRef<str>>>,
     ) -> Self {
-        let all: BTreeSet<Names> = generators.into_iter().map(names).collect();
-        let is_largest = |own: &&Names| {
-            !own.is_empty() && all.iter().all(|other| other == *own || !own.is_subset(other))
+        Self::of_largest(generators.into_iter().map(names).into_vec())
+    }
+
+    fn of_largest(all: Vec<Names>) -> Self {
+        let is_within = |own: &Names, other: &Names| {
+            own.len() < other.len() && own.iter().all(|name| other.contains(name))
         };
-        Self { generators: all.iter().filter(is_largest).cloned().collect() }
+        let is_largest =
+            |own: &&Names| !own.is_empty() && !all.iter().any(|other| is_within(own, other));
+        Self { generators: as_set(all.iter().filter(is_largest).cloned().into_vec()) }
     }
 
     /// The least hierarchical model with the terms of a formula.
@@ -148,7 +177,7 @@ impl LogLinear {
 
     /// The interactions that no other contains.
     pub fn generators(&self) -> Vec<Vec<&str>> {
-        self.generators.iter().map(|names| names.iter().map(String::as_str).collect()).collect()
+        self.generators.iter().map(|names| names.iter().map(String::as_str).collected()).collected()
     }
 
     /// The graph that joins each two factors that interact.
@@ -182,6 +211,12 @@ impl LogLinear {
 
 impl fmt::Display for LogLinear {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.generators.iter().map(|names| format!("[{}]", names.iter().join(" "))).join(""))
+        f.pad(
+            &self
+                .generators
+                .iter()
+                .map(|names| format!("[{}]", names.iter().joined(" ")))
+                .joined(""),
+        )
     }
 }

@@ -2,6 +2,8 @@
 
 use std::ops::{Range, RangeInclusive};
 
+use crate::runtime::items::Items;
+
 /// The `count` lowest scores, overall or for each number of terms.
 pub(super) struct Leaders<T> {
     count: usize,
@@ -15,8 +17,8 @@ pub(super) struct Leaders<T> {
 impl<T> Leaders<T> {
     pub fn new(count: usize, by_size: bool, sizes: RangeInclusive<usize>, terms: usize) -> Self {
         let bar = |size| if sizes.contains(&size) { f64::INFINITY } else { f64::NEG_INFINITY };
-        let bars = (0..=terms).map(bar).collect();
-        Self { count, by_size, groups: (0..=terms).map(|_| Vec::new()).collect(), bars, sizes }
+        let bars = (0..=terms).map(bar).collected();
+        Self { count, by_size, groups: (0..=terms).map(|_| Vec::new()).collected(), bars, sizes }
     }
 
     #[inline]
@@ -58,6 +60,6 @@ impl<T> Leaders<T> {
     }
 
     pub fn into_scored(self) -> Vec<(f64, T)> {
-        self.groups.into_iter().flatten().collect()
+        self.groups.into_iter().flatten().collected()
     }
 }

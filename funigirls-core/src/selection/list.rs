@@ -12,6 +12,7 @@ use super::{Criterion, Failure, Ranking};
 use crate::design::{Dataset, Design, Encoded, Sample};
 use crate::formula::{Formula, Term};
 use crate::model::{Fitted, Fitter, Model};
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 use crate::{Error, Result};
 
@@ -31,12 +32,12 @@ impl<F: Fitted> Fits<F> {
 
     /// All the fits, or the first failure.
     pub fn all(&self) -> Result<Vec<F>> {
-        self.results.iter().cloned().collect()
+        self.results.iter().cloned().collected()
     }
 
     /// Ranks the candidates that were fitted, and names the others. It fails if none was.
     pub fn rank(&self, criterion: &Criterion<F>) -> Result<Ranking<F>> {
-        let fits = self.results.iter().flatten().collect_vec();
+        let fits = self.results.iter().flatten().into_vec();
         if let (None, Some(Err(error))) = (fits.first(), self.results.first()) {
             return Err(error.clone());
         }
@@ -50,7 +51,7 @@ impl<F: Fitted> Fits<F> {
             result.as_ref().err().map(|error| Failure::new(name(place), error.clone()))
         };
         Self {
-            failures: results.iter().enumerate().filter_map(failure).collect(),
+            failures: results.iter().enumerate().filter_map(failure).collected(),
             results: results.into(),
             n_lost,
         }
@@ -100,15 +101,16 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
             bound.fields_of(bound.expansion()?.mentioned())?;
             Ok(bound)
         };
-        let given = formulas.into_iter().collect_vec();
-        let formulas: Vec<Result<_>> = given.iter().map(|formula| bind(formula.borrow())).collect();
-        let table = self.data.table(&formulas.iter().flatten().collect_vec())?;
+        let given = formulas.into_iter().into_vec();
+        let formulas: Vec<Result<_>> =
+            given.iter().map(|formula| bind(formula.borrow())).collected();
+        let table = self.data.table(&formulas.iter().flatten().into_vec())?;
         let mut usable = formulas
             .iter()
             .map(|own| own.as_ref().map_err(Error::clone)?.expansion().cloned())
-            .collect_vec();
+            .into_vec();
         let (sample, n_lost) = self.data.common(table, &mut usable)?;
-        let formulas = usable.into_iter().zip(formulas).map(|own| own.0.and(own.1)).collect_vec();
+        let formulas = usable.into_iter().zip(formulas).map(|own| own.0.and(own.1)).into_vec();
         let pool = Pool { model: &self.model, sample };
         Ok(Fits::new(pool.fit_all(&formulas), n_lost, |place| given[place].borrow().to_string()))
     }
@@ -120,7 +122,7 @@ impl<M: Model<R>, R: Sync> Fitter<'_, M, R> {
         models: impl IntoIterator<Item = N>,
         formula: &Formula<R>,
     ) -> Result<Fits<N::Fit>> {
-        let models = models.into_iter().collect_vec();
+        let models = models.into_iter().into_vec();
         let mut data = self.data.clone();
         data.required.extend(models.iter().flat_map(Model::variables));
         data.refuses_categories = !models.iter().any(Model::takes_categories);
@@ -218,7 +220,7 @@ impl<M> Pool<'_, M> {
                 results[index] = Some(result);
             }
         }
-        results.into_iter().flatten().collect()
+        results.into_iter().flatten().collected()
     }
 }
 
@@ -231,7 +233,7 @@ fn term_keys<R>(formulas: &[Result<Formula<R>>]) -> Vec<Vec<usize>> {
         if let Ok(Ok(expansion)) = formula.as_ref().map(Formula::expansion) {
             for term in &expansion.terms {
                 let own = expansion.variables_of(term).map(|expr| variables.insert_full(expr).0);
-                key.push(terms.insert_full((&expansion.response, own.sorted().collect_vec())).0);
+                key.push(terms.insert_full((&expansion.response, own.sorted().into_vec())).0);
             }
         }
         key.sort_unstable();

@@ -10,7 +10,7 @@ use super::comparable::{check_same_data, refusal};
 use super::criterion::Penalty;
 use crate::data::Name;
 use crate::model::Fitted;
-
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// One row of a [`Ranking`].
@@ -91,14 +91,14 @@ impl<F: Fitted> Ranking<F> {
     where
         F: 'a,
     {
-        let fits = fits.into_iter().cloned().collect_vec();
+        let fits = fits.into_iter().cloned().into_vec();
         for fit in fits.iter().skip(1) {
             check_same_data(&fits[0], fit)?;
         }
         let (criterion, kinds_differ) =
             (criterion.common_to(&fits), || !fits.iter().map(F::description).all_equal());
         let score_all = |first: &F| {
-            first.design().encoded.sample.map(fits.iter().collect(), |fit| criterion.score(fit))
+            first.design().encoded.sample.map(fits.iter().collected(), |fit| criterion.score(fit))
         };
         let scores = fits.first().map(score_all).unwrap_or_default();
         let (scored, failures): (Vec<_>, Vec<_>) =
@@ -126,7 +126,7 @@ impl<F: Fitted> Ranking<F> {
     }
 
     pub(super) fn after_failures(self, earlier: impl Iterator<Item = Failure>) -> Self {
-        let failures: Arc<[_]> = earlier.chain(self.failures.iter().cloned()).collect();
+        let failures: Arc<[_]> = earlier.chain(self.failures.iter().cloned()).collected();
         Self { n_failed: failures.len(), failures, ..self }
     }
 
@@ -146,7 +146,7 @@ impl<F: Fitted> Ranking<F> {
             weight: criterion.has_weights.then(|| support(score) / total),
         });
         Ok(Self {
-            rows: rows.collect(),
+            rows: rows.collected(),
             criterion: criterion.name().into(),
             failures: Arc::default(),
             n_failed: 0,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use crate::formula::{Expansion, Expr, Formula};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// A formula's terms, by position, and which of them are marginal to which.
@@ -21,9 +22,9 @@ impl<R> Space<R> {
         let terms = &expansion.terms;
         let margins = terms.iter().map(|term| {
             let lower = terms.iter().take_while(|other| other.0.len() < term.0.len());
-            lower.positions(|other| other.is_within(term)).collect()
+            lower.positions(|other| other.is_within(term)).collected()
         });
-        Ok(Self { formula: formula.clone(), margins: margins.collect(), expansion })
+        Ok(Self { formula: formula.clone(), margins: margins.collected(), expansion })
     }
 
     /// The terms of both formulas, with the response, intercept and offsets of the first.
@@ -41,7 +42,7 @@ impl<R> Space<R> {
     }
 
     pub fn label(&self, term: usize) -> String {
-        self.expansion.variables_of(&self.expansion.terms[term]).map(Expr::label).join(":")
+        self.expansion.variables_of(&self.expansion.terms[term]).map(Expr::label).joined(":")
     }
 
     /// The positions of another formula's terms.
@@ -49,19 +50,19 @@ impl<R> Space<R> {
         let absent =
             |term| Error::term(other.expr_of(term), format!("is not in `{}`", self.formula));
         let find = |term| self.expansion.position(other, term).ok_or_else(|| absent(term));
-        other.terms.iter().map(find).collect()
+        other.terms.iter().map(find).collected()
     }
 
     /// The terms of `current` that none of the others needs.
     pub fn droppable(&self, current: &[usize]) -> Vec<usize> {
         let is_needed = |term| current.iter().any(|&other| self.margins[other].contains(term));
-        current.iter().filter(|term| !is_needed(term)).copied().collect()
+        current.iter().filter(|term| !is_needed(term)).copied().collected()
     }
 
     /// The terms outside `current` whose margins are all in it.
     pub fn addable(&self, current: &[usize]) -> Vec<usize> {
         let is_ready = |term: &usize| self.margins[*term].iter().all(|m| current.contains(m));
-        (0..self.len()).filter(|term| !current.contains(term)).filter(is_ready).collect()
+        (0..self.len()).filter(|term| !current.contains(term)).filter(is_ready).collected()
     }
 }
 

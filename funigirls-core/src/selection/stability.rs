@@ -3,12 +3,12 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use itertools::Itertools;
 use rand::seq::SliceRandom;
 
 use crate::design::Design;
 use crate::formula::{Expansion, Formula, Term};
 use crate::model::{Fitted, Fitter, Model};
+use crate::runtime::items::Items;
 use crate::runtime::{parallel, random};
 use crate::{Error, Result};
 
@@ -30,7 +30,7 @@ pub struct Inclusion {
 impl Inclusion {
     /// The terms whose share is at least `threshold`.
     pub fn stable(&self, threshold: f64) -> Vec<&str> {
-        self.iter().filter(|own| own.1 >= threshold).map(|own| own.0.as_str()).collect()
+        self.iter().filter(|own| own.1 >= threshold).map(|own| own.0.as_str()).collected()
     }
 
     /// Meinshausen and Bühlmann's bound on the expected number of those that are noise, if noise terms
@@ -86,14 +86,14 @@ impl<M: Model<R, Fit: Selection>, R: Sync> Fitter<'_, M, R> {
         resample: impl Fn(usize) -> Result<Design<R>> + Sync,
     ) -> Result<Inclusion> {
         let (model, all) = (&self.model, &design.encoded);
-        let results = parallel::map((0..count).collect(), |number| {
+        let results = parallel::map(0..count, |number| {
             let chosen = model.fit(&resample(number)?)?.chosen_terms().into_iter().sum::<Term<R>>();
             let chosen = Expansion::new(None, &chosen.expr, &[])?;
             Ok(chosen
                 .terms
                 .iter()
                 .filter_map(|term| all.expansion.position(&chosen, term))
-                .collect_vec())
+                .into_vec())
         });
         let (mut counts, fitted) = (vec![0.0; all.terms.len()], results.iter().flatten().count());
         results.iter().flatten().flatten().for_each(|&term| counts[term] += 1.0);
@@ -105,6 +105,6 @@ impl<M: Model<R, Fit: Selection>, R: Sync> Fitter<'_, M, R> {
             .iter()
             .enumerate()
             .map(|(term, own)| (all.term_label(term), own / fitted as f64));
-        Ok(Inclusion { shares: shares.collect(), n_failed: count - fitted, is_of_halves })
+        Ok(Inclusion { shares: shares.collected(), n_failed: count - fitted, is_of_halves })
     }
 }

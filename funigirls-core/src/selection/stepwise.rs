@@ -8,6 +8,7 @@ use super::walk::{Move, Walk, walk_options};
 use crate::Result;
 use crate::formula::Formula;
 use crate::model::{Fitter, Model};
+use crate::runtime::items::Items;
 
 /// A stepwise search, waiting to be [run](Self::run).
 #[must_use]
@@ -83,7 +84,7 @@ impl<'a, M: Model<R>, R: Sync> Stepwise<'a, M, R> {
             };
             let removals = space.droppable(terms).into_iter().filter(|term| !kept.contains(term));
             let additions = space.addable(terms).into_iter().map(|term| change(term, true));
-            removals.map(|term| change(term, false)).chain(additions).collect()
+            removals.map(|term| change(term, false)).chain(additions).collected()
         };
         let formula = |terms: &Vec<usize>| space.formula_of(terms.iter().copied());
         self.walk.run(

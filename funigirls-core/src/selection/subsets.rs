@@ -3,8 +3,6 @@
 use std::fmt;
 use std::ops::{Bound, ControlFlow, RangeBounds};
 
-use itertools::Itertools;
-
 use super::anchored::Anchored;
 use super::branch::{Branching, Fixed, Set, Tree, members};
 use super::criterion::is_saturated;
@@ -14,7 +12,7 @@ use super::trees::{Refits, Sweeps};
 use super::{Criterion, Failure, Ranking, Subsets};
 use crate::formula::{Formula, Term};
 use crate::model::{Fitted, Fitter, Model, Optimum};
-
+use crate::runtime::items::Items;
 use crate::runtime::progress::{Progress, Watcher};
 use crate::{Error, Result};
 
@@ -148,7 +146,7 @@ impl<'a, M: Model<R>, R: Sync> BestSubsets<'a, M, R> {
                     pool.fit(space.formula_of(members(terms)), Some(&full))
                 });
                 let ranking = Ranking::new(
-                    &fits.into_iter().try_collect::<_, Vec<_>, _>()?,
+                    &fits.into_iter().try_collected::<_, Vec<_>, _>()?,
                     &search.criterion,
                 )?;
                 Ranking { bound: shortfall.map(|own| ranking[0].score() + own), ..ranking }
@@ -273,7 +271,7 @@ impl<M: Model<R>, R> Search<'_, '_, M, R> {
         let (mut leaders, mut failures, mut n_failed, mut tried) =
             (self.leaders(), Vec::new(), 0, 0);
         loop {
-            let batch = self.subsets.by_ref().take(BATCH).collect_vec();
+            let batch = self.subsets.by_ref().take(BATCH).into_vec();
             if batch.is_empty() {
                 break;
             }
@@ -327,7 +325,7 @@ impl<F: Fitted> Root<'_, F> {
         let is_aliased = self.fit.rank() < self.fit.coefficients().len();
         let terms = &self.fit.design().encoded.terms;
         let widths =
-            terms.iter().map(|term| if is_aliased { 0 } else { term.columns.len() }).collect_vec();
+            terms.iter().map(|term| if is_aliased { 0 } else { term.columns.len() }).into_vec();
         let parameters = self.fit.n_parameters()
             - if is_aliased { self.fit.rank() } else { widths.iter().sum() };
         let set = |flags: &[bool]| {

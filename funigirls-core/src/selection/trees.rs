@@ -2,15 +2,15 @@
 
 use std::ops::Range;
 
-use faer::Mat;
 use itertools::Itertools;
 
 use super::branch::{Child, Set, Tree, members};
 use super::criterion::Penalty;
 use super::list::Pool;
 use super::space::Space;
-use crate::linalg::Factor;
+use crate::linalg::{Factor, tabulate};
 use crate::model::{Fitted, Model};
+use crate::runtime::items::Items;
 
 /// Roughly, in models whose misfit comes from cross-products.
 pub(super) const WORK_OF_A_FIT: u64 = 4096;
@@ -48,7 +48,7 @@ impl<M: Model<R>, R> Tree for Refits<'_, M, R> {
         drops: impl Iterator<Item = (usize, Set)>,
         out: &mut Vec<Child<M::Fit>>,
     ) {
-        *out = self.pool.sample.map(drops.collect(), |(term, dropped)| {
+        *out = self.pool.sample.map(drops.collected(), |(term, dropped)| {
             let terms = terms & !dropped;
             match self.fit(terms, parent) {
                 Some((misfit, fit)) => Child {
@@ -105,12 +105,12 @@ impl Sweeps {
         let terms = &full.design().encoded.terms;
         let first = terms.first()?.columns.start;
         let estimates: Vec<f64> =
-            full.coefficients()[first..].iter().map(|row| row.value()).collect::<Option<_>>()?;
+            full.coefficients()[first..].iter().map(|row| row.value()).collected::<Option<_>>()?;
         let covariance = full.coefficients().try_covariance().ok()?;
         let dispersion = full.dispersion()?;
         let inverse = |i: usize, j: usize| covariance[(first + i, first + j)] / dispersion;
         let size = estimates.len();
-        Factor::of_positive(&Mat::from_fn(size, size, inverse))
+        Factor::of_positive(&tabulate(size, size, inverse))
             .filter(|factor| factor.least_pivot > LEAST_PIVOT)?;
         let bordered = (0..=size).cartesian_product(0..=size).map(|place| match place {
             (0, 0) => -full.deviance(),
@@ -120,8 +120,8 @@ impl Sweeps {
         let inflation =
             |k| (penalty.charge(k as f64, full) * penalty.divisor() / full.n_obs() as f64).exp();
         let sweeps = Self {
-            widths: terms.iter().map(|term| term.columns.len()).collect(),
-            inflations: (0..=full.n_parameters()).map(inflation).collect(),
+            widths: terms.iter().map(|term| term.columns.len()).collected(),
+            inflations: (0..=full.n_parameters()).map(inflation).collected(),
             per_logarithm: full.n_obs() as f64 / penalty.divisor(),
         };
         let free = Set::MAX >> (Set::BITS as usize - terms.len());
@@ -130,7 +130,7 @@ impl Sweeps {
             Swept {
                 free,
                 order: size + 1,
-                values: bordered.collect(),
+                values: bordered.collected(),
                 parameters: full.n_parameters(),
             },
         ))
@@ -158,7 +158,7 @@ impl Sweeps {
         if removed == 0 {
             let values =
                 rows.iter().flat_map(|i| rows.iter().map(move |j| node.values[i * node.order + j]));
-            return Swept { free, order: rows.len(), values: values.collect(), ..*node };
+            return Swept { free, order: rows.len(), values: values.collected(), ..*node };
         }
         let mut order = rows.len() - 1;
         let mut values = eliminate_last(&node.values, node.order, &rows);

@@ -8,12 +8,11 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::list::Pool;
-use super::{Criterion, DevianceRow};
+use super::{Criterion, DevianceRow, Failure};
 use crate::data::Name;
 use crate::formula::Formula;
 use crate::model::{Fitted, Model};
-
-use super::Failure;
+use crate::runtime::items::Items;
 use crate::runtime::progress::Watcher;
 use crate::{Error, Result};
 
@@ -171,19 +170,19 @@ impl<F: Fitted> Walk<'_, F> {
             let mut moves = moves(&state);
             moves.retain(|next| !forbidden(next.adds) && !visited.contains(&next.to));
             self.watcher.report(moves.len(), None)?;
-            let changes = moves.iter().map(|next| (formula(&next.to), next.adds)).collect();
+            let changes = moves.iter().map(|next| (formula(&next.to), next.adds)).collected();
             let fits = pool.fit_neighbours(&current, changes);
             for (next, error) in
                 moves.iter().zip(&fits).filter_map(|(next, fit)| Some((next, fit.as_ref().err()?)))
             {
                 failures.push(Failure::new(formula(&next.to).to_string(), error.clone()));
             }
-            let fitted = pool.sample.map(moves.into_iter().zip(fits).collect(), |(next, fit)| {
+            let fitted = pool.sample.map(moves.into_iter().zip(fits).collected(), |(next, fit)| {
                 let fit = fit.ok()?;
                 Some((self.judge.weigh(&fit, &current, next.adds), next, fit))
             });
             let Some((weight, next, fit)) =
-                self.judge.choose(fitted.into_iter().flatten().collect(), &current, score)
+                self.judge.choose(fitted.into_iter().flatten().collected(), &current, score)
             else {
                 break;
             };

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use faer::Mat;
 use itertools::izip;
 
 use super::document::{self, Document, Number, Prediction, Row};
-use crate::linalg::lower_triangle;
+use crate::linalg::{lower_triangle, tabulate};
 use crate::link::{Link, ParametricLink};
 use crate::model::glm::Glm;
 use crate::model::prediction::{CellRule, Linear, MeanRule, RuleKind, Signature};
@@ -18,6 +17,7 @@ use crate::models::grouped::{Distribution, Mixture};
 use crate::models::latent::{Conditional, LatentLaw};
 use crate::models::mixed::BlockRule;
 use crate::models::zeros::ZeroLaw;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 const MOST_COVARIANCE_ROWS: usize = 1000;
@@ -46,7 +46,7 @@ impl Document {
         let prediction = Prediction {
             rule: kind,
             name,
-            probes: probes.into_iter().map(Number).collect(),
+            probes: probes.into_iter().map(Number).collected(),
             cells,
             outcomes,
             blocks: BlockRule::of(rule).map(BlockRule::blocks),
@@ -64,10 +64,10 @@ impl Document {
             version: document::VERSION,
             formula,
             description,
-            estimates: estimates.iter().map(row).collect(),
+            estimates: estimates.iter().map(row).collected(),
             n_coefficients: estimates.len(),
             covariance: covariance
-                .map(|matrix| lower_triangle(&matrix).into_iter().map(Number).collect()),
+                .map(|matrix| lower_triangle(&matrix).into_iter().map(Number).collected()),
             statistics,
             warnings: Vec::new(),
             predictors,
@@ -84,10 +84,10 @@ impl Document {
         };
         let size = self.estimates.len();
         Estimates::from_rows(
-            self.estimates.iter().map(row).collect(),
+            self.estimates.iter().map(row).collected(),
             self.covariance
                 .as_ref()
-                .map(|lower| Mat::from_fn(size, size, |i, j| lower[packed(i, j)].0)),
+                .map(|lower| tabulate(size, size, |i, j| lower[packed(i, j)].0)),
         )
     }
 
@@ -129,7 +129,7 @@ impl Document {
         let CellRule { bounds, shared, .. } =
             self.prediction.cells.as_ref().ok_or_else(ungrouped)?;
         let mixture = Mixture {
-            shared: shared.iter().map(|name| name.as_str().into()).collect(),
+            shared: shared.iter().map(|name| name.as_str().into()).collected(),
             ..Mixture::new(components, bounds.clone())
         };
         if !self.prediction.recognises(mixture.signature()) {
@@ -149,7 +149,7 @@ impl Document {
             return Err(inconsistent("its components do not match its predictors"));
         }
         let components =
-            names.iter().map(|name| Distribution::built_in(name)).collect::<Option<_>>();
+            names.iter().map(|name| Distribution::built_in(name)).collected::<Option<_>>();
         Ok(components.and_then(|components| self.rule_with_components(components).ok()))
     }
 

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use itertools::Itertools;
+
 use super::convert::{built_in, inconsistent};
 use super::document::{self, Document, Number};
 use crate::data::{Data, Frame, Variants};
@@ -18,8 +20,8 @@ use crate::models::grouped::Distribution;
 use crate::models::mixed::BlockRule;
 use crate::models::repeated::MeanReading;
 use crate::models::smooth::Basis;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
-use itertools::Itertools;
 
 /// A fitted model without its rows: its formula, the recipe for its columns, and its results. It
 /// predicts the same bits as the fit did, and is cheap to clone.
@@ -67,7 +69,7 @@ pub trait Save: Predicts {
         };
         let document = Document {
             n_coefficients: self.coefficients().len(),
-            warnings: self.warnings().iter().map(ToString::to_string).collect(),
+            warnings: self.warnings().iter().map(ToString::to_string).collected(),
             ..Document::new(
                 self.formula().written_out(),
                 self.description(),
@@ -180,7 +182,7 @@ impl<R> SavedModel<R> {
         self,
         components: impl IntoIterator<Item = Distribution>,
     ) -> Result<Self> {
-        let rule = self.document.rule_with_components(components.into_iter().collect())?;
+        let rule = self.document.rule_with_components(components.into_iter().collected())?;
         Ok(Self { rule: Some(rule), ..self })
     }
 
@@ -214,7 +216,7 @@ impl<R> SavedModel<R> {
             .take(used)
             .flat_map(|own| own.recipe.exprs())
             .chain(own);
-        exprs.flat_map(Expr::columns).map(|name| &**name).sorted().dedup().collect()
+        exprs.flat_map(Expr::columns).map(|name| &**name).sorted().dedup().collected()
     }
 
     /// The kind of model.

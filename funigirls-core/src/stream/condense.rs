@@ -1,11 +1,11 @@
 //! A few values that teach a transform what all the rows would.
 
-use faer::Mat;
 use itertools::Itertools;
 
 use crate::design::{Polynomial, TrainingRows};
 use crate::formula::{Breaks, Expr, Meaning};
-use crate::linalg::eigenvalues;
+use crate::linalg::{eigenvalues, tabulate};
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::{Error, Result};
 
@@ -26,7 +26,7 @@ impl Need {
     pub fn condense(self, values: Vec<(f64, f64)>, expr: &Expr) -> Result<Vec<(f64, f64)>> {
         match self {
             Self::Range => {
-                let range = values.into_iter().map(|value| value.0).minmax().into_option();
+                let range = values.into_iter().map(|value| value.0).extremes();
                 Ok(range.map_or(Vec::new(), |(low, high)| vec![(low, 1.0), (high, 1.0)]))
             }
             Self::Moments(degree) => Ok(quadrature(values, degree)),
@@ -45,7 +45,9 @@ impl Need {
 
 fn distinct(values: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
     let by_value = values.rising(|value| value.0).into_iter();
-    by_value.coalesce(|a, b| if a.0 == b.0 { Ok((a.0, a.1 + b.1)) } else { Err((a, b)) }).collect()
+    by_value
+        .coalesce(|a, b| if a.0 == b.0 { Ok((a.0, a.1 + b.1)) } else { Err((a, b)) })
+        .collected()
 }
 
 /// The expression that a variable's transform learns from, and what it needs of that.
@@ -79,17 +81,17 @@ pub(super) fn learning_needs(expr: &Expr, is_response: bool) -> Result<Option<(&
 
 /// Gauss's quadrature for these values: `degree` + 1 of them, with the same moments to twice that.
 fn quadrature(values: Vec<(f64, f64)>, degree: usize) -> Vec<(f64, f64)> {
-    let (points, counts): (Vec<f64>, Vec<f64>) = values.iter().copied().unzip();
+    let (points, counts): (Vec<f64>, Vec<f64>) = values.iter().copied().unzipped();
     let Ok(basis) = Polynomial::learn(&points, &TrainingRows::of(counts), degree + 1) else {
         return distinct(values);
     };
     let (centre, recurrence) = basis.recurrence();
-    let jacobi = Mat::from_fn(degree + 1, degree + 1, |i, j| match i.abs_diff(j) {
+    let jacobi = tabulate(degree + 1, degree + 1, |i, j| match i.abs_diff(j) {
         0 => recurrence[i].0,
         1 => recurrence[i.min(j)].1,
         _ => 0.0,
     });
-    let nodes = eigenvalues(&jacobi).into_iter().map(|node| node + centre).collect_vec();
+    let nodes = eigenvalues(&jacobi).into_iter().map(|node| node + centre).into_vec();
     let (columns, total) = (basis.columns(&nodes), values.iter().map(|value| value.1).sum::<f64>());
     nodes
         .iter()
@@ -101,5 +103,5 @@ fn quadrature(values: Vec<(f64, f64)>, degree: usize) -> Vec<(f64, f64)> {
                     + columns[..degree].iter().map(|column| column[k].powi(2)).sum::<f64>()),
             )
         })
-        .collect()
+        .collected()
 }

@@ -8,10 +8,11 @@ use itertools::Itertools;
 use super::PartialSums;
 use super::pass::{Job, Layout, Request};
 use crate::engine::{Bounds, Maximum, Quadratic, Warning, WhenSlow, maximise};
-use crate::linalg::{Factor, congruent, times};
+use crate::linalg::{Factor, congruent, tabulate, times};
 use crate::model::glm::{AtMeans, Dispersion, Glm, Method, Refits};
 use crate::model::prediction::Linear;
 use crate::model::{Estimates, Unknowns};
+use crate::runtime::items::Items;
 use crate::store::SavedModel;
 use crate::store::document::{Document, Number, Statistics};
 use crate::{Error, Result};
@@ -115,7 +116,7 @@ impl Driver<'_, '_> {
         let (bounds, control) = (self.bounds.clone(), self.model.control);
         let near = self.latest.take().map(|latest| latest.point);
         let constant =
-            |intercept| [intercept].into_iter().pad_using(bounds.len(), |_| 0.0).collect_vec();
+            |intercept| [intercept].into_iter().pad_using(bounds.len(), |_| 0.0).into_vec();
         let further = further(self.central, 1).map(constant);
         let usual = near.into_iter().chain(self.starts.clone()).map(|start| (start, true));
         for (start, is_usual) in usual.chain(further.map(|start| (start, false))) {
@@ -164,7 +165,7 @@ impl Layout {
             (self.statement.formula.clone(), model.link.rule(), self.predictors(&solved));
         let document = Document {
             n_coefficients: solved.request.point.len(),
-            warnings: solved.warnings.iter().map(Warning::to_string).collect(),
+            warnings: solved.warnings.iter().map(Warning::to_string).collected(),
             ..Document::new(
                 formula,
                 model.description(),
@@ -207,7 +208,7 @@ impl Layout {
             failure: None,
             request: Request { shifts: first.shifts.clone(), ..Request::default() },
             bounds: unknowns.bounds(&Default::default())?,
-            starts: [factor.solve(&regression.score), constant.collect()],
+            starts: [factor.solve(&regression.score), constant.collected()],
             central,
             escaped: Vec::new(),
             latest: None,
@@ -260,8 +261,8 @@ impl Layout {
         let covariance = congruent(&uncentre, &inverse) * dispersion.unwrap_or(f64::NAN);
         let estimates = unknowns.estimates(&times(&uncentre, &top.point), covariance, df);
         let estimates = shaped.iter().fold(estimates, |own, shaped| own.and(&shaped.estimate));
-        let escaped = (0..width).filter(|j| driver.escaped.contains(j)).collect_vec();
-        let terms = escaped.iter().map(|&j| first.names[j].to_string()).collect_vec();
+        let escaped = (0..width).filter(|j| driver.escaped.contains(j)).into_vec();
+        let terms = escaped.iter().map(|&j| first.names[j].to_string()).into_vec();
         top.escaping.clear();
         unidentified.retain(|j| !escaped.contains(j));
         let is_held = |j| unknowns.aliased.contains(&j);
@@ -275,9 +276,8 @@ impl Layout {
             shaped.as_ref().and_then(|shaped| shaped.warning.clone()),
             dispersion.is_none().then_some(Warning::NoDispersion),
         ];
-        let warnings = Vec::from_iter(
-            unknowns.warnings(&top, &unidentified).chain(doubts.into_iter().flatten()),
-        );
+        let warnings =
+            unknowns.warnings(&top, &unidentified).chain(doubts.into_iter().flatten()).into_vec();
         let statistics = Statistics {
             deviance: Number(deviance),
             null_deviance: driver.null_deviance().map(Number),
@@ -311,7 +311,7 @@ impl Layout {
 
 /// What turns the coefficients of columns less their shifts into those of the columns.
 pub(super) fn uncentring(shifts: &[f64]) -> Mat<f64> {
-    Mat::from_fn(shifts.len(), shifts.len(), |i, j| {
+    tabulate(shifts.len(), shifts.len(), |i, j| {
         f64::from(i == j) - if i == 0 { shifts[j] } else { 0.0 }
     })
 }

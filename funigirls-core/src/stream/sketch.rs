@@ -6,6 +6,7 @@ use super::condense::Need;
 use crate::data::{Frame, Storage};
 use crate::design::{Learnt, Sample, TrainingRows, as_numbers, evaluate};
 use crate::formula::Expr;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug, Default)]
@@ -24,7 +25,7 @@ pub(super) fn counted(
     x: &Expr,
     expr: &Expr,
 ) -> Result<Vec<(f64, f64)>> {
-    Ok(training.values(&as_numbers(evaluate(chunk, x)?, x, expr)?).collect())
+    Ok(training.values(&as_numbers(evaluate(chunk, x)?, x, expr)?).collected())
 }
 
 impl Sketch {
@@ -73,10 +74,10 @@ impl Sketch {
         if self.has_numbers && !self.levels.is_empty() {
             return Err(Error::term(expr, "is numeric in some chunks and a factor in others"));
         }
-        let (values, counts): (Vec<f64>, Vec<f64>) = self.values.iter().copied().unzip();
+        let (values, counts): (Vec<f64>, Vec<f64>) = self.values.iter().copied().unzipped();
         let is_logical =
             is_response && self.levels.iter().all(|level| level == "true" || level == "false");
         let levels = self.levels.iter().filter(|_| !is_logical).map(|level| level.as_str().into());
-        Learnt::from_summary(expr, levels.collect(), &values, &TrainingRows::of(counts))
+        Learnt::from_summary(expr, levels.collected(), &values, &TrainingRows::of(counts))
     }
 }

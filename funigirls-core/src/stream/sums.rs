@@ -1,14 +1,14 @@
 //! The sums of one pass over some chunks, and how they merge.
 
-use faer::Mat;
 use itertools::izip;
 
 use crate::data::Name;
 use crate::design::Encoded;
 use crate::engine::Quadratic;
-use crate::linalg::{lower_places, lower_triangle};
+use crate::linalg::{lower_places, lower_triangle, tabulate};
 use crate::model::glm::Extent;
 use crate::model::working::packed;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// What one pass adds up over some chunks.
@@ -80,7 +80,7 @@ impl PartialSums {
 
     pub(super) fn quadratic(&self) -> Option<Quadratic> {
         let ([deviance, pearson, ..], size) = (self.totals, self.score.len());
-        let information = Mat::from_fn(size, size, |i, j| self.information[packed(i, j)]);
+        let information = tabulate(size, size, |i, j| self.information[packed(i, j)]);
         (!self.is_out_of_range).then(|| Quadratic {
             deviance,
             pearson,
@@ -118,10 +118,10 @@ impl PartialSums {
             null: self.null.zip(other.null).map(|(a, b)| std::array::from_fn(|k| a[k] + b[k])),
             score: izip!(0.., &self.score, &other.score)
                 .map(|(j, own, theirs)| own + theirs + gap(j) * other.score[0])
-                .collect(),
+                .collected(),
             information: izip!(&self.information, lower_places(self.score.len()))
                 .map(|(own, place)| own + moved(place))
-                .collect(),
+                .collected(),
             extent: self.extent.merged(other.extent),
             saturated: self.saturated.zip(other.saturated).map(|(a, b)| a + b),
             ..both

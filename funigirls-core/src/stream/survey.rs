@@ -1,6 +1,6 @@
 //! The first pass over chunks, which learns levels and transforms in bounded memory.
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::Plan;
 use super::condense::learning_needs;
@@ -10,6 +10,7 @@ use super::statement::Statement;
 use crate::data::{Frame, Source};
 use crate::design::Recipe;
 use crate::formula::{Expansion, Expr, Formula, Term};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// What some chunks have shown of a formula's variables: the first step of a fit by chunks.
@@ -58,7 +59,7 @@ impl Survey {
         let sketch = |(place, expr)| {
             Sketch::of(expr, learning_needs(expr, place == 0)?, chunk, &training, sample.as_ref())
         };
-        let sketches = surveyed(statement.expansion()?)?.enumerate().map(sketch).try_collect()?;
+        let sketches = surveyed(statement.expansion()?)?.enumerate().map(sketch).try_collected()?;
         Ok(Self { sketches, statement })
     }
 
@@ -83,7 +84,7 @@ impl Survey {
             izip!(surveyed(self.statement.expansion()?)?, &self.sketches, &other.sketches)
                 .enumerate()
                 .map(merge)
-                .collect::<Result<_>>()?;
+                .collected::<Result<_>>()?;
         Ok(Self { statement: self.statement.clone(), sketches })
     }
 
@@ -101,7 +102,7 @@ impl Survey {
         let learn =
             |(place, (expr, sketch)): (usize, (&Expr, &Sketch))| sketch.learn(expr, place == 0);
         let mut variables: Vec<_> =
-            izip!(surveyed(expansion)?, &self.sketches).enumerate().map(learn).try_collect()?;
+            izip!(surveyed(expansion)?, &self.sketches).enumerate().map(learn).try_collected()?;
         let levels = variables.remove(0).form.levels();
         let recipe = Recipe::plan(expansion, variables)?;
         crate::design::check_dense(recipe.checked_width()?)?;

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use indexmap::IndexSet;
+use itertools::Itertools;
 
 use super::numeral::{could_be_grouped, prints_as_written};
 use crate::data::Categories;
@@ -77,7 +78,7 @@ impl Cells {
 
     pub fn append(&mut self, later: &Self) {
         let (start, places) =
-            (self.numbers.len(), Vec::from_iter(later.texts.iter().map(|text| self.place(text))));
+            (self.numbers.len(), later.texts.iter().map(|text| self.place(text)).collect_vec());
         if self.numbers.capacity() - start < later.numbers.len() {
             // Doubling could ask for far more than the whole table needs.
             self.numbers.reserve_exact(later.numbers.len().max(start / 8));
@@ -116,7 +117,7 @@ impl Cells {
     /// Each level is the text that its cells had. `texts` are cleaned, and `None` where missing.
     pub fn into_factor(self, texts: &[Option<String>]) -> Categories {
         let printed = |value: &f64| (!value.is_nan()).then(|| Cow::from(value.to_string()));
-        let mut levels = Vec::from_iter(self.numbers.iter().map(printed));
+        let mut levels = self.numbers.iter().map(printed).collect_vec();
         for (&row, text) in self.spelt_rows.iter().zip(self.spellings.split(|&byte| byte == b' ')) {
             levels[row as usize]
                 .iter_mut()

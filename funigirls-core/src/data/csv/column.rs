@@ -7,6 +7,8 @@ use itertools::{Itertools, izip};
 use super::cells::Cells;
 use super::numeral::{days, disguise, essence, number, truth, unit};
 use crate::data::{Categories, Column, MISSING};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 
 /// These are missing in any column. In other letter cases they may be words, as `Na` and `Null` are.
 pub const MARKERS: [&str; 6] = ["NA", "N/A", "n/a", "#N/A", "NaN", "NULL"];
@@ -56,7 +58,7 @@ impl Cells {
                 && texts.any(|text| number(text, own).is_some() && number(text, other).is_none())
         };
         let marks = [('.', self.sure_point.is_some() || needs('.', ',')), (',', needs(',', '.'))];
-        marks.into_iter().filter(|mark| mark.1).map(|mark| mark.0).collect()
+        marks.into_iter().filter(|mark| mark.1).map(|mark| mark.0).collected()
     }
 
     /// The first text, by its place and itself, that there is a reason to refuse.
@@ -84,7 +86,7 @@ impl Cells {
                 .or_else(|| days(text))
         };
         let mut values =
-            texts.iter().map(|text| text.as_deref().map_or(Some(f64::NAN), read)).collect_vec();
+            texts.iter().map(|text| text.as_deref().map_or(Some(f64::NAN), read)).into_vec();
         let has_numbers = self.numbers.iter().chain(values.iter().flatten()).any(|x| !x.is_nan());
         let listed = context.missing.into_iter().flatten().filter_map(|text| number(text, mark));
         for marker in listed {
@@ -115,7 +117,7 @@ impl Cells {
             && words.peek().is_some()
             && words.all(|text| truth(text).is_some())
         {
-            let flags = texts.iter().map(|text| truth(text.as_ref()?)).collect_vec();
+            let flags = texts.iter().map(|text| truth(text.as_ref()?)).into_vec();
             let mut codes = vec![MISSING; self.numbers.len()];
             for &(row, place) in &self.text_rows {
                 codes[row] = flags[place as usize].map_or(MISSING, u32::from);
@@ -182,8 +184,8 @@ impl Cells {
         let words = || {
             izip!(texts, values).filter(|own| own.1.is_none()).filter_map(|own| own.0.as_deref())
         };
-        let is_numeric =
-            numbers.clone().count() >= word_rows || numbers.unique().nth(words().count()).is_some();
+        let is_numeric = numbers.clone().count() >= word_rows
+            || numbers.distinct().nth(words().count()).is_some();
         let is_all_disguised = words().all(|text| disguise(text).is_some());
         let disguised = |place: usize, text: &str| {
             let is_suspect = values[place].is_none() && (is_all_disguised || text.starts_with('#'));

@@ -8,6 +8,8 @@ use itertools::Itertools;
 
 use super::numeral::{clean, days, number};
 use super::spaces::Squeezed;
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 pub(super) const HEAD_BYTES: u64 = 1 << 18;
@@ -58,7 +60,7 @@ fn first_rows(head: &[u8], delimiter: u8) -> Vec<Vec<String>> {
         .filter(|record| !is_blank(record.as_slice()));
     rows.take(SNIFFED_ROWS)
         .map(|record| record.iter().map(|cell| clean(&String::from_utf8_lossy(cell))).collect())
-        .collect()
+        .collected()
 }
 
 /// The commonest length, the longer on a tie, and how often it comes.
@@ -138,7 +140,7 @@ pub(super) fn has_row_names(head: &[u8], delimiter: u8) -> bool {
     is_full(header)
         && rows.iter().any(is_full)
         && rows.iter().all(|row| row.len() == header.len() + 1)
-        && rows.iter().map(|row| &row[0]).all_unique()
+        && rows.iter().map(|row| &row[0]).repeats().next().is_none()
         && rows.iter().enumerate().all(is_name)
         // Otherwise the first row is a title, and the second is the header.
         && (first.iter().any(is_value) || (header.len() > 1 && !rows.iter().flatten().any(is_value)))

@@ -1,10 +1,11 @@
 //! Plain lines, which any thread can read: each is a whole row, and no cell has a quote within it.
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::cells::Cells;
 use super::layout::is_blank;
 use super::numeral::short_decimal;
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 
 const PIECE_BYTES: usize = 1 << 17;
@@ -36,14 +37,14 @@ impl Lines<'_> {
             rest = &rest[end + 1..];
         }
         spare.resize_with(spare.len().max(pieces.len()), Vec::new);
-        let counts = parallel::map(izip!(&pieces, &mut *spare).collect(), |(piece, own)| {
+        let counts = parallel::map(izip!(&pieces, &mut *spare), |(piece, own)| {
             own.resize_with(columns.len(), Cells::default);
             izip!(&mut *own, &*columns).for_each(|(own, whole)| own.follow(whole));
             self.read_piece(piece, own)
         });
-        let counts = counts.into_iter().map_while(|own| own).collect_vec();
+        let counts = counts.into_iter().map_while(|own| own).into_vec();
         let share = if counts.len() > 1 { columns.len().div_ceil(8) } else { columns.len() };
-        parallel::map(columns.chunks_mut(share).enumerate().collect(), |(k, columns)| {
+        parallel::map(columns.chunks_mut(share).enumerate(), |(k, columns)| {
             for (j, column) in (k * share..).zip(columns) {
                 spare[..counts.len()].iter().for_each(|piece| column.append(&piece[j]));
             }

@@ -18,6 +18,7 @@ use std::path::Path;
 pub(crate) use reader::Reader;
 
 use super::Frame;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// How to read delimited text. Whatever is not set is worked out from the file.
@@ -79,7 +80,7 @@ impl Csv {
     /// written. The default is `NA`, `N/A`, `n/a`, `#N/A`, `NaN` and `NULL`, and among numbers
     /// these in any letter case.
     pub fn missing(self, markers: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { missing: Some(markers.into_iter().map(Into::into).collect()), ..self }
+        Self { missing: Some(markers.into_iter().map(Into::into).collected()), ..self }
     }
 
     /// Reads this column as a factor, with its levels as they are written.

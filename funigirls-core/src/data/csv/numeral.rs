@@ -3,6 +3,8 @@
 use jiff::civil::{Date, DateTime, Time};
 use unicode_normalization::UnicodeNormalization;
 
+use crate::runtime::items::Items;
+
 /// The text without stray spaces and quotes, and with its accents composed.
 pub(super) fn clean(text: &str) -> String {
     fn trim(text: &str) -> &str {
@@ -129,7 +131,7 @@ fn is_other_date(text: &str) -> bool {
     };
     let is_count = |part: &&str| part.parse::<u16>().is_ok();
     let day = text.split([' ', 'T']).next().unwrap_or_default();
-    let figures = Vec::from_iter(day.split(['/', '.', '-']));
+    let figures = day.split(['/', '.', '-']).into_vec();
     let words = text.split([' ', ',', '/', '.', '-']).filter(|part| !part.is_empty());
     let (months, others): (Vec<_>, Vec<_>) = words.take(3).partition(is_month);
     (months.len() == 1 && others.len() == 2 && others.iter().all(is_count))

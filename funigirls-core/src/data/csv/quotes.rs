@@ -5,6 +5,7 @@ use itertools::Itertools;
 
 use super::column::resembles_marker;
 use super::numeral::{clean, number};
+use crate::runtime::items::Items;
 
 /// Follows the file, where it makes an empty row unless a quote is still open.
 pub(super) const END: &[u8] = b"\n\x1A\x1A\x1A";
@@ -23,7 +24,7 @@ pub(super) fn objection(
         return Some("opens a quote that is never closed");
     }
     let delimiter = char::from(delimiter);
-    let cells = record.iter().map(String::from_utf8_lossy).collect_vec();
+    let cells = record.iter().map(String::from_utf8_lossy).into_vec();
     let joins = |place: usize| joins_rows(&cells, place, delimiter);
     (!are_trusted && (0..cells.len()).any(joins)).then_some(
         "has a quote, or a ditto mark, that joins it to the next rows; mend that, or ask to keep \
@@ -37,8 +38,8 @@ fn joins_rows(cells: &[std::borrow::Cow<str>], place: usize, delimiter: char) ->
     if !cell.contains('\n') {
         return false;
     }
-    let split = |line| str::split(line, delimiter).collect_vec();
-    let mut lines = cell.split('\n').map(split).collect_vec();
+    let split = |line| str::split(line, delimiter).into_vec();
+    let mut lines = cell.split('\n').map(split).into_vec();
     lines[0].splice(..0, cells[..place].iter().map(|cell| &**cell));
     lines
         .last_mut()
@@ -49,7 +50,7 @@ fn joins_rows(cells: &[std::borrow::Cow<str>], place: usize, delimiter: char) ->
     let is_number = |text: &str| number(&clean(text), '.').or(number(&clean(text), ',')).is_some();
     let could_be_number =
         |text: &str| is_number(text) || text.trim().is_empty() || resembles_marker(text.trim());
-    let numeric = first.iter().positions(|text| is_number(text)).collect_vec();
+    let numeric = first.iter().positions(|text| is_number(text)).into_vec();
     let is_ditto = cell.starts_with([delimiter, '\n']) && cell.ends_with([delimiter, '\n']);
     let is_row = |line: &&Vec<&str>| {
         line.len() == first.len()

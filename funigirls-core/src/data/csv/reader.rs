@@ -12,8 +12,9 @@ use super::numeral::clean;
 use super::records::Records;
 use super::totals::Totals;
 use crate::data::{Frame, Storage};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::output::Printable;
-
 use crate::{Error, Result};
 
 /// What earlier rows showed a column to be.
@@ -70,7 +71,7 @@ impl<'a> Reader<'a> {
         let columns = izip!(self.records.header(), &self.shown);
         let mut columns = columns
             .map(|(cell, &shown)| Cells::new(shown == Shown::Factor || is_named(cell)))
-            .collect_vec();
+            .into_vec();
         let first_row = self.records.row;
         let rows = self.records.fill(&mut columns, count)?;
         let (frame, last) = (self.assemble(columns, first_row, rows)?, self.records.row);
@@ -120,11 +121,11 @@ impl<'a> Reader<'a> {
         let present = |bytes: &[u8]| {
             Some(self.text(bytes)).filter(|text| !is_missing(text, missing.as_deref()))
         };
-        let texts = |own: &Cells| own.texts.iter().map(|text| present(text)).collect_vec();
-        let texts = columns.iter().map(texts).collect_vec();
+        let texts = |own: &Cells| own.texts.iter().map(|text| present(text)).into_vec();
+        let texts = columns.iter().map(texts).into_vec();
         let marks = izip!(&columns, &texts).flat_map(|(own, texts)| own.marks(texts));
-        self.usual = marks.chain(self.usual).unique().exactly_one().ok();
-        let names = self.records.header().map(|cell| self.text(cell)).collect_vec();
+        self.usual = marks.chain(self.usual).distinct().exactly_one().ok();
+        let names = self.records.header().map(|cell| self.text(cell)).into_vec();
         let row = |index: usize| {
             (first_row..).filter(|row| !skipped.contains(&(row + 1))).nth(index).unwrap_or(0)
         };
@@ -173,6 +174,6 @@ impl<'a> Reader<'a> {
             frame = frame.with_read(&name, column, fault);
         }
         self.options.factors.iter().try_for_each(|name| frame.find(name).map(drop))?;
-        Ok(frame.with_notes(notes.iter().map(|note| Printable(note).to_string()).collect()))
+        Ok(frame.with_notes(notes.iter().map(|note| Printable(note).to_string()).collected()))
     }
 }

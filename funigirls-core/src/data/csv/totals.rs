@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::data::{Frame, Name};
+use crate::runtime::items::Items;
 
 const LABELS: [&str; 7] =
     ["total", "totals", "grand total", "sum", "subtotal", "overall", "average"];
@@ -49,7 +50,7 @@ impl Totals {
             let total = Some(column.numbers()?[last]).filter(|total| total.abs() > 0.0)?;
             Some(self.sums.get(name)? / total)
         });
-        let are_sums = Vec::from_iter(ratios.map(|ratio| (ratio - 1.0).abs() < 1e-9));
+        let are_sums = ratios.map(|ratio| (ratio - 1.0).abs() < 1e-9).into_vec();
         (self.rows >= 2 && is_labelled)
             || (self.rows >= 4 && are_sums.len() >= 2 && !are_sums.contains(&false))
     }

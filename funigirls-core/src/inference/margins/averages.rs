@@ -10,6 +10,8 @@ use super::table::{Margin, MarginTable};
 use crate::data::{Column, Frame, Name};
 use crate::design::Matrix;
 use crate::linalg::{View, dot};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// What is done to one column.
@@ -36,7 +38,7 @@ impl Margins {
         columns: impl IntoIterator<Item = &'a str>,
     ) -> Result<MarginTable> {
         let (setup, mut margins) = (self.prepare()?, Vec::new());
-        let names: Vec<_> = columns.into_iter().map(|own| setup.name(own)).try_collect()?;
+        let names: Vec<_> = columns.into_iter().map(|own| setup.name(own)).try_collected()?;
         let headings = self.for_each_group(&setup, names, &mut |group| {
             for (category, own) in
                 self.average(&setup, &group.rows, &group.weights, None)?.into_iter().enumerate()
@@ -63,11 +65,11 @@ impl Margins {
             .iter()
             .filter(|own| own.is_term)
             .flat_map(|own| own.reads())
-            .unique();
+            .distinct();
         let changes = names
             .filter(|name| !setup.by.contains(name))
             .map(|name| Ok((name.clone(), self.usual_change(&setup, name)?)));
-        self.changes(&setup, changes.collect::<Result<_>>()?)
+        self.changes(&setup, changes.collected::<Result<_>>()?)
     }
 
     /// The average slope of the prediction in a number; or, for a factor or a column of 0 and 1, the
@@ -142,7 +144,7 @@ impl Margins {
                             format!("{name}[{} - {}]", axis.label(place), axis.label(0)),
                             izip!(at(place)?, &first)
                                 .map(|(own, first)| own.minus(first))
-                                .collect(),
+                                .collected(),
                         );
                     }
                 }
@@ -168,18 +170,18 @@ impl Margins {
         let names = names
             .iter()
             .chain(setup.held.iter().map(|own| &own.name))
-            .unique()
+            .distinct()
             .filter(|own| !setup.by.contains(own));
         let all: Vec<_> =
-            names.chain(&setup.by).map(|name| self.axis(setup, name)).try_collect()?;
-        let (axes, n_set) = (all.iter().collect_vec(), all.len() - setup.by.len());
+            names.chain(&setup.by).map(|name| self.axis(setup, name)).try_collected()?;
+        let (axes, n_set) = (all.iter().into_vec(), all.len() - setup.by.len());
         if let Some(axis) = all[n_set..].iter().find(|own| own.codes.is_none()) {
             return Err(Error::term(&axis.name, "is a number, but `by` needs a factor; use `at`"));
         }
         for cell in cells(&axes)? {
             let is_within =
                 |row: &usize| (n_set..axes.len()).all(|k| axes[k].admits(*row, cell[k]));
-            let rows = (0..setup.weights.len()).filter(is_within).collect_vec();
+            let rows = (0..setup.weights.len()).filter(is_within).into_vec();
             let total: f64 = rows.iter().map(|&row| setup.weights[row]).sum();
             if !rows.is_empty() {
                 let own = if setup.by.is_empty() {
@@ -188,14 +190,14 @@ impl Margins {
                     setup.rows.take(&rows)?
                 };
                 visit(Group {
-                    labels: izip!(&axes, &cell).map(|(axis, &own)| axis.label(own)).collect(),
+                    labels: izip!(&axes, &cell).map(|(axis, &own)| axis.label(own)).collected(),
                     position: position(&axes, &cell),
                     rows: held(&own, &axes[..n_set], |_, k| cell[k])?,
-                    weights: rows.iter().map(|&row| setup.weights[row] / total).collect(),
+                    weights: rows.iter().map(|&row| setup.weights[row] / total).collected(),
                 })?;
             }
         }
-        Ok(all.iter().map(|own| own.name.to_string()).collect())
+        Ok(all.iter().map(|own| own.name.to_string()).collected())
     }
 
     /// For each category, the average of the prediction or of its slope in a column.
@@ -211,7 +213,7 @@ impl Margins {
             .parts
             .iter()
             .map(|part| part.matrix(rows).map(|own| (part, own)))
-            .try_collect()?;
+            .try_collected()?;
         let mut eta = surface.sums(matrices.iter().map(|own| (own.0, &own.1)), n);
         izip!(&mut eta, &surface.constants)
             .for_each(|(eta, constant)| eta.iter_mut().for_each(|own| *own += constant));
@@ -229,12 +231,13 @@ impl Margins {
              within: &[usize],
              weights: &[f64],
              matrices: &[(&super::surface::Part, Matrix)]| {
-                for (k, parts) in &matrices.iter().chunk_by(|own| own.0.predictor) {
+                for parts in matrices.chunk_by(|a, b| a.0.predictor == b.0.predictor) {
+                    let k = parts[0].0.predictor;
                     let slopes = outcome.derivative(&eta, &[within, &[k]].concat())?;
                     let slopes = slopes
                         .iter()
                         .map(|own| izip!(own, weights).map(|(a, b)| a * b).collect_vec())
-                        .collect_vec();
+                        .into_vec();
                     for (part, matrix) in parts {
                         for (total, slopes) in izip!(&mut *totals, &slopes) {
                             izip!(

@@ -1,11 +1,11 @@
 //! The values at which each column of the data is held.
 
-use itertools::Itertools;
-
 use super::surface::Surface;
 use crate::data::{Categories, Column, Frame, MISSING, Name, Storage};
 use crate::design::{Form, Learnt};
 use crate::formula::{Expr, Meaning};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::{Error, Result};
 
@@ -47,7 +47,7 @@ impl Axis {
             (column.to_factor(), learnt.and_then(|own| own.form.levels()).unwrap_or_default());
         let order = indexmap::IndexSet::<_>::from_iter(order);
         let firsts = (0..column.len())
-            .unique_by(|&row| factor.codes[row])
+            .distinct_by(|&row| factor.codes[row])
             .filter(|&row| factor.codes[row] != MISSING);
         let firsts = firsts.ordered_by_key(|&row| {
             (factor.level(row).and_then(|own| order.get_index_of(own)), factor.codes[row])
@@ -66,7 +66,7 @@ impl Axis {
                     .levels
                     .iter()
                     .map(|level| places.get(level).copied().unwrap_or(MISSING))
-                    .collect_vec(),
+                    .into_vec(),
             )
         };
         Self { name: name.clone(), codes: levels.map(Column::to_factor).map(codes), values }
@@ -103,9 +103,9 @@ pub(super) fn cells(axes: &[&Axis]) -> Result<Vec<Cell>> {
         let places = axes.iter().scan(index, |rest, own| {
             Some(std::mem::replace(rest, *rest / own.values.len()) % own.values.len())
         });
-        places.collect()
+        places.collected()
     };
-    Ok((0..size as usize).map(cell).collect())
+    Ok((0..size as usize).map(cell).collected())
 }
 
 /// `rows`, with each axis at its place in that row's cell.
@@ -117,7 +117,7 @@ pub(super) fn held(
     let hold = |frame: Frame, (k, axis): (usize, &&Axis)| {
         frame.with_column(
             &axis.name,
-            axis.values.take(&(0..rows.n_rows()).map(|row| cell(row, k)).collect_vec()),
+            axis.values.take(&(0..rows.n_rows()).map(|row| cell(row, k)).into_vec()),
         )
     };
     axes.iter().enumerate().try_fold(rows.clone(), hold)

@@ -1,8 +1,8 @@
 //! Marginal means. Each part is averaged over its own factors, so the whole grid is never made.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::grid::{Axis, Cell, cells, held};
 use super::options::{Averaging, Margins, Setup};
@@ -12,6 +12,8 @@ use super::table::{Margin, MarginTable};
 use crate::Result;
 use crate::data::{Frame, MISSING, Name};
 use crate::linalg::{View, dot};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 
 impl Margins {
     /// A column's values as they were set, or else its levels, or else its mean.
@@ -35,13 +37,14 @@ impl Margins {
     pub fn means<'a>(&self, columns: impl IntoIterator<Item = &'a str>) -> Result<MarginTable> {
         let (setup, surface) = (self.prepare()?, &self.surface);
         let mut names: Vec<_> =
-            columns.into_iter().unique().map(|own| setup.name(own)).try_collect()?;
+            columns.into_iter().distinct().map(|own| setup.name(own)).try_collected()?;
         names.retain(|own| !setup.by.contains(own));
         let n_compared = names.len();
         names.extend(setup.by.clone());
-        let all: Vec<_> = setup.rows.columns().map(|own| self.axis(&setup, own.0)).try_collect()?;
+        let all: Vec<_> =
+            setup.rows.columns().map(|own| self.axis(&setup, own.0)).try_collected()?;
         let shown =
-            names.iter().flat_map(|name| all.iter().find(|own| own.name == *name)).collect_vec();
+            names.iter().flat_map(|name| all.iter().find(|own| own.name == *name)).into_vec();
         let cells = cells(&shown)?;
         crate::runtime::memory::check_room(
             "the means",
@@ -50,11 +53,11 @@ impl Margins {
         )?;
 
         let mut rows = vec![vec![0.0; surface.coefficients.len()]; cells.len()];
-        let mut eta = surface.constants.iter().map(|&own| vec![own; cells.len()]).collect_vec();
+        let mut eta = surface.constants.iter().map(|&own| vec![own; cells.len()]).into_vec();
         for part in &surface.parts {
             let (grid, mut known) = (
                 Grid { setup: &setup, averaging: self.averaging, all: &all, shown: &shown, part },
-                BTreeMap::new(),
+                HashMap::new(),
             );
             for (cell, row, eta) in izip!(&cells, &mut rows, &mut eta[part.predictor]) {
                 let key = grid.relevant(cell);
@@ -67,7 +70,7 @@ impl Margins {
         }
 
         let slopes: Vec<_> =
-            (0..eta.len()).map(|k| setup.outcome.derivative(&eta, &[k])).try_collect()?;
+            (0..eta.len()).map(|k| setup.outcome.derivative(&eta, &[k])).try_collected()?;
         let mut margins = Vec::new();
         for (category, values) in setup.outcome.derivative(&eta, &[])?.into_iter().enumerate() {
             for (place, (cell, row)) in izip!(&cells, &rows).enumerate() {
@@ -83,7 +86,7 @@ impl Margins {
                     });
                 let mean = Margin::new(
                     labels,
-                    Quantity { value: values[place], gradient: gradient.collect() },
+                    Quantity { value: values[place], gradient: gradient.collected() },
                     &setup.uncertainty,
                 );
                 margins.push((
@@ -122,11 +125,11 @@ impl Grid<'_> {
             reads.contains(&&axis.name)
                 || (self.averaging == Averaging::Cells && axis.codes.is_some())
         };
-        izip!(self.shown, cell).filter(|own| matters(own.0)).map(|own| *own.1).collect()
+        izip!(self.shown, cell).filter(|own| matters(own.0)).map(|own| *own.1).collected()
     }
 
     /// The cells of `axes` that have weight, for the mean of one `cell` of the shown ones.
-    fn weights(&self, axes: &[&Axis], cell: &Cell) -> Result<BTreeMap<Cell, f64>> {
+    fn weights(&self, axes: &[&Axis], cell: &Cell) -> Result<(Vec<Cell>, Vec<f64>)> {
         let has_levels = |row: &usize| {
             self.all.iter().flat_map(|own| &own.codes).all(|codes| codes[*row] != MISSING)
         };
@@ -135,35 +138,30 @@ impl Grid<'_> {
                 || izip!(self.shown, cell).all(|(axis, &own)| axis.admits(*row, own))
         };
         let counts = |axes: &[&Axis]| {
-            let mut counts = BTreeMap::<Cell, f64>::new();
+            let mut counts = HashMap::<Cell, f64>::new();
             for row in (0..self.setup.counts.len()).filter(has_levels).filter(is_counted) {
                 let own = axes.iter().flat_map(|own| &own.codes).map(|codes| codes[row] as usize);
-                *counts.entry(own.collect()).or_default() += self.setup.counts[row];
+                *counts.entry(own.collected()).or_default() += self.setup.counts[row];
             }
             counts
         };
         let tables = match self.averaging {
             Averaging::Equal => Vec::new(),
-            Averaging::Outer => (0..axes.len()).map(|k| (k..k + 1, counts(&axes[k..=k]))).collect(),
+            Averaging::Outer => {
+                (0..axes.len()).map(|k| (k..k + 1, counts(&axes[k..=k]))).collected()
+            }
             _ => vec![(0..axes.len(), counts(axes))],
         };
         let weight = |own: &Cell| {
-            let count = |(places, counts): &(std::ops::Range<usize>, BTreeMap<Cell, f64>)| {
-                let levels = places
-                    .clone()
-                    .filter(|&k| axes[k].codes.is_some())
-                    .map(|k| own[k])
-                    .collect_vec();
+            let count = |(places, counts): &(std::ops::Range<usize>, HashMap<Cell, f64>)| {
+                let levels =
+                    places.clone().filter(|&k| axes[k].codes.is_some()).map(|k| own[k]).into_vec();
                 counts.get(&levels).copied().unwrap_or(0.0)
             };
             tables.iter().map(count).product::<f64>()
         };
-        Ok(cells(axes)?
-            .into_iter()
-            .map(|own| (weight(&own), own))
-            .filter(|own| own.0 > 0.0)
-            .map(|own| (own.1, own.0))
-            .collect())
+        let weighed = cells(axes)?.into_iter().map(|own| (weight(&own), own));
+        Ok(weighed.filter(|own| own.0 > 0.0).map(|own| (own.1, own.0)).unzipped())
     }
 
     /// The mean of the part's columns, which is NaN if no cell has weight.
@@ -172,8 +170,8 @@ impl Grid<'_> {
         let is_averaged = |axis: &&Axis| {
             reads.contains(&&axis.name) && self.shown.iter().all(|own| own.name != axis.name)
         };
-        let others = self.all.iter().filter(is_averaged).collect_vec();
-        let (places, weights): (Vec<_>, Vec<_>) = self.weights(&others, cell)?.into_iter().unzip();
+        let others = self.all.iter().filter(is_averaged).into_vec();
+        let (places, weights) = self.weights(&others, cell)?;
         if weights.is_empty() {
             return Ok(vec![f64::NAN; self.part.columns.len()]);
         }
@@ -187,6 +185,6 @@ impl Grid<'_> {
             .transposed(&weights)
             .into_iter()
             .map(|own| own / total)
-            .collect())
+            .collected())
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::grid::Axis;
 use super::outcome::Outcome;
@@ -15,6 +15,9 @@ use crate::design::Encoded;
 use crate::link::Link;
 use crate::model::Estimates;
 use crate::model::prediction::Predicts;
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
+use crate::runtime::order::Order;
 use crate::{Error, Result};
 
 /// What a marginal mean weighs the levels of the other factors by.
@@ -171,15 +174,15 @@ impl Margins {
             outcome.link = Some(outcome.link.map(|_| Link::identity()).ok_or_else(absent)?);
         }
         let (mut rows, all) = (Frame::without_columns(sample.rows.len()), 0..sample.rows.len());
-        for name in self.surface.parts.iter().flat_map(|own| own.reads()).unique() {
+        for name in self.surface.parts.iter().flat_map(|own| own.reads()).distinct() {
             rows = rows.with_column(name, sample.rows.take(sample.table.find(name)?.1.clone()))?;
         }
-        let counts = all.clone().map(|row| response.weight(row)).collect_vec();
+        let counts = all.clone().map(|row| response.weight(row)).into_vec();
         let mut setup = Setup {
             weights: if self.is_weighted {
                 counts.clone()
             } else {
-                all.map(|row| sample.copies(row)).collect()
+                all.map(|row| sample.copies(row)).collected()
             },
             uncertainty: Arc::new(Uncertainty::new(&self.surface, &rows, self.estimates()?)?),
             response: if self.is_linear {
@@ -193,12 +196,12 @@ impl Margins {
             held: Vec::new(),
             by: Vec::new(),
         };
-        setup.by = self.by.iter().unique().map(|own| setup.name(own)).try_collect()?;
+        setup.by = self.by.iter().distinct().map(|own| setup.name(own)).try_collected()?;
         setup.held = self
             .settings
             .iter()
             .map(|(name, setting)| self.held(&setup, &setup.name(name)?, setting))
-            .try_collect()?;
+            .try_collected()?;
         Ok(setup)
     }
 
@@ -212,7 +215,7 @@ impl Margins {
             (Setting::At(values), Some(levels)) => {
                 let (given, known) = (
                     Axis::given(name, values.clone(), Some(column)),
-                    (0..levels.values.len()).map(|own| levels.label(own)).collect_vec(),
+                    (0..levels.values.len()).map(|own| levels.label(own)).into_vec(),
                 );
                 let place = |label: String| {
                     known.iter().position(|own| *own == label).ok_or_else(|| {
@@ -221,9 +224,9 @@ impl Margins {
                 };
                 let places: Vec<_> = (0..values.len())
                     .map(|own| given.label(own))
-                    .unique()
+                    .distinct()
                     .map(place)
-                    .try_collect()?;
+                    .try_collected()?;
                 Ok(Axis::given(name, levels.values.take(&places), Some(column)))
             }
             (Setting::At(values), None) if values.numbers().is_some() => {
@@ -268,12 +271,12 @@ impl Setup {
     }
 
     pub fn range(&self, name: &str) -> Result<(f64, f64)> {
-        Ok(self.numbers(name)?.map(|own| own.0).minmax().into_option().unwrap_or_default())
+        Ok(self.numbers(name)?.map(|own| own.0).extremes().unwrap_or_default())
     }
 
     /// A row's labels, for one category if there are any.
     pub fn labels(&self, own: impl Iterator<Item = String>, category: usize) -> Vec<String> {
-        own.chain(self.outcome.categories().get(category).map(ToString::to_string)).collect()
+        own.chain(self.outcome.categories().get(category).map(ToString::to_string)).collected()
     }
 
     pub fn table(
@@ -281,19 +284,19 @@ impl Setup {
         what: &str,
         headings: impl Iterator<Item = String>,
         n_compared: usize,
-        mut rows: Vec<(usize, Margin)>,
+        rows: Vec<(usize, Margin)>,
     ) -> MarginTable {
         let has_categories = !self.outcome.categories().is_empty();
-        rows.sort_by_key(|own| own.0);
+        let rows = rows.ordered_by_key(|own| own.0);
         MarginTable {
             title: format!(
                 "{what} {}{}",
                 if has_categories { "the probabilities of " } else { "" },
                 self.response
             ),
-            headings: headings.chain(has_categories.then(|| self.response.clone())).collect(),
+            headings: headings.chain(has_categories.then(|| self.response.clone())).collected(),
             n_compared,
-            rows: rows.into_iter().map(|own| own.1).collect(),
+            rows: rows.into_iter().map(|own| own.1).collected(),
             uncertainty: self.uncertainty.clone(),
         }
     }

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use crate::data::{Frame, Name};
 use crate::design::Rows;
 use crate::link::Link;
 use crate::model::prediction::{MeanRule, RowLaw, by_row};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// A mean or a median, or else the probability of each category.
@@ -84,14 +85,14 @@ impl Outcome {
             let whole: f64 = here.iter().map(|own| own[row].abs()).sum();
             1e-3 * (own.abs() * (1e-6 * whole / change).min(1.0)).max(1.0)
         };
-        Ok(eta[k].iter().enumerate().map(step).collect())
+        Ok(eta[k].iter().enumerate().map(step).collected())
     }
 
     fn values(&self, eta: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
         let Some(law) = self.law_of_categories() else {
             return Ok(vec![self.rule.apply(eta, &Frame::default(), &Rows::all(eta[0].len()))?]);
         };
-        let rows = by_row(eta).map(|own| law.probabilities(&own)).collect_vec();
-        Ok((0..law.outcomes().len()).map(|k| rows.iter().map(|own| own[k]).collect()).collect())
+        let rows = by_row(eta).map(|own| law.probabilities(&own)).into_vec();
+        Ok((0..law.outcomes().len()).map(|k| rows.iter().map(|own| own[k]).collected()).collected())
     }
 }

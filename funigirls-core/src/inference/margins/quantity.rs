@@ -8,6 +8,7 @@ use crate::data::Frame;
 use crate::design::Matrix;
 use crate::linalg::{View, advance, dot, regress};
 use crate::model::{Estimate, Estimates};
+use crate::runtime::items::Items;
 
 #[derive(Clone, Debug)]
 pub(super) struct Quantity {
@@ -37,7 +38,7 @@ impl Uncertainty {
     /// `rows` are the fitted ones, and `estimates` have the covariance.
     pub fn new(surface: &Surface, rows: &Frame, estimates: Estimates) -> Result<Self> {
         let is_aliased = |origin: &Origin| matches!(origin, Origin::Estimate(j, _) if surface.estimates.get(*j).is_some_and(|own| own.value().is_none()));
-        let aliased = surface.origins.iter().map(is_aliased).collect_vec();
+        let aliased = surface.origins.iter().map(is_aliased).into_vec();
         let null =
             aliased.contains(&true).then(|| null_direction(surface, rows, &aliased)).transpose()?;
         Ok(Self { origins: surface.origins.clone(), estimates, null })
@@ -87,19 +88,19 @@ fn null_direction(
     aliased: &[bool],
 ) -> Result<(Vec<f64>, Vec<f64>)> {
     let (mut direction, mut sizes) = (vec![0.0; aliased.len()], vec![0.0; aliased.len()]);
-    for (_, parts) in &surface.parts.iter().chunk_by(|part| part.predictor) {
+    for parts in surface.parts.chunk_by(|a, b| a.predictor == b.predictor) {
         let (mut matrix, mut places) = (Matrix::empty(rows.n_rows()), Vec::new());
         let is_absorbed = |part: &Part| {
             matches!(surface.origins[part.columns.clone()], [Origin::Unknown, ..]) && !part.is_term
         };
-        let parts = parts.collect_vec();
+
         let levels = parts.iter().filter(|own| is_absorbed(own)).map(|own| own.columns.len());
         let takes_absorbed =
             levels.clone().sum::<usize>() - levels.max().unwrap_or(0) <= MOST_LEVELS;
         let is_taken = |own: &&Part| {
             own.is_term || own.reads().is_empty() || (takes_absorbed && is_absorbed(own))
         };
-        for part in parts.into_iter().filter(is_taken) {
+        for part in parts.iter().filter(is_taken) {
             matrix.intercept |= places.is_empty() && part.reads().is_empty();
             matrix.append(&part.matrix(rows)?);
             places.extend(part.columns.clone());
@@ -111,8 +112,8 @@ fn null_direction(
                 * sizes[j]
                 * (1.0 + (j as f64 * std::f64::consts::E).sin().abs());
         }
-        let target = view.product(&places.iter().map(|&j| direction[j]).collect_vec(), None);
-        let kept = places.iter().positions(|&j| !aliased[j]).collect_vec();
+        let target = view.product(&places.iter().map(|&j| direction[j]).into_vec(), None);
+        let kept = places.iter().positions(|&j| !aliased[j]).into_vec();
 
         if kept.len() < places.len() {
             izip!(&kept, regress(&matrix.select(&kept), &target))

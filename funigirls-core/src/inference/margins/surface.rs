@@ -3,17 +3,18 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use faer::Mat;
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use crate::Result;
 use crate::data::{Frame, Name, Numbers};
 use crate::design::{Dense, Learnt, Matrix, Recipe, Rows};
-use crate::linalg::{View, dot};
+use crate::linalg::{View, dot, tabulate};
 use crate::model::Estimates;
 use crate::model::prediction::{Linear, Prediction, RuleKind};
 use crate::model::working::packed;
 use crate::models::mixed::BlockRule;
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 
 /// What a coefficient's variance comes from.
 #[derive(Clone, Copy, Debug)]
@@ -76,7 +77,7 @@ impl Part {
     fn inputs(&self) -> Vec<(usize, &Linear)> {
         let Source::Smooth(rule, place, all) = &self.source else { return Vec::new() };
         let smooth = &rule.blocks.smooths[*place];
-        smooth.inputs.iter().chain(&smooth.by).map(|&k| (k, &all[k])).collect()
+        smooth.inputs.iter().chain(&smooth.by).map(|&k| (k, &all[k])).collected()
     }
 
     pub fn variables(&self) -> Vec<&Learnt> {
@@ -84,12 +85,12 @@ impl Part {
         own.into_iter()
             .chain(self.inputs().into_iter().map(|own| &own.1.recipe))
             .flat_map(|own| &own.variables)
-            .collect()
+            .collected()
     }
 
     /// The columns of the data that it reads.
     pub fn reads(&self) -> Vec<&Name> {
-        self.variables().into_iter().flat_map(|own| own.expr.columns()).unique().collect()
+        self.variables().into_iter().flat_map(|own| own.expr.columns()).distinct().collected()
     }
 
     fn values(&self, table: &Frame) -> Result<Vec<Vec<f64>>> {
@@ -120,13 +121,13 @@ impl Part {
             Source::Smooth(rule, place, _) => (rule, *place),
         };
         let (values, mut matrices) = (self.values(table)?, Vec::new());
-        for (k, input) in self.inputs().into_iter().unique_by(|own| own.0) {
+        for (k, input) in self.inputs().into_iter().distinct_by(|own| own.0) {
             let inner = slopes_of(input, table, x)?;
             if inner.iter().all(|&own| own == 0.0) {
                 continue;
             }
             // A basis gives no derivatives, but it is smooth.
-            let (low, high) = values[k].iter().copied().minmax().into_option().unwrap_or_default();
+            let (low, high) = values[k].iter().copied().extremes().unwrap_or_default();
             let step = 1e-5
                 * [high - low, high.abs(), 1.0].into_iter().find(|&own| own > 0.0).unwrap_or(1.0);
             let moved = |by: f64| {
@@ -231,13 +232,13 @@ impl Surface {
                     .flat_map(|own| &own.coefficients)
                     .map(|&own| ("(smooth)".into(), Some(own))),
             )
-            .collect_vec();
+            .into_vec();
         let lower = blocks
             .covariance
             .as_ref()
             .filter(|own| own.len() == packed(rows.len(), 0) && !blocks.smooths.is_empty());
         if let Some(lower) = lower {
-            let covariance = Mat::from_fn(rows.len(), rows.len(), |i, j| lower[packed(i, j)]);
+            let covariance = tabulate(rows.len(), rows.len(), |i, j| lower[packed(i, j)]);
             self.estimates = Estimates::from_covariance(rows.into_iter(), covariance, blocks.df);
         }
         for (place, smooth) in blocks.smooths.iter().enumerate() {

@@ -10,6 +10,8 @@ use crate::link::Link;
 use crate::model::{Estimate, Interval};
 use crate::numeric::distribution::critical_value;
 use crate::numeric::range::{range_quantile, range_tail};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::{Error, Result};
 
@@ -172,9 +174,9 @@ impl MarginTable {
     }
 
     fn compare(&self, adjustment: Adjustment, is_linear: bool) -> Result<Self> {
-        let (split, mut families) = (self.n_compared, indexmap::IndexMap::<_, Vec<_>>::new());
-        self.iter().for_each(|own| families.entry(&own.labels[split..]).or_default().push(own));
-        let size: usize = families.values().map(|own| own.len() * (own.len() - 1) / 2).sum();
+        let split = self.n_compared;
+        let families = self.iter().grouped_by(|&own| &own.labels[split..]);
+        let size: usize = families.iter().map(|own| own.len() * (own.len() - 1) / 2).sum();
         if size == 0 {
             return Err(Error::Argument("there are no two rows to compare".into()));
         }
@@ -187,7 +189,8 @@ impl MarginTable {
             });
         }
         let (mut scale, mut rows) = (String::new(), Vec::new());
-        for (by, family) in families {
+        for family in families {
+            let by = &family[0].labels[split..];
             let mut pair = |[a, b]: [&Margin; 2]| {
                 let difference = match (&a.ends, &b.ends) {
                     (Ends::Linked(link, _, a), Ends::Linked(.., b)) if is_linear => {
@@ -206,7 +209,7 @@ impl MarginTable {
             let mut pairs = (0..family.len())
                 .flat_map(|i| (i + 1..family.len()).map(move |j| [i, j]))
                 .map(|own| pair(own.map(|k| family[k])))
-                .collect_vec();
+                .into_vec();
             adjust(&mut pairs, adjustment);
             rows.extend(pairs);
         }

@@ -1,8 +1,9 @@
 //! A term in the deviance that keeps the predictors off the edges of the means' range.
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::rows::{RowModel, Work};
+use crate::runtime::items::Items;
 
 /// A finite value of η beyond which means are out of range.
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +36,7 @@ impl Barrier {
                 && edge.inward != 0.0
                 && !rows.admits(edge.eta - 1e-6 * edge.inward)
         };
-        let edges = edges.into_iter().filter(is_edge).collect_vec();
+        let edges = edges.into_iter().filter(is_edge).into_vec();
         (!edges.is_empty()).then_some(Self { edges, height: 0.0 })
     }
 

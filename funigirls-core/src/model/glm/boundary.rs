@@ -8,6 +8,7 @@ use itertools::{Itertools, izip};
 use super::barrier::Barrier;
 use super::objective::Problem;
 use crate::engine::{Control, Outcome, Status, minimise};
+use crate::runtime::items::Items;
 
 /// The barrier's height falls a hundredfold this many times.
 const LOWERINGS: i32 = 6;
@@ -56,7 +57,7 @@ impl Barrier {
         }
         // The rows that the barrier was holding back came nearer each time it fell.
         let distances = izip!(self.distances(problem, &previous), self.distances(problem, &point));
-        let on_edge = distances.positions(|(before, after)| after < 0.3 * before).collect_vec();
+        let on_edge = distances.positions(|(before, after)| after < 0.3 * before).into_vec();
         let polish =
             if on_edge.is_empty() { control } else { Control { max_iterations: 0, ..control } };
         let outcome = minimise(problem, point, None, polish)?;

@@ -18,6 +18,7 @@ use crate::family::Family;
 use crate::linalg::View;
 use crate::link::Link;
 use crate::model::{Estimate, Estimates, Fitted, Misfit, Tangent, debug_fit};
+use crate::runtime::items::Items;
 use crate::runtime::parallel::remembered;
 
 /// A fitted generalised linear model. It is immutable and cheap to clone.
@@ -74,7 +75,7 @@ impl State {
             .chain(shaped.as_ref().and_then(|shaped| shaped.warning.clone()))
             .chain(dispersion.is_none().then_some(Warning::NoDispersion))
             .chain(Warning::of_design(design))
-            .collect_vec();
+            .into_vec();
         Ok(Self {
             model: model.without_start(),
             glm,
@@ -122,7 +123,7 @@ fn warnings(
         constant.then(|| Warning::ConstantResponse { response: response.expr.label().to_string() }),
         status,
         (!solution.on_edge.is_empty()).then(|| Warning::Boundary {
-            rows: solution.on_edge.iter().map(|&index| row(index)).collect(),
+            rows: solution.on_edge.iter().map(|&index| row(index)).collected(),
         }),
         glm.fractional_counts(design),
         (!solution.others.is_empty())
@@ -197,17 +198,17 @@ impl<R> Fit<R> {
         }
         let positions: HashMap<&str, usize> =
             own.names.iter().map(|name| &**name).zip(0..).collect();
-        let sources = other.names.iter().map(|name| positions.get(&**name).copied()).collect_vec();
+        let sources = other.names.iter().map(|name| positions.get(&**name).copied()).into_vec();
         let mut removed = vec![true; own.names.len()];
         sources.iter().flatten().for_each(|&column| removed[column] = false);
-        let removed = removed.iter().positions(|&removed| removed).collect_vec();
+        let removed = removed.iter().positions(|&removed| removed).into_vec();
         let values = (removed.len() <= MOST_REMOVED).then(|| {
             self.state
                 .solution
                 .inverse
                 .constrain(self.state.coefficients.values_or_zero(), &removed)
         })?;
-        Some(sources.iter().map(|source| source.map_or(0.0, |column| values[column])).collect())
+        Some(sources.iter().map(|source| source.map_or(0.0, |column| values[column])).collected())
     }
 }
 

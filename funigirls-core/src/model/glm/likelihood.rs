@@ -6,10 +6,6 @@ use pulp::Arch;
 use super::objective::Problem;
 use super::options::{Dispersion, Method};
 use super::rows::RowModel;
-use crate::numeric::differences::differences;
-use crate::runtime::parallel;
-use crate::{Error, Result};
-
 use super::solve::Start;
 use super::{Fit, Glm};
 use crate::design::{Encoded, Matrix};
@@ -20,6 +16,9 @@ use crate::family::Observation;
 use crate::linalg::View;
 use crate::link::Mean;
 use crate::model::Fitted;
+use crate::numeric::differences::differences;
+use crate::runtime::parallel;
+use crate::{Error, Result};
 
 impl Glm {
     pub(crate) fn fractional_counts(&self, design: &Encoded) -> Option<Warning> {

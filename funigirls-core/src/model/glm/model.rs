@@ -1,12 +1,13 @@
 //! A GLM as a [`Model`].
 
+use std::sync::Arc;
+
 use super::options::{Dispersion, Method};
 use super::solve::Start;
 use super::{Fit, Glm};
 use crate::design::{Design, Encoded};
 use crate::model::{Fitted, Model, Optimum};
 use crate::{Error, Result};
-use std::sync::Arc;
 
 impl Glm {
     fn own_start(&self, design: &Encoded) -> Result<Start<'_>> {

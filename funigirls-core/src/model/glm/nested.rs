@@ -3,11 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use itertools::Itertools;
-
 use super::solve::Solution;
 use crate::design::Encoded;
 use crate::linalg::{Factor, Inverse, advance, dot, submatrix, times};
+use crate::runtime::items::Items;
 
 /// Above this pivot, working from the factor keeps about twelve digits.
 const LEAST_PIVOT: f64 = 1e-3;
@@ -26,7 +25,7 @@ fn places(smaller: &Encoded, larger: &Encoded) -> Option<Vec<usize>> {
             .copied()
             .filter(|&place| smaller.matrix.shares_column(column, &larger.matrix, place))
     };
-    smaller.names.iter().enumerate().map(place).collect()
+    smaller.names.iter().enumerate().map(place).collected()
 }
 
 impl Solution {
@@ -43,14 +42,14 @@ impl Solution {
         let mut dropped = self.point.clone();
         kept.iter().for_each(|&j| dropped[j] = 0.0);
         let pull = times(&products, &dropped);
-        let change = own.solve(&kept.iter().map(|&j| pull[j]).collect_vec());
+        let change = own.solve(&kept.iter().map(|&j| pull[j]).into_vec());
         kept.iter().zip(&change).for_each(|(&j, own)| dropped[j] = -own);
         let deviance = self.deviance + dot(&dropped, &times(&products, &dropped));
         Some(Self {
-            point: advance(&kept.iter().map(|&j| self.point[j]).collect_vec(), &change, 1.0),
+            point: advance(&kept.iter().map(|&j| self.point[j]).into_vec(), &change, 1.0),
             inverse: Inverse {
                 factor: Arc::new(own),
-                shifts: kept.iter().map(|&j| self.inverse.shifts[j]).collect(),
+                shifts: kept.iter().map(|&j| self.inverse.shifts[j]).collected(),
             },
             deviance,
             pearson: deviance,

@@ -13,6 +13,7 @@ use crate::design::NewRows;
 use crate::linalg::View;
 use crate::model::{Fitted, Interval};
 use crate::numeric::distribution::critical_value;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// Predictions for new rows, one for each. It dereferences to a slice of them.
@@ -88,7 +89,7 @@ impl Predictions {
         };
         let dispersion = self.dispersion.ok_or_else(unknown)?;
         let quadratics = self.state.solution.inverse.factor.row_quadratics(&self.view());
-        Ok(quadratics.into_iter().map(|quadratic| dispersion * quadratic).collect())
+        Ok(quadratics.into_iter().map(|quadratic| dispersion * quadratic).collected())
     }
 
     /// The standard errors, on the scale of the predictions.
@@ -98,7 +99,7 @@ impl Predictions {
         };
         let std_errors = izip!(self.link_variances()?, &*self.eta)
             .map(|(variance, &eta)| variance.sqrt() * slope(eta));
-        Ok(self.per_row(std_errors.collect()))
+        Ok(self.per_row(std_errors.collected()))
     }
 
     /// Confidence intervals at a level such as 0.95, or `None` for a row without a prediction.
@@ -116,7 +117,7 @@ impl Predictions {
             };
             (!interval.lower.is_nan() && !interval.upper.is_nan()).then_some(interval)
         };
-        Ok(self.new.rows.spread(izip!(variances, &*self.eta).map(interval).collect(), None))
+        Ok(self.new.rows.spread(izip!(variances, &*self.eta).map(interval).collected(), None))
     }
 
     /// Intervals for new observations of unit weight, which only a normal model has.
@@ -135,7 +136,7 @@ impl Predictions {
             (!mean.is_nan())
                 .then(|| Interval::around(mean, critical * (std_error.powi(2) + dispersion).sqrt()))
         };
-        Ok(izip!(&*self.values, std_errors).map(interval).collect())
+        Ok(izip!(&*self.values, std_errors).map(interval).collected())
     }
 
     /// The rows (counted from 0) outside the span of the fitted ones. Their predictions depend on
@@ -149,7 +150,7 @@ impl Predictions {
             .zip(departures)
             .filter(|(_, departure)| departure.abs() > 1e-6)
             .map(|(row, _)| row)
-            .collect()
+            .collected()
     }
 }
 

@@ -4,6 +4,7 @@ use itertools::Itertools;
 
 use crate::design::Encoded;
 use crate::linalg::View;
+use crate::runtime::items::Items;
 
 /// The terms that take part in a separating step.
 pub(super) fn terms(design: &Encoded, view: &View, step: &[f64]) -> Vec<String> {
@@ -27,6 +28,6 @@ pub(super) fn terms(design: &Encoded, view: &View, step: &[f64]) -> Vec<String> 
         .iter()
         .positions(|&effect| effect > 1e-4 * largest)
         .map(|term| design.term_label(term))
-        .collect_vec();
+        .into_vec();
     if terms.is_empty() { vec!["mean".into()] } else { terms }
 }

@@ -16,6 +16,7 @@ use crate::linalg::View;
 use crate::link::Mean;
 use crate::model::Estimate;
 use crate::numeric::differences::differences;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// A shape this many times the largest count cannot be told from the Poisson limit.
@@ -110,7 +111,7 @@ pub(crate) enum AtMeans {
 impl AtMeans {
     pub fn sum(self, model: &Glm, design: &Encoded, eta: &[f64]) -> Option<Quadratic> {
         let (response, mut sums) = (&design.response, Quadratic::zero(1));
-        let means = Vec::from_iter(eta.iter().map(|&eta| model.link.0.inverse(eta).0.value()));
+        let means = eta.iter().map(|&eta| model.link.0.inverse(eta).0.value()).collect::<Vec<_>>();
         let rows = || {
             izip!((0..means.len()).map(|row| response.weight(row)), response.values.iter(), &means)
         };
@@ -365,7 +366,7 @@ impl Profile<'_> {
         let rungs =
             (0..).map(|k| 1.5 * f64::from(k) - 4.0).take_while(|&rung| rung < ln_largest + 3.0);
         let top = self.climb(
-            (vec![bounds.clamp(start)], &[bounds], rungs.collect()),
+            (vec![bounds.clamp(start)], &[bounds], rungs.collected()),
             f64::exp,
             &|point| AtMeans::LnShape(point[0]),
         )?;

@@ -6,7 +6,6 @@ use super::barrier::Barrier;
 use super::objective::Problem;
 use super::options::Method;
 use super::rows::RowModel;
-
 use super::{Dispersion, Glm, separation};
 use crate::design::{Encoded, Matrix};
 use crate::engine::{Control, Curvature, Objective, Outcome, Status, Warning, minimise};

@@ -4,20 +4,19 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use super::Fit;
 use super::objective::Problem;
 use super::options::Method;
 use super::rows::{RowModel, WORK, Work};
 use super::solve::Start;
-use super::{HasMeans, RowMeans};
+use super::{Fit, HasMeans, RowMeans};
 use crate::design::{Design, Encoded};
 use crate::engine::{Curvature, Objective};
 use crate::linalg::{View, dot};
+use crate::model::Fitted;
 use crate::model::prediction::{Linear, Prediction, Predicts};
 use crate::model::refit::{Refit, Scored};
 use crate::model::working::{RowTerms, Working};
-
-use crate::model::Fitted;
+use crate::runtime::items::Items;
 use crate::runtime::parallel::remembered;
 use crate::{Error, Result};
 
@@ -67,8 +66,10 @@ impl<R> Refit for Fit<R> {
                 let model = self.state.model.clone().with_method(Method::Shape(shape, Some(value)));
                 Self::new(&model, &self.design, Start::Cold)
             }
-            _ => self
-                .constrained(vec![((0..width).map(|j| f64::from(j == position)).collect(), value)]),
+            _ => self.constrained(vec![(
+                (0..width).map(|j| f64::from(j == position)).collected(),
+                value,
+            )]),
         }
     }
 
@@ -84,7 +85,7 @@ impl<R> Refit for Fit<R> {
             return self.refit_fixing(name, value);
         };
         let held = self.design.encoded.constrained(
-            vec![((0..width).map(|j| f64::from(j == position)).collect(), value)],
+            vec![((0..width).map(|j| f64::from(j == position)).collected(), value)],
             &self.state.solution.aliased,
         )?;
         let (design, mut near) = (
@@ -154,8 +155,9 @@ impl<R> HasMeans for Fit<R> {
         let has_underflowed = rows.means.iter().any(|&mean| !self.family().functions.admits(mean));
         let copies =
             |(row, deviance): (usize, f64)| deviance / self.design.encoded.sample.copies(row);
-        let deviances = has_underflowed
-            .then(|| self.working().terms.deviances.into_iter().enumerate().map(copies).collect());
+        let deviances = has_underflowed.then(|| {
+            self.working().terms.deviances.into_iter().enumerate().map(copies).collected()
+        });
         RowMeans { deviances, ..rows }
     }
 }

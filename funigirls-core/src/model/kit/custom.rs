@@ -5,7 +5,7 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::{
     Case, Independent, Joint, Likelihood, Neighbour, Specification, Specified, SpecifiedFit, Sum,
@@ -20,6 +20,7 @@ use crate::model::working::RowTerms;
 use crate::model::{Optimum, Options, Predictors};
 use crate::numeric::differences::{FINE_STEP, fine_differences};
 use crate::numeric::parameter::Parameter;
+use crate::runtime::items::Items;
 
 /// The model whose rows have the log-likelihood `L`. Weights multiply it.
 ///
@@ -61,7 +62,7 @@ impl<L: Likelihood, R: Sync> CustomFit<L, R> {
 
 impl<L: Likelihood> Rowwise<L> {
     fn columns(&self, design: &Encoded) -> Result<Vec<Numbers>> {
-        self.variables.iter().map(|variable| design.sample.numbers(variable)).collect()
+        self.variables.iter().map(|variable| design.sample.numbers(variable)).collected()
     }
 
     fn terms_with(
@@ -84,11 +85,11 @@ impl<L: Likelihood> Rowwise<L> {
         };
         for (index, row) in rows.enumerate() {
             let (values, point) = (
-                columns.iter().map(|column| column[row]).collect_vec(),
-                eta.iter().map(|eta| eta[index]).collect_vec(),
+                columns.iter().map(|column| column[row]).into_vec(),
+                eta.iter().map(|eta| eta[index]).into_vec(),
             );
             let case = Case { response: design.response.values[row], values: &values };
-            let steps = point.iter().map(|x| FINE_STEP * (1.0 + 0.1 * x.abs())).collect_vec();
+            let steps = point.iter().map(|x| FINE_STEP * (1.0 + 0.1 * x.abs())).into_vec();
             let (value, gradient, hessian) =
                 fine_differences(&|point| Some(log_likelihood(case, point)), &point, &steps)?;
             rowwise::record(
@@ -124,7 +125,7 @@ impl<L: Likelihood> Specification for Rowwise<L> {
         let columns = self.columns(design)?;
         let start = |predictors: &Predictors| {
             let constants =
-                self.parameters.iter().map(|own| own.scale.inward(own.start)).collect_vec();
+                self.parameters.iter().map(|own| own.scale.inward(own.start)).into_vec();
             predictors.start(
                 predictors.approach(0, |row| self.likelihood.start(design.response.values[row])),
                 &constants,

@@ -9,6 +9,7 @@ use crate::design::Encoded;
 use crate::engine::{Bounds, Control, Maximum, Quadratic, Warning, WhenSlow, ascend};
 use crate::family::{Family, Terms};
 use crate::link::{Mean, Means};
+use crate::runtime::items::Items;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Barrier {
@@ -109,7 +110,7 @@ impl Edged<'_> {
         };
         let held = izip!(distances(&earlier), distances(&point))
             .positions(|(before, after)| after > before + 0.5);
-        let rows = held.map(|row| self.observations.sample.rows.original(row) + 1).collect_vec();
+        let rows = held.map(|row| self.observations.sample.rows.original(row) + 1).into_vec();
         if rows.is_empty() {
             return Some((climb(point, None, control)?, None));
         }

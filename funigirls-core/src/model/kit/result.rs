@@ -11,11 +11,12 @@ use crate::data::Data;
 use crate::design::{Encoded, Recipe, Rows};
 use crate::engine::{Bounds, Maximum, Warning};
 use crate::formula::{Expr, Formula, Term};
+use crate::linalg::tabulate;
 use crate::model::glm::{Dispersion, Glm};
 use crate::model::prediction::Linear;
 use crate::model::working::{RowTerms, Working};
-use crate::model::{Estimates, Misfit};
-use crate::model::{Predictors, Unknowns};
+use crate::model::{Estimates, Misfit, Predictors, Unknowns};
+use crate::runtime::items::Items;
 
 type Later<T> = LazyLock<T, Box<dyn FnOnce() -> T + Send>>;
 
@@ -55,7 +56,7 @@ impl Statistics {
             log_likelihood: LazyLock::new(Box::new(move || own.log_likelihood(&rows, deviance))),
             misfit: glm.misfit(),
             dispersion: glm.dispersion,
-            warnings: glm.fractional_counts(design).into_iter().collect(),
+            warnings: glm.fractional_counts(design).into_iter().collected(),
             ..Self::of_likelihood(description, 0.0, design.sample.n_obs)
         }
     }
@@ -154,7 +155,7 @@ impl Joint {
                 shifts: vec![0.0; own.columns.len()],
             })
         });
-        parts.collect()
+        parts.collected()
     }
 
     /// Where the coefficients of these, which a model may have reordered, are among the estimates, and
@@ -170,20 +171,20 @@ impl Joint {
             };
             Some((place, slopes.get(place).map_or(f64::NAN, |own| own.recip())))
         };
-        recipes.iter().flat_map(|own| &own.coefficients).enumerate().map(origin).collect()
+        recipes.iter().flat_map(|own| &own.coefficients).enumerate().map(origin).collected()
     }
 
     pub fn bread(&self) -> Mat<f64> {
         let unknowns = &self.predictors.unknowns;
         let slopes = unknowns.slopes(&self.maximum.point);
         let inverse = unknowns.basis.outward_columns(self.inverse.clone());
-        Mat::from_fn(slopes.len(), slopes.len(), |i, j| slopes[i] * inverse[(i, j)])
+        tabulate(slopes.len(), slopes.len(), |i, j| slopes[i] * inverse[(i, j)])
     }
 
     /// This optimum as a start for other unknowns, if it has them all.
     pub fn start_for(&self, unknowns: &Unknowns) -> Option<Vec<f64>> {
         let names =
-            |unknowns: &Unknowns| unknowns.all.iter().map(|own| own.name.clone()).collect_vec();
+            |unknowns: &Unknowns| unknowns.all.iter().map(|own| own.name.clone()).into_vec();
         (self.maximum.converged && names(&self.predictors.unknowns) == names(unknowns))
             .then(|| unknowns.basis.inward(self.own_point()))
     }
@@ -192,16 +193,15 @@ impl Joint {
 impl Unknowns {
     fn slopes(&self, point: &[f64]) -> Vec<f64> {
         let slopes = self.all.iter().zip(point).map(|(own, &inner)| own.scale.outward(inner).1);
-        slopes.map(|slope| if slope.is_finite() { slope } else { 0.0 }).collect()
+        slopes.map(|slope| if slope.is_finite() { slope } else { 0.0 }).collected()
     }
 
     /// The table on the natural scale, from a point and its covariance on the inner one.
     pub fn estimates(&self, point: &[f64], covariance: Mat<f64>, df: Option<f64>) -> Estimates {
         let (slopes, point) = (self.slopes(point), self.basis.outward(point.to_vec()));
         let covariance = self.basis.outward_covariance(covariance);
-        let covariance = Mat::from_fn(point.len(), point.len(), |i, j| {
-            slopes[i] * covariance[(i, j)] * slopes[j]
-        });
+        let covariance =
+            tabulate(point.len(), point.len(), |i, j| slopes[i] * covariance[(i, j)] * slopes[j]);
         let value =
             |j: usize| (!self.aliased.contains(&j)).then(|| self.all[j].scale.outward(point[j]).0);
         let rows = (0..point.len()).map(|j| (self.all[j].name.clone(), value(j)));
@@ -225,11 +225,10 @@ impl Unknowns {
             .sorted_unstable()
             .dedup()
             .map(|j| name(&j))
-            .collect_vec();
+            .into_vec();
         let unfinished = (!maximum.converged)
             .then_some(Warning::NotConverged { iterations: maximum.iterations });
-        let doubts =
-            unfinished.into_iter().chain(maximum.at_bound.iter().map(at_bound).collect_vec());
+        let doubts = unfinished.into_iter().chain(maximum.at_bound.iter().map(at_bound).into_vec());
         doubts.chain((!parameters.is_empty()).then_some(Warning::Unidentified { parameters }))
     }
 }
@@ -257,7 +256,7 @@ impl Joint {
     }
 
     pub fn per_row(&self, kept: impl Iterator<Item = f64>) -> Vec<f64> {
-        self.design.sample.rows.spread(kept.collect(), f64::NAN)
+        self.design.sample.rows.spread(kept.collected(), f64::NAN)
     }
 
     pub fn working(

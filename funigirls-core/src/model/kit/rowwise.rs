@@ -13,6 +13,7 @@ use crate::link::Link;
 use crate::model::working::{RowTerms, packed};
 use crate::model::{BlockTerms, Options, Predictors};
 use crate::numeric::jet::Jet;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 const MOST_STRIDE: usize = 24;
@@ -163,7 +164,7 @@ impl Joint {
             .filter(|term| term.0 == has_term)
             .map(|term| term.1)
             .dedup()
-            .collect_vec();
+            .into_vec();
         let warnings = &mut self.statistics.warnings;
         if !terms.is_empty() {
             warnings.retain(|own| !matches!(own, Warning::Unidentified { parameters } if parameters.iter().any(|own| named.contains(own))));

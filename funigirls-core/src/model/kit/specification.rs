@@ -8,11 +8,10 @@ use super::Joint;
 use crate::Result;
 use crate::design::{Encoded, Response};
 use crate::formula::Expr;
-use crate::model::Optimum;
-use crate::model::Options;
 use crate::model::glm::Glm;
 use crate::model::prediction::{Linear, MeanRule};
 use crate::model::working::RowTerms;
+use crate::model::{Optimum, Options};
 
 /// A fit of the same model that may serve as a start.
 pub(crate) type Neighbour<'a> = Option<&'a Joint>;

@@ -17,6 +17,7 @@ use crate::model::kit::{
 use crate::model::prediction::{MeanRule, Predicts, RowLaw, RuleKind, Signature};
 use crate::model::working::{RowTerms, packed};
 use crate::model::{Choice, Options, Predictors};
+use crate::runtime::items::Items;
 
 /// The multinomial logit, as in `nnet::multinom`: the log odds of each category against the first
 /// is linear in the terms, with coefficients named like `car:income`.
@@ -143,13 +144,13 @@ impl Specification for Nominal {
     }
 
     fn solve(&self, options: &Options, design: &Arc<Encoded>, near: Neighbour) -> Result<Joint> {
-        let prefixes = self.0.levels[1..].iter().map(|level| format!("{level}:")).collect_vec();
+        let prefixes = self.0.levels[1..].iter().map(|level| format!("{level}:")).into_vec();
         crate::design::check_dense(prefixes.len() * design.matrix.width())?;
         let totals = self.0.totals(design);
         let start = |predictors: &Predictors| {
             (1..totals.len())
                 .flat_map(|k| predictors.level(k - 1, (totals[k] / totals[0]).ln()))
-                .collect()
+                .collected()
         };
         let sum = Sum {
             description: "multinomial, logit link".into(),
@@ -199,7 +200,7 @@ impl RowLaw for Nominal {
         let largest = eta.iter().copied().fold(0.0, f64::max);
         let odds = [0.0].iter().chain(eta).map(|eta| (eta - largest).exp());
         let total: f64 = odds.clone().sum();
-        odds.map(|own| own / total).collect()
+        odds.map(|own| own / total).collected()
     }
 }
 

@@ -19,6 +19,7 @@ use crate::model::{Choice, Optimum, Options, Predictors};
 use crate::numeric::jet::Jet;
 use crate::numeric::parameter::Parameter;
 use crate::numeric::standard::Standard;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// Ordinal regression, as in `MASS::polr`: the link of P(Y ≤ k) is a threshold less the predictor.
@@ -83,8 +84,8 @@ impl Ordered {
             .levels
             .iter()
             .map(|level| level.parse().ok().filter(|own: &f64| own.is_finite()));
-        let positions = || (0..outcomes.levels.len()).map(|k| k as f64).collect();
-        Self { scores: numbers.collect::<Option<_>>().unwrap_or_else(positions), link, outcomes }
+        let positions = || (0..outcomes.levels.len()).map(|k| k as f64).collected();
+        Self { scores: numbers.collected::<Option<_>>().unwrap_or_else(positions), link, outcomes }
     }
 
     pub(crate) fn named(link: &str, levels: Vec<Name>) -> Option<Self> {
@@ -99,7 +100,7 @@ impl Ordered {
         };
         let is_unchosen = matches!(design.response.expr, Expr::Column(_)) && levels.is_sorted();
         (is_unchosen && levels.len() > 2 && levels.iter().all(is_word)).then(|| {
-            Warning::AlphabeticalOrder { levels: levels.iter().map(Name::to_string).collect() }
+            Warning::AlphabeticalOrder { levels: levels.iter().map(Name::to_string).collected() }
         })
     }
 
@@ -147,7 +148,7 @@ impl Ordered {
         }
         crate::design::check_dense(thresholds.len() * design.matrix.width())?;
         let start =
-            thresholds.iter().flat_map(|threshold| [&[-threshold], slopes].concat()).collect_vec();
+            thresholds.iter().flat_map(|threshold| [&[-threshold], slopes].concat()).into_vec();
         // These predictors are minus the cuts, which turns the sign of the scores alone.
         let terms = |rows, eta: &[Vec<f64>]| {
             let mut terms = self.terms_in_cuts(&design, rows, 0, |k, i| -eta[k][i])?;
@@ -155,7 +156,7 @@ impl Ordered {
             Some(terms)
         };
         let (options, prefixes) =
-            (Options::default(), (0..thresholds.len()).map(|k| format!("{k}:")).collect_vec());
+            (Options::default(), (0..thresholds.len()).map(|k| format!("{k}:")).into_vec());
         let sum = Sum {
             description: String::new(),
             predictors: Predictors::alike(&design, &prefixes, &options),
@@ -196,7 +197,7 @@ impl Specification for Ordered {
 
     fn solve(&self, options: &Options, design: &Arc<Encoded>, near: Neighbour) -> Result<Joint> {
         let pairs = self.outcomes.levels.iter().tuple_windows();
-        let thresholds = pairs.map(|(a, b)| Parameter::new(&format!("{a}|{b}"), 0.0)).collect_vec();
+        let thresholds = pairs.map(|(a, b)| Parameter::new(&format!("{a}|{b}"), 0.0)).into_vec();
         let totals = self.outcomes.totals(design);
         let start = |predictors: &Predictors| {
             let mut point = vec![0.0; predictors.list[0].columns.len()];

@@ -1,11 +1,10 @@
 //! A response as categories: a factor, a table of counts, or a few distinct numbers.
 
-use itertools::Itertools;
-
 use crate::data::{Categories, Name, Storage};
 use crate::design::{Encoded, Response, ResponseForm};
 use crate::engine::Warning;
 use crate::model::kit::Joint;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 const MOST_CATEGORIES: usize = 200;
@@ -63,12 +62,8 @@ impl Outcomes {
         }
         let (named, declared): (Vec<Name>, Vec<Name>) = match &response.form {
             ResponseForm::Table(..) | ResponseForm::Counts(_) => {
-                let names = response
-                    .expr
-                    .values()
-                    .iter()
-                    .map(|part| Name::from(&*part.label()))
-                    .collect_vec();
+                let names =
+                    response.expr.values().iter().map(|part| Name::from(&*part.label())).into_vec();
                 (names.clone(), names)
             }
             form => {
@@ -82,14 +77,14 @@ impl Outcomes {
         let name = |&key: &f64| {
             named.get(key as usize).cloned().unwrap_or_else(|| Categories::label(key).into())
         };
-        let levels = keys.iter().map(name).collect_vec();
+        let levels = keys.iter().map(name).into_vec();
         if let [only] = &levels[..] {
             return Err(Error::term(
                 response.expr.label(),
                 format!("is constant: every row is `{only}`"),
             ));
         }
-        let empty = declared.into_iter().filter(|level| !levels.contains(level)).collect();
+        let empty = declared.into_iter().filter(|level| !levels.contains(level)).collected();
         Ok(Self { levels, keys, empty })
     }
 
@@ -159,7 +154,7 @@ impl Outcomes {
             joint.df_residual = (joint.statistics.n_obs * (self.levels.len() - 1))
                 .saturating_sub(joint.n_estimated);
         }
-        let levels = self.empty.iter().map(Name::to_string).collect_vec();
+        let levels = self.empty.iter().map(Name::to_string).into_vec();
         joint
             .statistics
             .warnings

@@ -1,14 +1,13 @@
 //! What a fit to censored times adds.
 
+use std::sync::Arc;
+
 use super::{CensoredFit, Lifetime};
-use crate::data::Frame;
+use crate::data::{Data, Frame};
 use crate::design::Rows;
 use crate::model::prediction::{ForOne, MeanRule, RuleKind, Signature};
-
-use crate::data::Data;
 use crate::numeric::distribution::critical_value;
 use crate::{Error, Result};
-use std::sync::Arc;
 
 impl<R: Sync> CensoredFit<R> {
     /// The times by which this share of new rows like these have had their event.

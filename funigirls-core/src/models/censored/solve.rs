@@ -6,15 +6,14 @@ use std::sync::Arc;
 use itertools::izip;
 
 use crate::design::{Encoded, ResponseForm};
-use crate::model::Optimum;
 use crate::model::kit::{Independent, Joint, Neighbour, Specification, Sum, Varies, rowwise};
-use crate::model::prediction::MeanRule;
-use crate::model::prediction::by_row;
+use crate::model::prediction::{MeanRule, by_row};
 use crate::model::working::RowTerms;
-use crate::model::{Options, Predictors};
+use crate::model::{Optimum, Options, Predictors};
 use crate::numeric::jet::Jet;
 use crate::numeric::parameter::Parameter;
 use crate::numeric::standard::Standard;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -47,7 +46,7 @@ impl Lifetime {
 
     pub(crate) fn quantiles(&self, eta: &[Vec<f64>], share: f64) -> Vec<f64> {
         let quantile = self.quantile(share);
-        by_row(eta).map(|own| quantile(&own)).collect()
+        by_row(eta).map(|own| quantile(&own)).collected()
     }
 
     /// As a function of one row's predictors.

@@ -7,8 +7,7 @@ mod solve;
 pub use matrix::Composition;
 use solve::Composite;
 
-use crate::data::Column;
-use crate::data::Frame;
+use crate::data::{Column, Frame};
 use crate::model::glm::Glm;
 use crate::model::kit::{Specified, SpecifiedFit};
 use crate::numeric::parameter::Parameter;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::Composition;
 use crate::data::{Column, Frame};
@@ -16,6 +16,7 @@ use crate::model::prediction::MeanRule;
 use crate::model::working::RowTerms;
 use crate::model::{Options, Predictors};
 use crate::numeric::parameter::Parameter;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -100,7 +101,7 @@ impl Composite {
             .unzip();
         let multiples = izip!(&self.parameters, &point[matrix.width()..])
             .map(|(own, &inner)| own.scale.outward(inner))
-            .collect_vec();
+            .into_vec();
         let apply = |part: &Composition, values: &[f64], out: &mut [f64], multiple: f64| {
             for (out, row) in out.iter_mut().zip(rows.iter()) {
                 *out += multiple
@@ -121,7 +122,7 @@ impl Composite {
             out
         };
         let mut jacobian = Matrix::empty(rows.len());
-        let columns = crate::runtime::parallel::map((0..matrix.width()).collect(), |j| {
+        let columns = crate::runtime::parallel::map(0..matrix.width(), |j| {
             let mut column = matrix.column(j);
             column.iter_mut().zip(&slopes).for_each(|(x, slope)| *x *= slope);
             compose(&column)
@@ -196,7 +197,7 @@ impl Composite {
         let central =
             link(shares.iter().fold((0.0, 0.0), |sums, own| (sums.0 + own.0, sums.1 + own.1)))
                 .unwrap_or(0.0);
-        let alpha = self.parameters.iter().map(|own| own.scale.inward(own.start)).collect_vec();
+        let alpha = self.parameters.iter().map(|own| own.scale.inward(own.start)).into_vec();
         let nearest = [
             predictors.approach(0, |row| link(shares[row]).unwrap_or(central)),
             predictors.approach(0, |_| central),

@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use faer::{Mat, MatMut};
-use itertools::Itertools;
 
 use super::structure::LARGEST;
 use super::{Correlation, CorrelationFunctions, Series};
 use crate::linalg::{Factor, submatrix};
 use crate::numeric::parameter::Parameter;
+use crate::runtime::items::Items;
 
 impl Correlation {
     /// Correlation `rho` between any two rows of a group.
@@ -98,7 +98,7 @@ fn check_times(matrix: &Mat<f64>, series: &Series) -> Result<(), String> {
 }
 
 fn at_times(matrix: &Mat<f64>, series: &Series) -> Mat<f64> {
-    let places = series.times.iter().map(|time| *time as usize - 1).collect_vec();
+    let places = series.times.iter().map(|time| *time as usize - 1).into_vec();
     submatrix(matrix, &places, &places)
 }
 

@@ -1,13 +1,14 @@
 //! What a fit with correlated errors adds.
 
 use faer::Mat;
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::panel::span;
 use super::solve::Problem;
 use super::{CorrelatedFit, Estimator};
-use crate::linalg::{congruent, cross_products, dot, product};
+use crate::linalg::{congruent, cross_products, dot, product, tabulate};
 use crate::model::{Estimates, Fitted};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 fn out_of_range() -> Error {
@@ -58,7 +59,7 @@ impl<R> CorrelatedFit<R> {
             .into_iter()
             .flat_map(|batch| batch.0)
             .map(|own| own / scale)
-            .collect())
+            .collected())
     }
 
     /// Residuals that are uncorrelated and of unit variance if the model is right, one for each row
@@ -89,7 +90,7 @@ impl<R> CorrelatedFit<R> {
             });
             (pairs > 0).then(|| (total / (pairs as f64 * variance), pairs))
         };
-        Ok((0..=lags).map_while(at).collect())
+        Ok((0..=lags).map_while(at).collected())
     }
 
     /// The estimates with a covariance that allows for the correlation's having been estimated:
@@ -97,8 +98,7 @@ impl<R> CorrelatedFit<R> {
     /// as a degree of freedom lost.
     pub fn adjusted(&self) -> Result<Estimates> {
         let (all, size) = (self.estimates(), self.problem()?.size);
-        let estimated =
-            (size..all.len()).filter(|&j| self.joint.inverse[(j, j)] > 0.0).collect_vec();
+        let estimated = (size..all.len()).filter(|&j| self.joint.inverse[(j, j)] > 0.0).into_vec();
         let mut moves = Mat::identity(all.len(), all.len());
         for &j in &estimated {
             let unknown = || {
@@ -153,7 +153,7 @@ impl<R> CorrelatedFit<R> {
                     ..batch[group].rows.end - batch[0].rows.start;
                 dot(&block.col_as_slice(j)[rows.clone()], &block.col_as_slice(size)[rows])
             };
-            let scores = Mat::from_fn(batch.len(), size, score);
+            let scores = tabulate(batch.len(), size, score);
             meat += cross_products(&scores);
         }
         Ok(congruent(&self.joint.inverse.get(..size, ..size).to_owned(), &meat))

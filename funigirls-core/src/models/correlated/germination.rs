@@ -3,14 +3,13 @@
 use std::fmt;
 use std::sync::Arc;
 
-use itertools::Itertools;
-
 use super::panel::arrange;
 use crate::data::Frame;
 use crate::design::{Design, Sample, Weighting};
 use crate::formula::{Expr, Formula, Term};
 use crate::model::glm::{Fit, Glm};
 use crate::model::{Model, Optimum};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// Daily counts of events, such as germinations, among those of a batch that have yet to have one.
@@ -52,7 +51,7 @@ impl<R> Germination<R> {
         let (old, response) = (&design.encoded.sample, &design.encoded.response);
         response.check_form(&"a count of events", false)?;
         // A day that the formula cannot use still takes its seeds out of the count at risk.
-        let required = self.variables.iter().map(|own| own.expr.clone()).collect_vec();
+        let required = self.variables.iter().map(|own| own.expr.clone()).into_vec();
         let days = Sample::new(
             old.table.clone(),
             Weighting { required: required.clone(), ..Weighting::default() },

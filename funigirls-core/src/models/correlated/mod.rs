@@ -11,6 +11,7 @@ mod structure;
 
 pub use germination::Germination;
 use options::ErrorStructure;
+
 pub use options::Estimator;
 pub use structure::{Correlation, CorrelationFunctions, Series};
 

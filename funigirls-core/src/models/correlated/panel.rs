@@ -15,7 +15,9 @@ use crate::family::Family;
 use crate::formula::Expr;
 use crate::linalg::{combine, cross_products, sum_of_squares};
 use crate::link::ParametricLink;
+use crate::runtime::items::Items;
 use crate::runtime::memory::check_room;
+use crate::runtime::order::sort_positions;
 use crate::runtime::parallel;
 use crate::{Error, Result};
 
@@ -89,7 +91,7 @@ pub(super) fn arrange(
         return refuse(row, "a time must be finite".into());
     }
     for (_, rows) in &mut arranged {
-        rows.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
+        sort_positions(rows, &|a, b| times[a].total_cmp(&times[b]));
         if let Some(pair) = rows.windows(2).find(|pair| times[pair[0]] == times[pair[1]]) {
             return refuse(
                 pair[1],
@@ -130,7 +132,7 @@ impl<'a> Panel<'a> {
             offset: design.offset.as_ref().map(take),
             responses: take(&design.response.values),
             weights: design.response.weights.as_ref().map(take),
-            times: if is_sorted { times } else { order.iter().map(|&row| times[row]).collect() },
+            times: if is_sorted { times } else { order.iter().map(|&row| times[row]).collected() },
             groups,
             order,
             unit: 1.0,
@@ -205,7 +207,7 @@ impl<'a> Panel<'a> {
             combine(&mut eta, block.col_as_slice(j), |eta, x| eta + b * x);
         }
         let constants = point[width..].iter().map(|&alpha| vec![alpha; length]);
-        let mut terms = self.link.terms(&[eta].into_iter().chain(constants).collect_vec());
+        let mut terms = self.link.terms(&[eta].into_iter().chain(constants).into_vec());
         let mut scales = copy(&self.weights, 1.0);
         self.family.functions.standardise(arch, &terms, &mut scales);
         terms.slopes.iter_mut().for_each(|slopes| combine(slopes, &scales, f64::mul));
@@ -270,7 +272,7 @@ impl<'a> Panel<'a> {
         };
         // Each batch has a matrix of its own, so only so many are held at once.
         let waves = jobs.chunks((MOST_HELD / (point.len() + 1).pow(2)).max(2));
-        let sums = waves.into_iter().flat_map(|wave| parallel::map(wave.collect(), sum));
+        let sums = waves.into_iter().flat_map(|wave| parallel::map(wave, sum));
         let (products, ln_determinant) =
             sums.reduce(|a, b| a.zip(b).map(|(a, b)| (a.0 + b.0, a.1 + b.1)))??;
         drop(waves);
@@ -284,7 +286,7 @@ impl<'a> Panel<'a> {
         parameters: &[f64],
         f: impl Fn(&[f64]) -> T + Sync,
     ) -> Option<Vec<(T, f64)>> {
-        let results = parallel::map(self.batches.iter().collect(), |batch| {
+        let results = parallel::map(self.batches.iter(), |batch| {
             let (rows, mut own) = (span(batch), pass.residuals[span(batch)].to_vec());
             let ln_determinant = self.whiten(
                 batch,
@@ -294,7 +296,7 @@ impl<'a> Panel<'a> {
             )?;
             Some((f(&own[batch[0].lead..]), ln_determinant))
         });
-        results.into_iter().collect()
+        results.into_iter().collected()
     }
 
     /// The whitened sum of squares and ln |Σ|, for the same residuals under other parameters.

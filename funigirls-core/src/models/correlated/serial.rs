@@ -5,8 +5,9 @@ use itertools::{Itertools, izip};
 
 use super::structure::{LARGEST, ON_GRID};
 use super::{Correlation, CorrelationFunctions, Series};
-use crate::linalg::{congruent, dot, product, times};
+use crate::linalg::{congruent, dot, product, tabulate, times};
 use crate::numeric::parameter::{Parameter, Scale};
+use crate::runtime::items::Items;
 
 impl Correlation {
     /// Correlation `rho` to the power of the gap in time, whatever its unit. If the times lie on a
@@ -134,7 +135,7 @@ impl CorrelationFunctions for FirstOrder {
         let steps = if is_regular {
             Vec::new()
         } else {
-            series.gaps().map(|gap| if gap == 1.0 { unit } else { step(gap) }).collect()
+            series.gaps().map(|gap| if gap == 1.0 { unit } else { step(gap) }).collected()
         };
         for column in values.col_iter_mut() {
             let column = column.try_as_col_major_mut()?.as_slice_mut();
@@ -177,7 +178,7 @@ fn autocorrelations(phi: &[f64]) -> Option<(Vec<f64>, f64)> {
     let left = Some(1.0 - partial * partial).filter(|left| *left > 0.0)?;
     let lower = izip!(rest, rest.iter().rev())
         .map(|(own, mirror)| (own + partial * mirror) / left)
-        .collect_vec();
+        .into_vec();
     let (mut known, variance) = autocorrelations(&lower)?;
     known.push(if known.is_empty() {
         1.0
@@ -191,7 +192,7 @@ fn autocorrelations(phi: &[f64]) -> Option<(Vec<f64>, f64)> {
 fn transition(phi: &[f64], steps: f64) -> Mat<f64> {
     let order = phi.len();
     let mut square =
-        Mat::from_fn(order, order, |i, j| if i == 0 { phi[j] } else { f64::from(i == j + 1) });
+        tabulate(order, order, |i, j| if i == 0 { phi[j] } else { f64::from(i == j + 1) });
     let (mut power, mut left) = (Mat::identity(order, order), steps as u64);
     while left > 0 {
         if left % 2 == 1 {
@@ -222,15 +223,14 @@ impl CorrelationFunctions for Autoregression {
                 "needs an order of 1 or more, and some group with more rows than that".into()
             );
         }
-        Ok((1..=self.0).map(|lag| Parameter::new(&format!("phi{lag}"), 0.0)).collect())
+        Ok((1..=self.0).map(|lag| Parameter::new(&format!("phi{lag}"), 0.0)).collected())
     }
 
     /// A Kalman filter, whose state is the last p values, so that gaps cost nothing special.
     fn whiten(&self, phi: &[f64], series: Series, mut values: MatMut<f64>) -> Option<f64> {
         let (order, (known, innovation)) = (self.0, autocorrelations(phi)?);
-        let mut spread = (0..order)
-            .map(|i| (0..order).map(|j| known[i.abs_diff(j)]).collect_vec())
-            .collect_vec();
+        let mut spread =
+            (0..order).map(|i| (0..order).map(|j| known[i.abs_diff(j)]).into_vec()).into_vec();
         let (mut states, mut ln_determinant) = (vec![vec![0.0; order]; values.ncols()], 0.0);
         let advance = |state: &mut Vec<f64>| {
             let next = dot(phi, state);
@@ -245,7 +245,7 @@ impl CorrelationFunctions for Autoregression {
                     (transition(phi, gap), |i: usize, j: usize| known[i.abs_diff(j)]);
                 let left = congruent(
                     &leap,
-                    &Mat::from_fn(order, order, |i, j| spread[i][j] - stationary(i, j)),
+                    &tabulate(order, order, |i, j| spread[i][j] - stationary(i, j)),
                 );
                 (0..order)
                     .cartesian_product(0..order)

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::Estimator;
 use super::options::ErrorStructure;
@@ -22,6 +22,7 @@ use crate::model::{Options, Predictors};
 use crate::models::parametric::Parametric;
 use crate::numeric::differences::{differences, fine_differences};
 use crate::numeric::parameter::{Parameter, Scale};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 pub(super) struct Problem<'a> {
@@ -84,7 +85,7 @@ impl<'a> Problem<'a> {
                 Scale::Decay(_) => (-3..)
                     .map(|k| 0.9 * f64::from(k) + 0.2)
                     .take_while(|&z| z < upper - 2.0)
-                    .collect(),
+                    .collected(),
                 _ if (upper - lower).is_finite() => [0.005, 0.1, 0.3, 0.5, 0.7, 0.9, 0.995]
                     .map(|share| lower + share * (upper - lower))
                     .into(),
@@ -93,7 +94,7 @@ impl<'a> Problem<'a> {
             // At the end of its range a correlation matrix is singular.
             Some(Ladder { unknown, rungs, is_always_climbed, has_spikes: true })
         };
-        izip!(self.size.., &self.parameters).filter_map(ladder).collect()
+        izip!(self.size.., &self.parameters).filter_map(ladder).collected()
     }
 
     /// Minus twice the log-likelihood of other groups, whose errors are normal.
@@ -110,7 +111,7 @@ impl<'a> Problem<'a> {
 
     /// The correlation's parameters on their natural scales.
     pub fn natural(&self, inner: &[f64]) -> Vec<f64> {
-        izip!(&self.parameters, inner).map(|(own, &inner)| own.scale.outward(inner).0).collect()
+        izip!(&self.parameters, inner).map(|(own, &inner)| own.scale.outward(inner).0).collected()
     }
 
     pub fn pass(&self, point: &[f64]) -> Option<Pass> {
@@ -152,8 +153,7 @@ impl<'a> Problem<'a> {
     /// Each estimate on its natural scale, with its variance.
     fn moments(&self, pass: &Pass) -> Option<Vec<[f64; 2]>> {
         let residuals = self.panel.groups.iter().map(|group| &pass.residuals[group.1.clone()]);
-        let residuals =
-            self.panel.series(Some(&pass.means)).into_iter().zip(residuals).collect_vec();
+        let residuals = self.panel.series(Some(&pass.means)).into_iter().zip(residuals).into_vec();
         if self.model.estimator() != Estimator::LeastSquares {
             return self.model.correlation.0.moments(&residuals);
         }
@@ -189,7 +189,7 @@ impl<'a> Problem<'a> {
         sums.deviance = deviance;
         sums.pearson = squares / dispersion;
 
-        let free = (size..point.len()).filter(|&j| !bounds[j].is_fixed()).collect_vec();
+        let free = (size..point.len()).filter(|&j| !bounds[j].is_fixed()).into_vec();
         if let Some(targets) = moments {
             for (j, own, [target, _]) in izip!(size.., &self.parameters, targets) {
                 (sums.score[j], sums.information[(j, j)]) =
@@ -225,8 +225,8 @@ impl<'a> Problem<'a> {
             let has_no_bounds = self.parameters.iter().any(|own| own.bounds() == Bounds::NONE);
             let (_, slope, bend) = if has_no_bounds { fine_differences } else { differences }(
                 &criterion,
-                &free.iter().map(|&j| point[j]).collect_vec(),
-                &free.iter().map(step).collect_vec(),
+                &free.iter().map(|&j| point[j]).into_vec(),
+                &free.iter().map(step).into_vec(),
             )?;
             for (a, &i) in free.iter().enumerate() {
                 sums.score[i] = -0.5 * slope[a];

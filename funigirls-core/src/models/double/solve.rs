@@ -9,13 +9,13 @@ use itertools::izip;
 use crate::design::Encoded;
 use crate::engine::{Ladder, WhenSlow, maximise_over};
 use crate::link::{Mean, MeanTerms};
-use crate::model::Optimum;
 use crate::model::glm::Glm;
 use crate::model::kit::{Independent, Joint, Neighbour, Specification, Statistics};
 use crate::model::prediction::MeanRule;
 use crate::model::working::{RowTerms, packed};
-use crate::model::{Options, Predictors};
+use crate::model::{Optimum, Options, Predictors};
 use crate::numeric::parameter::Parameter;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -74,7 +74,7 @@ impl Specification for Double {
             || Error::Fit("the mean fits exactly, which leaves no dispersion to model".into());
         // The mean can favour some rows at the cost of the others, and each choice is a maximum.
         let ladders = predictors.ladders(1, &[1.5, 4.0, 9.0, 20.0, 45.0]).into_iter();
-        let ladders = ladders.map(|ladder| Ladder { has_spikes: true, ..ladder }).collect();
+        let ladders = ladders.map(|ladder| Ladder { has_spikes: true, ..ladder }).collected();
         let maximum = maximise_over(
             &mut at,
             &bounds,

@@ -6,6 +6,7 @@ use itertools::Itertools;
 
 use super::options::Mixture;
 use crate::design::Encoded;
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::{Error, Result};
 
@@ -66,7 +67,7 @@ impl Cells {
                     count: counts.values[row],
                     row,
                 })
-                .collect_vec();
+                .into_vec();
             if own.iter().all(|cell| cell.count == 0.0) {
                 return Err(Error::value(
                     counts.expr.label(),

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use crate::numeric::differences::slope;
 use crate::numeric::distribution::{gamma_probability, gamma_tail, normal_density, normal_tail};
 use crate::numeric::parameter::Parameter;
+use crate::runtime::items::Items;
 
 /// P(X ≤ x) and P(X > x) for parameters on their inner scales. It also writes the derivatives of
 /// the first.
@@ -126,7 +127,7 @@ impl Distribution {
         let count = parameters.len();
         Self {
             name: name.into(),
-            parameters: parameters.iter().map(parameter).collect(),
+            parameters: parameters.iter().map(parameter).collected(),
             tails: Arc::new(tails),
             start: Arc::new(move |_, _| vec![0.0; count]),
         }

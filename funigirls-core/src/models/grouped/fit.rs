@@ -1,13 +1,13 @@
 //! What a fit to grouped data adds.
 
 use faer::Mat;
-use itertools::Itertools;
 
 use super::GroupedFit;
 use super::problem::Problem;
 use crate::data::Frame;
 use crate::linalg::{congruent, product};
 use crate::model::Estimates;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 impl<R> GroupedFit<R> {
@@ -18,7 +18,7 @@ impl<R> GroupedFit<R> {
     /// The labels of the groups, in order. Without groups there is one, which is empty.
     pub fn groups(&self) -> Vec<String> {
         self.problem().map_or(Vec::new(), |problem| {
-            problem.cells.groups.into_iter().map(|group| group.0).collect()
+            problem.cells.groups.into_iter().map(|group| group.0).collected()
         })
     }
 
@@ -55,7 +55,7 @@ impl<R> GroupedFit<R> {
             labels.extend(range.clone().map(|_| label.as_str()));
             expected.extend(chances.totals[range.clone()].iter().map(|chance| scale * chance));
         }
-        let column = |value: fn(&super::cells::Cell) -> f64| all.iter().map(value).collect_vec();
+        let column = |value: fn(&super::cells::Cell) -> f64| all.iter().map(value).into_vec();
         let frame = Frame::builder()
             .column("group", labels)
             .column("lower", column(|cell| cell.bounds[0]))
@@ -63,11 +63,7 @@ impl<R> GroupedFit<R> {
             .column("count", column(|cell| cell.count))
             .column("expected", expected);
         let share = |k: usize| {
-            chances
-                .component(k)
-                .zip(&chances.totals)
-                .map(|(part, total)| part / total)
-                .collect_vec()
+            chances.component(k).zip(&chances.totals).map(|(part, total)| part / total).into_vec()
         };
         (0..problem.layout.components.len())
             .fold(frame, |frame, k| frame.column(format!("component{}", k + 1), share(k)))

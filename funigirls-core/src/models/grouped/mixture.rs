@@ -8,7 +8,9 @@ use super::cells::Cell;
 use crate::data::Name;
 use crate::engine::Quadratic;
 use crate::linalg::elementary::x_ln_y;
+use crate::linalg::tabulate;
 use crate::numeric::parameter::Parameter;
+use crate::runtime::items::Items;
 
 /// A mixture's parameters, and which of them each component reads. The weights come last.
 #[derive(Clone, Debug)]
@@ -72,7 +74,7 @@ impl Layout {
                 (components.len() > 1 && !shared.contains(&own.name)).then_some(number)
             };
             let places =
-                component.parameters.iter().map(|own| layout.place(own, numbered(own))).collect();
+                component.parameters.iter().map(|own| layout.place(own, numbered(own))).collected();
             layout.components.push((component.clone(), places));
         }
         layout.first_weight = layout.parameters.len();
@@ -133,8 +135,8 @@ impl Layout {
             .zip(&weights)
             .filter(|_| weights.len() > 1)
             .map(|(number, &weight)| (format!("weight{number}").into(), weight));
-        let values = own.chain(shown).collect_vec();
-        let jacobian = Mat::from_fn(values.len(), inner.len(), |i, j| {
+        let values = own.chain(shown).into_vec();
+        let jacobian = tabulate(values.len(), inner.len(), |i, j| {
             match (i.checked_sub(first), j.checked_sub(first)) {
                 (None, None) if i == j => self.parameters[i].scale.outward(inner[i]).1,
                 (Some(a), Some(b)) => weights[a] * (f64::from(a == b) - weights[b]),

@@ -16,6 +16,7 @@ pub(crate) use options::Mixture;
 use crate::data::Frame;
 use crate::formula::Term;
 use crate::model::kit::{Specified, SpecifiedFit};
+use crate::runtime::items::Items;
 
 /// A distribution, or a mixture of several, fitted to counts in cells.
 ///
@@ -64,7 +65,7 @@ impl<R> Grouped<R> {
     ) -> Self {
         let variables = vec![lower.into(), upper.into()];
         let bounds = [0, 1].map(|end| variables[end].expr.clone());
-        let mixture = Mixture::new(components.into_iter().collect(), bounds);
+        let mixture = Mixture::new(components.into_iter().collected(), bounds);
         Self { variables, ..Self::of(mixture) }
     }
 

@@ -1,7 +1,5 @@
 //! The probabilities of new cells.
 
-use itertools::Itertools;
-
 use super::cells::{Cell, check_order};
 use super::{Distribution, Mixture};
 use crate::Result;
@@ -9,6 +7,7 @@ use crate::data::Frame;
 use crate::design::{Rows, as_numbers, evaluate};
 use crate::formula::Expr;
 use crate::model::prediction::{CellRule, MeanRule, RuleKind, Signature};
+use crate::runtime::items::Items;
 
 impl MeanRule for Mixture {
     fn n_predictors(&self) -> usize {
@@ -22,10 +21,10 @@ impl MeanRule for Mixture {
     fn signature(&self) -> Signature {
         let cells = CellRule {
             bounds: self.bounds.clone(),
-            components: self.components.iter().map(|own| own.name.clone()).collect(),
-            shared: self.shared.iter().map(ToString::to_string).collect(),
+            components: self.components.iter().map(|own| own.name.clone()).collected(),
+            shared: self.shared.iter().map(ToString::to_string).collected(),
         };
-        let probes = self.components.iter().flat_map(Distribution::probes).collect();
+        let probes = self.components.iter().flat_map(Distribution::probes).collected();
         Signature { probes, cells: Some(cells), ..Signature::new(RuleKind::Cell, &self.name()) }
     }
 
@@ -36,10 +35,10 @@ impl MeanRule for Mixture {
         let probability = |row: usize| {
             let bounds = [lower[row], upper[row]];
             check_order(self, rows.original(row), bounds)?;
-            let inner = eta.iter().map(|own| own[row]).collect_vec();
+            let inner = eta.iter().map(|own| own[row]).into_vec();
             Ok(layout.chances(&[Cell { bounds, count: 0.0, row }], &inner).totals[0])
         };
-        (0..rows.len()).map(probability).collect()
+        (0..rows.len()).map(probability).collected()
     }
 }
 
@@ -59,7 +58,7 @@ impl Distribution {
 
     /// Its distribution function at a few points, by which it is known again.
     fn probes(&self) -> [f64; 4] {
-        let inner = (1..=self.parameters.len()).map(|k| 0.125 * k as f64).collect_vec();
+        let inner = (1..=self.parameters.len()).map(|k| 0.125 * k as f64).into_vec();
         [-1.5, 0.25, 0.75, 3.0].map(|x| (self.tails)(x, &inner, &mut inner.clone())[0])
     }
 }

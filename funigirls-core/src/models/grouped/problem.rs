@@ -11,6 +11,7 @@ use crate::design::Encoded;
 use crate::engine::{Maximum, Quadratic, Warning};
 use crate::linalg::{Merge, dot, regress};
 use crate::model::{Predictor, Predictors};
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 
 /// A mixture with its cells and predictors.
@@ -34,7 +35,7 @@ impl<'a> Problem<'a> {
             .list
             .iter()
             .map(|own| own.matrix.block(0..own.matrix.rows).transpose().to_owned())
-            .collect();
+            .collected();
         let (layout, cells) = (mixture.layout()?, Cells::read(mixture, design)?);
         let mut problem = Self { layout, cells, predictors, rows, uniform: Vec::new() };
         let zero = vec![0.0; predictors.width()];
@@ -44,7 +45,7 @@ impl<'a> Problem<'a> {
                 .map(|cell| (problem.entries(cell.row), problem.inner(&zero, cell.row)));
             rows.dedup().exactly_one().ok().map(|row| row.0)
         };
-        problem.uniform = problem.groups().map(uniform).collect();
+        problem.uniform = problem.groups().map(uniform).collected();
         Ok(problem)
     }
 
@@ -53,7 +54,7 @@ impl<'a> Problem<'a> {
         let values = self.rows.iter().enumerate();
         let values =
             values.flat_map(|(k, rows)| rows.col_as_slice(row).iter().map(move |&x| (k, x)));
-        values.enumerate().map(|(j, (k, x))| (j, k, x)).filter(|entry| entry.2 != 0.0).collect()
+        values.enumerate().map(|(j, (k, x))| (j, k, x)).filter(|entry| entry.2 != 0.0).collected()
     }
 
     /// The parameters in one row of the design, on their inner scales.
@@ -120,14 +121,14 @@ impl<'a> Problem<'a> {
             };
             regress(&own.matrix.take(&known), &known.iter().map(target).collect_vec())
         };
-        (0..self.predictors.list.len()).flat_map(coefficients).collect()
+        (0..self.predictors.list.len()).flat_map(coefficients).collected()
     }
 
     /// Each group's best optimum together, then with each other optimum in turn, and the raw
     /// starts.
     pub fn starts(&self) -> Vec<Vec<f64>> {
         const MOST_VARIANTS: usize = 12;
-        let tops = parallel::map(self.groups().collect(), |cells| {
+        let tops = parallel::map(self.groups(), |cells| {
             (self.layout.rough_optima(cells), self.layout.raw_starts(cells))
         });
         if tops.iter().any(|own| own.0.is_empty()) {
@@ -147,7 +148,7 @@ impl<'a> Problem<'a> {
             .into_iter()
             .filter(|_| !is_separable)
             .map(|k| self.approach(|group, _| tops[group].1[k % tops[group].1.len()].clone()));
-        variants.chain(raw).collect()
+        variants.chain(raw).collected()
     }
 
     /// The same optimum with its components in order, if the formulas allow them to change places.
@@ -155,7 +156,7 @@ impl<'a> Problem<'a> {
         let orders = self
             .groups()
             .map(|cells| self.layout.order(cells, &self.inner(&best.point, cells[0].row)))
-            .collect_vec();
+            .into_vec();
         if orders.iter().all(|order| order.is_sorted()) {
             return best;
         }
@@ -192,7 +193,7 @@ impl<'a> Problem<'a> {
             .sorted_unstable()
             .dedup()
             .map(|k| Warning::VanishingComponent { component: k + 1 })
-            .collect()
+            .collected()
     }
 }
 

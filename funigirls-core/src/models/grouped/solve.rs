@@ -12,10 +12,10 @@ use crate::design::Encoded;
 use crate::engine::{Bounds, Control, Warning, WhenSlow, maximise};
 use crate::formula::Expr;
 use crate::linalg::elementary::x_ln_y;
-use crate::model::Misfit;
 use crate::model::kit::{Joint, Neighbour, Specification, Statistics, Varies};
 use crate::model::prediction::MeanRule;
-use crate::model::{Options, Predictors, check_enough};
+use crate::model::{Misfit, Options, Predictors, check_enough};
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::runtime::parallel;
 use crate::{Error, Result};
@@ -31,7 +31,7 @@ impl Mixture {
     }
 
     pub(crate) fn name(&self) -> String {
-        self.components.iter().map(|own| &own.name).join(" + ")
+        self.components.iter().map(|own| &own.name).joined(" + ")
     }
 
     pub(super) fn layout(&self) -> Result<Layout> {
@@ -60,7 +60,7 @@ impl Mixture {
             .iter()
             .cloned()
             .chain(layout.stems.iter().map(|stem| crate::Parameter::new(stem, 0.0)));
-        options.check_formulas(&known.collect_vec())?;
+        options.check_formulas(&known.into_vec())?;
         let mut ranges = Vec::new();
         for (k, (parameter, stem)) in izip!(&layout.parameters, &layout.stems).enumerate() {
             let is_weight = k >= layout.first_weight;
@@ -167,7 +167,7 @@ impl Specification for Mixture {
             .filter(|top| top.converged)
             .map(|top| top.quadratic.deviance)
             .filter(|other| *other > deviance + SAME_OPTIMUM);
-        let deviances = others.dedup_by(|a, b| b - a < SAME_OPTIMUM).collect_vec();
+        let deviances = others.dedup_by(|a, b| b - a < SAME_OPTIMUM).into_vec();
         let mut warnings = problem.vanishing(&best.point);
         warnings.extend((!deviances.is_empty()).then_some(Warning::OtherOptima { deviances }));
         let saturated = problem.groups().map(|cells| {

@@ -5,6 +5,8 @@ use itertools::{Itertools, izip};
 use super::cells::Cell;
 use super::mixture::Layout;
 use crate::engine::{Control, WhenSlow, maximise};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 
 /// A component's weight, mean and standard deviation.
@@ -12,7 +14,7 @@ type Bump = [f64; 3];
 
 /// Each cell's middle, width and count. An open cell is as wide as its neighbour.
 fn bars(cells: &[Cell]) -> Vec<[f64; 3]> {
-    let widths = cells.iter().map(|cell| cell.bounds[1] - cell.bounds[0]).collect_vec();
+    let widths = cells.iter().map(|cell| cell.bounds[1] - cell.bounds[0]).into_vec();
     let bar = |(k, cell): (usize, &Cell)| {
         let finite = [k, k + 1, k.saturating_sub(1)]
             .into_iter()
@@ -26,7 +28,7 @@ fn bars(cells: &[Cell]) -> Vec<[f64; 3]> {
             cell.count,
         ]
     };
-    cells.iter().enumerate().map(bar).collect()
+    cells.iter().enumerate().map(bar).collected()
 }
 
 fn moments(bars: &[[f64; 3]]) -> Bump {
@@ -47,7 +49,7 @@ fn bhattacharya(bars: &[[f64; 3]], components: usize) -> Vec<Bump> {
             density(a).max(density(b)),
         )
     });
-    let slopes = slopes.collect_vec();
+    let slopes = slopes.into_vec();
     let line = |run: &[(f64, f64, f64)]| {
         let average =
             |f: &dyn Fn(&(f64, f64, f64)) -> f64| run.iter().map(f).sum::<f64>() / run.len() as f64;
@@ -77,22 +79,22 @@ fn bumps(cells: &[Cell], components: usize) -> Vec<Vec<Bump>> {
             .min(bars.len() - 1)
     };
     let shares = [0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97];
-    let even = (1..components).map(|k| cut(&(k as f64 / components as f64))).collect_vec();
-    let cuts = shares.iter().map(cut).dedup().combinations(components - 1).chain([even]).unique();
+    let even = (1..components).map(|k| cut(&(k as f64 / components as f64))).into_vec();
+    let cuts = shares.iter().map(cut).dedup().combinations(components - 1).chain([even]).distinct();
     let pieces = cuts.map(|cuts| {
         [0].into_iter()
             .chain(cuts)
             .chain([bars.len()])
             .tuple_windows()
             .map(|(from, to)| moments(&bars[from..to]))
-            .collect_vec()
+            .into_vec()
     });
     let nested = |order: f64| {
         (0..components)
             .map(|k| {
                 [1.0, mean, spread * 2_f64.powf(order * (k as f64 - 0.5 * (components - 1) as f64))]
             })
-            .collect_vec()
+            .into_vec()
     };
     let all = [bhattacharya(&bars, components)]
         .into_iter()
@@ -102,7 +104,7 @@ fn bumps(cells: &[Cell], components: usize) -> Vec<Vec<Bump>> {
     all.filter(|bumps| {
         bumps.len() == components && bumps.as_flattened().iter().all(|value| value.is_finite())
     })
-    .collect()
+    .collected()
 }
 
 impl Layout {
@@ -127,19 +129,19 @@ impl Layout {
     pub fn raw_starts(&self, cells: &[Cell]) -> Vec<Vec<f64>> {
         let mut all = bumps(cells, self.components.len());
         if !self.is_symmetric() {
-            all.extend(all.clone().into_iter().map(|bumps| bumps.into_iter().rev().collect()));
+            all.extend(all.clone().into_iter().map(|bumps| bumps.into_iter().rev().collected()));
         }
         let bits = |point: &Vec<f64>| point.iter().map(|value| value.to_bits()).collect_vec();
         all.iter()
             .map(|bumps| self.point_of(bumps))
             .filter(|point| point.iter().all(|value| value.is_finite()))
-            .unique_by(bits)
-            .collect()
+            .distinct_by(bits)
+            .collected()
     }
 
     /// The distinct optima of one group alone, roughly, with the best first.
     pub fn rough_optima(&self, cells: &[Cell]) -> Vec<Vec<f64>> {
-        let bounds = self.parameters.iter().map(|own| own.bounds()).collect_vec();
+        let bounds = self.parameters.iter().map(|own| own.bounds()).into_vec();
         let control = Control::rough(40, 1e-6);
         let climb = |start| {
             maximise(
@@ -159,7 +161,7 @@ impl Layout {
         let distinct = tops.dedup_by(|a, b| {
             b.quadratic.deviance - a.quadratic.deviance < 1e-3 * (1.0 + a.quadratic.deviance)
         });
-        distinct.map(|top| self.permuted(&top.point, &self.order(cells, &top.point))).collect()
+        distinct.map(|top| self.permuted(&top.point, &self.order(cells, &top.point))).collected()
     }
 
     /// Each component's weight, mean and spread within these cells.
@@ -170,7 +172,7 @@ impl Layout {
             let own = izip!(&bars, chances.component(k));
             moments(&own.map(|(bar, part)| [bar[0], bar[1], part / total]).collect_vec())
         };
-        (0..self.components.len()).map(own).collect()
+        (0..self.components.len()).map(own).collected()
     }
 
     /// The components by location, or by their mean in the cells if they have none, or by spread
@@ -182,10 +184,8 @@ impl Layout {
             let location = component.parameters.iter().position(|own| &*own.name == "location");
             (location.map_or(bumps[k][1], |own| inner[places[own]]), bumps[k][2])
         };
-        let mut order = (0..bumps.len()).collect_vec();
-        for kind in
-            (0..bumps.len()).into_group_map_by(|&k| &self.components[k].0.name).into_values()
-        {
+        let mut order = (0..bumps.len()).into_vec();
+        for kind in (0..bumps.len()).grouped_by(|&k| &self.components[k].0.name) {
             let sorted = kind.iter().ordered_by(|a, b| {
                 key(a).0.total_cmp(&key(b).0).then(key(a).1.total_cmp(&key(b).1))
             });

@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use faer::Mat;
-use itertools::Itertools;
 
 use super::conditional::Conditional;
 use super::options::Hidden;
 use crate::design::{Encoded, Matrix, evaluate};
 use crate::formula::Expr;
+use crate::linalg::tabulate;
 use crate::model::kit::Case;
 use crate::model::{Options, Predictors};
 use crate::numeric::parameter::Parameter;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// Rows with one latent value, and how often they are all repeated.
@@ -56,7 +57,7 @@ impl Hidden {
                 "a count must be whole and not negative",
             )),
         };
-        rows.map(check).collect()
+        rows.map(check).collected()
     }
 
     /// The design without the background rows, so that they lend it no level, and its predictors.
@@ -73,7 +74,7 @@ impl Hidden {
             ));
         }
         design.response.check_form(&"a latent model", true)?;
-        let background = self.background_rows(design)?.into_iter().map(|row| row.0).collect_vec();
+        let background = self.background_rows(design)?.into_iter().map(|row| row.0).into_vec();
         let design = if background.is_empty() || is_refit {
             design.clone()
         } else {
@@ -95,7 +96,7 @@ impl Hidden {
                 let names = effects.names[1..]
                     .iter()
                     .map(|name| name.replacen(&*factor.label(), &label, 1))
-                    .collect_vec();
+                    .into_vec();
                 predictors.add(
                     &names,
                     &Matrix {
@@ -125,7 +126,7 @@ impl Cases {
                 .groups(Some(groups))?
                 .into_iter()
                 .map(|group| Cluster { rows: group.1, copies: 1.0 })
-                .collect_vec(),
+                .into_vec(),
             None => rows
                 .clone()
                 .map(|row| Cluster { rows: vec![row], copies: sample.copies(row) })
@@ -140,11 +141,10 @@ impl Cases {
             &[]
         };
         let variables: Vec<_> =
-            variables.iter().map(|variable| sample.numbers(variable)).try_collect()?;
-        let blocks = predictors.list.iter().map(|own| own.matrix.block(rows.clone())).collect_vec();
-        let places = (0..blocks.len())
-            .flat_map(|k| (0..blocks[k].ncols()).map(move |j| (k, j)))
-            .collect_vec();
+            variables.iter().map(|variable| sample.numbers(variable)).try_collected()?;
+        let blocks = predictors.list.iter().map(|own| own.matrix.block(rows.clone())).into_vec();
+        let places =
+            (0..blocks.len()).flat_map(|k| (0..blocks[k].ncols()).map(move |j| (k, j))).into_vec();
         Ok(Self {
             responses: response.values.to_vec(),
             weights: rows.clone().map(weight).collect(),
@@ -154,10 +154,10 @@ impl Cases {
                 .collect(),
             clusters,
             background: model.background_rows(design)?,
-            columns: Mat::from_fn(places.len(), rows.len(), |j, row| {
+            columns: tabulate(places.len(), rows.len(), |j, row| {
                 blocks[places[j].0][(row, places[j].1)]
             }),
-            owners: places.iter().map(|place| place.0).collect(),
+            owners: places.iter().map(|place| place.0).collected(),
         })
     }
 

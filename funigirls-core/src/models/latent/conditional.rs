@@ -61,7 +61,7 @@ impl LatentLaw {
             Kind::Gamma if normal => (sigma * z * (1.0 / 3.0) - variance * (1.0 / 9.0) + 1.0)
                 .polynomial([0.0, 0.0, 0.0, 1.0].into_iter()),
             Kind::Gamma => (sigma * z).exp(),
-            Kind::Own(value) => Jet::apply(&[(z, 1.0), (sigma, 0.1)], |at| value(at[0], at[1])),
+            Kind::Own(value) => Jet::apply(&[(z, 1.0), (sigma, 0.1)], &|at| value(at[0], at[1])),
         }
     }
 }
@@ -177,7 +177,7 @@ impl Conditional {
                 of_mean(glm, case.response, mean, Mean::new(mean.value))
             }
             Self::Own { function, .. } => {
-                Jet::apply(&[(at[0], 1.0), (latent, 0.1)], |at| function(case, at[0], at[1]))
+                Jet::apply(&[(at[0], 1.0), (latent, 0.1)], &|at| function(case, at[0], at[1]))
             }
         }
     }

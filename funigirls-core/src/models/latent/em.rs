@@ -1,10 +1,11 @@
 //! Brillinger and Preisler's EM iteration, and its standard errors.
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::integral::Integral;
 use super::quadrature::Rule;
 use crate::engine::{Bounds, Control, Maximum, Quadratic, WhenSlow, maximise};
+use crate::runtime::items::Items;
 
 /// Each round rescales σ by the posterior spread of z and the replicate effects by the posterior
 /// volumes, and then fits the rest with the posteriors held.
@@ -27,7 +28,7 @@ pub(super) fn expect_and_maximise(
                 .map(|(own, nodes)| {
                     nodes.iter().map(|node| node.1 * f(own.rows[0], node.0)).sum::<f64>()
                 })
-                .collect_vec()
+                .into_vec()
         };
         let overall = |values: &[f64]| {
             izip!(clusters, values).map(|(own, value)| own.copies * value).sum::<f64>()

@@ -1,12 +1,10 @@
 //! What a fit with a latent variable adds.
 
-use itertools::Itertools;
 use rand::RngExt;
 
 use super::integral::{At, Integral, Posterior, normalise};
 use super::predict::row_of;
 use super::quadrature::gauss_hermite;
-
 use super::{Integration, LatentFit};
 use crate::data::Data;
 use crate::design::Rows;
@@ -14,6 +12,7 @@ use crate::family::{Law, Observation};
 use crate::model::{Estimate, Fitted};
 use crate::numeric::distribution::normal_score;
 use crate::numeric::jet::Jet;
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 use crate::{Error, Result};
 
@@ -36,7 +35,7 @@ impl<R> LatentFit<R> {
             (self.coefficients().len(), self.joint.maximum.point[self.coefficients().len()]);
         let gradient =
             (0..self.estimates().len()).map(|j| if j == position { 2.0 * sigma } else { 0.0 });
-        self.estimates().derived("variance", sigma * sigma, &gradient.collect_vec())
+        self.estimates().derived("variance", sigma * sigma, &gradient.into_vec())
     }
 
     /// Each kept row's posterior, reduced by `summary`.
@@ -55,7 +54,7 @@ impl<R> LatentFit<R> {
                 .rows
                 .iter()
                 .map(|&row| (row, summary(&integral, &at, row, &posterior)))
-                .collect_vec()
+                .into_vec()
         });
         let mut kept = vec![T::default(); integral.cases.responses.len()];
         summaries.into_iter().flatten().for_each(|(row, own)| kept[row] = own);
@@ -146,7 +145,7 @@ impl<R> LatentFit<R> {
                             .value,
                     )
                 })
-                .collect()
+                .collected()
             }
         };
         normalise(&mut nodes);
@@ -160,11 +159,11 @@ impl<R> LatentFit<R> {
 
     fn residuals_by(&self, scale: fn([f64; 2]) -> f64) -> Result<Vec<f64>> {
         let (integral, at) = self.integral()?;
-        let kept = parallel::map((0..integral.cases.responses.len()).collect(), |row| {
+        let kept = parallel::map(0..integral.cases.responses.len(), |row| {
             self.tails(&integral, &at, row).map(scale)
         });
         self.with_background(
-            kept.into_iter().collect::<Option<_>>().ok_or_else(no_distribution)?,
+            kept.into_iter().collected::<Option<_>>().ok_or_else(no_distribution)?,
             |rate, count| scale(Law::Poisson(rate).tails(count)),
         )
     }
@@ -219,7 +218,7 @@ impl<R: Sync> LatentFit<R> {
         Ok(rows.spread(
             (0..rows.len())
                 .map(|row| conditional.mean(&row_of(&eta, row), latent).value())
-                .collect(),
+                .collected(),
             f64::NAN,
         ))
     }

@@ -198,10 +198,9 @@ impl Integral<'_> {
     }
 
     pub fn map_clusters<T: Send>(&self, f: impl Fn(&Cluster) -> T + Sync + Send) -> Vec<T> {
-        let pieces =
-            parallel::map(self.cases.clusters.chunks(CLUSTERS_A_TASK).collect(), |clusters| {
-                clusters.iter().map(&f).collect_vec()
-            });
+        let pieces = parallel::map(self.cases.clusters.chunks(CLUSTERS_A_TASK), |clusters| {
+            clusters.iter().map(&f).collect_vec()
+        });
         pieces.into_iter().flatten().collect()
     }
 

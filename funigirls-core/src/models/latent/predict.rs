@@ -1,12 +1,14 @@
 //! Means of new rows, averaged over the latent variable.
 
+use std::sync::Arc;
+
 use super::conditional::Conditional;
 use super::quadrature::{gauss_hermite, panels};
 use crate::Result;
 use crate::data::Frame;
 use crate::design::Rows;
 use crate::model::prediction::{ForOne, MeanRule, RuleKind, Signature};
-use std::sync::Arc;
+use crate::runtime::items::Items;
 
 const NODES: usize = 100;
 
@@ -38,12 +40,12 @@ impl MeanRule for Conditional {
 }
 
 pub(super) fn row_of(eta: &[Vec<f64>], row: usize) -> Vec<f64> {
-    eta.iter().map(|values| values[row]).collect()
+    eta.iter().map(|values| values[row]).collected()
 }
 
 fn marginal_means(conditional: &Conditional, eta: &[Vec<f64>]) -> Vec<f64> {
     let rule = gauss_hermite(NODES);
-    (0..eta[0].len()).map(|row| marginal_mean(conditional, &rule, &row_of(eta, row))).collect()
+    (0..eta[0].len()).map(|row| marginal_mean(conditional, &rule, &row_of(eta, row))).collected()
 }
 
 /// A multiplier has mean 1 and enters linearly, so only a term needs integrating.

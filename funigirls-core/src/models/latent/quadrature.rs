@@ -5,6 +5,8 @@ use std::sync::LazyLock;
 
 use itertools::Itertools;
 
+use crate::runtime::items::Items;
+
 /// Each node, with the logarithm of its weight.
 pub(super) type Nodes = Vec<(f64, f64)>;
 
@@ -28,7 +30,7 @@ pub(super) const MOST_PANEL_NODES: usize = 2 * MOST_PANELS * (ORDER as usize + 1
 /// The nodes are the zeros of the last orthonormal Hermite polynomial. They are at least π/√n
 /// apart, so a finer grid brackets each, and Newton's method does the rest.
 pub(super) fn gauss_hermite(count: usize) -> Nodes {
-    let roots = (0..=count).map(|k| (k as f64).sqrt()).collect_vec();
+    let roots = (0..=count).map(|k| (k as f64).sqrt()).into_vec();
     let last_two = |x: f64| {
         (0..count).fold((0.0, 1.0), |(before, own), k| {
             (own, (x * own - roots[k] * before) / roots[k + 1])
@@ -37,14 +39,14 @@ pub(super) fn gauss_hermite(count: usize) -> Nodes {
     let grid = (0..).map(|k| (f64::from(k) + 0.5) * 0.5 / roots[count]).map(|x| (x, last_two(x).1));
     let brackets = grid.tuple_windows().filter(|(a, b)| (a.1 < 0.0) != (b.1 < 0.0)).take(count / 2);
     let polish = |x: f64| (0..8).fold(x, |x, _| x - last_two(x).1 / (roots[count] * last_two(x).0));
-    let positive = brackets.map(|(a, b)| polish(0.5 * (a.0 + b.0))).collect_vec();
+    let positive = brackets.map(|(a, b)| polish(0.5 * (a.0 + b.0))).into_vec();
     let nodes = positive
         .iter()
         .rev()
         .map(|x| -x)
         .chain((count % 2 == 1).then_some(0.0))
         .chain(positive.iter().copied());
-    nodes.map(|x| (x, -2.0 * (roots[count] * last_two(x).0.abs()).ln())).collect()
+    nodes.map(|x| (x, -2.0 * (roots[count] * last_two(x).0.abs()).ln())).collected()
 }
 
 /// Clenshaw and Curtis's rule on 0 to 1. It has nodes at the ends, so it misses no step near one.
@@ -59,7 +61,7 @@ static PANEL: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
             half(k.is_multiple_of(ORDER)) * (1.0 - 2.0 * (1..=ORDER / 2).map(term).sum::<f64>());
         (0.5 - 0.5 * angle.cos(), weight / f64::from(ORDER))
     };
-    (0..=ORDER).map(node).collect()
+    (0..=ORDER).map(node).collected()
 });
 
 /// Nodes for the integral of exp(`ln_height`) over √(2π), on panels that double in width away from

@@ -15,14 +15,13 @@ use crate::design::Encoded;
 use crate::engine::{
     Bounds, Control, FEW_ROWS, Ladder, Maximum, Warning, WhenSlow, explore, maximise,
 };
-use crate::formula::Expansion;
-use crate::formula::Expr;
+use crate::formula::{Expansion, Expr};
 use crate::linalg::elementary::x_ln_y;
 use crate::model::glm::Dispersion;
 use crate::model::kit::{Joint, Neighbour, Specification, Statistics};
 use crate::model::prediction::{MeanRule, NoPrediction};
-use crate::model::{Misfit, Optimum};
-use crate::model::{Options, Predictors};
+use crate::model::{Misfit, Optimum, Options, Predictors};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// The sizes of adaptive rule that are tried, until the next changes the log-likelihood by less
@@ -297,7 +296,7 @@ impl Specification for Hidden {
                 .swap_remove(0)
                 .into_iter()
                 .positions(|eta| glm.link.0.inverse(eta).0.value() < 0.0);
-            let rows = negative.map(|row| design.sample.rows.original(row) + 1).collect_vec();
+            let rows = negative.map(|row| design.sample.rows.original(row) + 1).into_vec();
             warnings.extend((!rows.is_empty()).then_some(Warning::NegativeRate { rows }));
         }
 

@@ -9,6 +9,7 @@ use super::options::Hidden;
 use crate::Result;
 use crate::design::Encoded;
 use crate::model::glm::Glm;
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 
 impl Hidden {
@@ -56,7 +57,7 @@ impl Hidden {
         let least = least.clamp(1e-4 * most, 0.1 * most);
         std::iter::successors(Some(least), |sigma| Some(2.5 * sigma))
             .take_while(|&sigma| sigma <= 1.5 * most)
-            .collect()
+            .collected()
     }
 
     /// The latent value that changes nothing.

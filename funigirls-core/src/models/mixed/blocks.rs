@@ -12,10 +12,12 @@ use super::rule::{Effects, Smooth};
 use crate::data::{Name, Numbers};
 use crate::design::{Dense, Encoded, Form, Matrix, Recipe, Response, levels_in};
 use crate::formula::{Contrasts, Expr, Infix, Meaning, crossed};
-use crate::linalg::{Basis, Factor, aliased, congruent, long_dot, product, submatrix};
+use crate::linalg::{Basis, Factor, aliased, congruent, long_dot, product, submatrix, tabulate};
 use crate::model::glm::Dispersion;
 use crate::model::prediction::Linear;
 use crate::models::smooth::Curve;
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// The random terms of one grouping together, or an absorbed factor.
@@ -101,7 +103,7 @@ pub(super) struct Prepared {
 fn add_inputs(inputs: &mut Vec<Linear>, terms: &Encoded) -> Vec<(usize, Numbers)> {
     let width = terms.matrix.width();
     let input = |j: usize| {
-        let coefficients = (0..width).map(|k| f64::from(k == j)).collect();
+        let coefficients = (0..width).map(|k| f64::from(k == j)).collected();
         inputs.push(Linear {
             recipe: Recipe::clone(&terms.recipe),
             coefficients,
@@ -109,7 +111,7 @@ fn add_inputs(inputs: &mut Vec<Linear>, terms: &Encoded) -> Vec<(usize, Numbers)
         });
         (inputs.len(), terms.matrix.column(j).into())
     };
-    (0..width).map(input).collect()
+    (0..width).map(input).collected()
 }
 
 fn alone(design: &Encoded, variable: &Expr) -> Result<Arc<Encoded>> {
@@ -154,7 +156,7 @@ pub(super) fn groupings(
         let ends = if term.is_correlated {
             vec![terms.names.len()]
         } else {
-            terms.terms.iter().flat_map(|own| [own.columns.start, own.columns.end]).collect()
+            terms.terms.iter().flat_map(|own| [own.columns.start, own.columns.end]).collected()
         };
         let sets = [0]
             .into_iter()
@@ -162,10 +164,10 @@ pub(super) fn groupings(
             .dedup()
             .tuple_windows()
             .map(|(from, to)| own.names.len() + from..own.names.len() + to)
-            .collect_vec();
+            .into_vec();
         own.sets.extend(sets);
         own.names.extend_from_slice(&terms.names);
-        let (places, columns): (Vec<_>, Vec<_>) = add_inputs(inputs, &terms).into_iter().unzip();
+        let (places, columns): (Vec<_>, Vec<_>) = add_inputs(inputs, &terms).into_iter().unzipped();
         own.effects.inputs.extend(places);
         own.columns.extend(columns);
     }
@@ -201,7 +203,7 @@ pub(super) fn infinite_effects(
     Infinite::find(
         &model.glm,
         &design.response.values,
-        &absorbed.map(|own| (&own.codes[..], own.levels())).collect_vec(),
+        &absorbed.map(|own| (&own.codes[..], own.levels())).into_vec(),
     )
 }
 
@@ -227,7 +229,7 @@ fn standardise(own: &mut Grouping, model: &Mixed, design: &Encoded) -> Result<()
             ),
         ));
     }
-    if let Some(name) = own.names.iter().duplicates().next() {
+    if let Some(name) = own.names.iter().repeats().next() {
         return Err(Error::term(
             label,
             format!("has two random effects of `{name}`; write `0 +` in one term"),
@@ -238,9 +240,8 @@ fn standardise(own: &mut Grouping, model: &Mixed, design: &Encoded) -> Result<()
     // Twice, since the cross-products of a column far from zero lose half its digits.
     for (round, set) in (0..2).cartesian_product(own.sets.clone()) {
         let columns = &own.columns[set.clone()];
-        let products = Mat::from_fn(set.len(), set.len(), |i, j| {
-            long_dot(&columns[i], &columns[j]) / rows as f64
-        });
+        let products =
+            tabulate(set.len(), set.len(), |i, j| long_dot(&columns[i], &columns[j]) / rows as f64);
         let factor = Factor::of_dense(&products, |_| false, 1e-15).0;
         if let Some(&j) = factor.dropped().first() {
             return Err(Error::term(
@@ -255,7 +256,7 @@ fn standardise(own: &mut Grouping, model: &Mixed, design: &Encoded) -> Result<()
                     .map(|row| (0..=j).map(|i| columns[i][row] * turn[(i, j)]).sum::<f64>())
                     .collect()
             })
-            .collect_vec();
+            .into_vec();
         own.columns.splice(set.clone(), turned);
         let scale = if round == 0 {
             turn.clone()
@@ -300,7 +301,7 @@ fn smooths(model: &Mixed, design: &Encoded, inputs: &mut Vec<Linear>) -> Result<
         if let Some(terms) = by.map(|by| alone(design, by)).transpose()? {
             multipliers = izip!(&*terms.names, add_inputs(inputs, &terms))
                 .map(|(name, own)| (format!(":{name}"), Some(own)))
-                .collect();
+                .collected();
             match &terms.recipe.variables[0].form {
                 Form::Factor { contrasts: Contrasts::Polynomial, .. } => _ = multipliers.remove(0),
                 Form::Factor { .. } => {}
@@ -310,14 +311,14 @@ fn smooths(model: &Mixed, design: &Encoded, inputs: &mut Vec<Linear>) -> Result<
         let label = format!(
             "{}({})",
             if options.is_tensor { "te" } else { "s" },
-            read.iter().map(|own| &own.0).join(", ")
+            read.iter().map(|own| &own.0).joined(", ")
         );
         wanted.push((expr, options, read, multipliers, is_centred, label));
     }
     let built = crate::runtime::parallel::map(
         wanted,
         |(expr, options, read, multipliers, is_centred, label)| {
-            let values = read.iter().map(|own| &own.1.1[..]).collect_vec();
+            let values = read.iter().map(|own| &own.1.1[..]).into_vec();
             let (curve, columns, mut penalties) = Curve::learn(
                 expr,
                 &options,
@@ -333,22 +334,22 @@ fn smooths(model: &Mixed, design: &Encoded, inputs: &mut Vec<Linear>) -> Result<
             )?;
             let straight = (0..curve.width())
                 .map(|j| f64::from(penalties.iter().all(|own| own[j] == 0.0)))
-                .collect_vec();
+                .into_vec();
             penalties.extend((model.shrinks && straight.contains(&1.0)).then_some(straight));
-            let columns = columns.into_iter().map(Numbers::from).collect_vec();
+            let columns = columns.into_iter().map(Numbers::from).into_vec();
             let each = multipliers.into_iter().map(|(suffix, by)| {
                 let (input, by): (Option<usize>, Option<Numbers>) = by.unzip();
                 let columns = columns
                     .iter()
                     .map(|own| by.as_ref().map_or(own.clone(), |by| own.zip_with(by, |a, b| a * b)))
-                    .collect();
+                    .collected();
                 let smooth = Smooth {
                     curve: curve.clone(),
-                    inputs: read.iter().map(|own| own.1.0).collect(),
+                    inputs: read.iter().map(|own| own.1.0).collected(),
                     by: input,
                     coefficients: Vec::new(),
                 };
-                let variables = read.iter().map(|own| (own.0.clone(), own.1.1.clone())).collect();
+                let variables = read.iter().map(|own| (own.0.clone(), own.1.1.clone())).collected();
                 (
                     Placed {
                         smooth,
@@ -361,10 +362,10 @@ fn smooths(model: &Mixed, design: &Encoded, inputs: &mut Vec<Linear>) -> Result<
                     penalties.clone(),
                 )
             });
-            Ok(each.collect_vec())
+            Ok(each.into_vec())
         },
     );
-    built.into_iter().flatten_ok().collect()
+    built.into_iter().flatten_ok().collected()
 }
 
 impl Prepared {
@@ -390,7 +391,7 @@ impl Prepared {
             .enumerate()
             .filter(|own| !lost.contains(&own.0))
             .map(|own| own.1)
-            .collect_vec();
+            .into_vec();
         let is_held = |&j: &usize| {
             model
                 .held
@@ -398,13 +399,14 @@ impl Prepared {
                 .zip(design.names.get(j))
                 .is_some_and(|(held, name)| held.0 == **name)
         };
-        let basis =
-            Basis::new(&own.select(&free), &[], &free.iter().positions(is_held).collect_vec());
+        let basis = Basis::new(&own.select(&free), &[], &free.iter().positions(is_held).into_vec());
         let (mut matrix, sources) =
             (basis.apply(&own.select(&free)), [&free[..], &penalised].concat());
         matrix.append(&own.select(&penalised));
-        let penalties =
-            penalties.iter().map(|own| sources.iter().map(|&j| entry(own, j)).collect()).collect();
+        let penalties = penalties
+            .iter()
+            .map(|own| sources.iter().map(|&j| entry(own, j)).collected())
+            .collected();
         let (outward, inward) = changes_of_basis(&basis, &sources, own.width());
         let infinite = infinite_effects(model, design, &groupings)?;
         let prepared = Self {
@@ -460,11 +462,11 @@ impl Prepared {
 
     /// Leaves out the inner columns but these, which include all that have a penalty.
     pub fn keep_columns(&mut self, kept: &[usize]) {
-        let own = (0..self.own_width).collect_vec();
+        let own = (0..self.own_width).into_vec();
         self.n_free -= self.sources.len() - kept.len();
         self.matrix = self.matrix.select(kept);
-        self.sources = kept.iter().map(|&j| self.sources[j]).collect();
-        self.penalties.iter_mut().for_each(|all| *all = kept.iter().map(|&j| all[j]).collect());
+        self.sources = kept.iter().map(|&j| self.sources[j]).collected();
+        self.penalties.iter_mut().for_each(|all| *all = kept.iter().map(|&j| all[j]).collected());
         (self.outward, self.inward) =
             (submatrix(&self.outward, &own, kept), submatrix(&self.inward, &own, kept));
     }
@@ -481,7 +483,7 @@ fn changes_of_basis(basis: &Basis, sources: &[usize], own_width: usize) -> (Mat<
     let inner = basis.outward_columns(Mat::identity(size, size));
     let (mut outward, mut inward) = (Mat::zeros(own_width, size), Mat::zeros(own_width, size));
     for (k, &j) in sources.iter().enumerate() {
-        let unit = basis.inward((0..size).map(|own| f64::from(own == k)).collect());
+        let unit = basis.inward((0..size).map(|own| f64::from(own == k)).collected());
         outward.row_mut(j).copy_from(inner.row(k));
         inward.row_mut(j).copy_from(faer::RowRef::from_slice(&unit));
     }

@@ -10,8 +10,9 @@ use itertools::{Itertools, izip};
 
 use super::rows::RowsAt;
 use super::system::{Mode, Places, Setting, System};
-use crate::linalg::{View, add_multiples, advance, long_dot, product, sum};
+use crate::linalg::{View, add_multiples, advance, long_dot, product, sum, tabulate};
 use crate::model::glm::{Dispersion, Glm};
+use crate::runtime::items::Items;
 
 /// What the criterion depends on besides the mode.
 pub(super) struct Question<'a> {
@@ -81,7 +82,7 @@ impl System<'_> {
         wanted: bool,
     ) -> (Vec<Vec<Vec<f64>>>, Vec<f64>) {
         let (columns, rows) = (&mode.columns, self.design.matrix.rows);
-        let mut spreads = columns.iter().map(|own| vec![vec![0.0; rows]; own.len()]).collect_vec();
+        let mut spreads = columns.iter().map(|own| vec![vec![0.0; rows]; own.len()]).into_vec();
         let mut squares = vec![0.0; if wanted { rows } else { 0 }];
         for (g, Places { strides: [down, across], rows: places, .. }) in
             self.places.iter().enumerate()
@@ -188,12 +189,10 @@ impl System<'_> {
                         *out = pull * c[j] + score * drift.follow[j] + 2.0 * weight * *out;
                     }
                 }
-                Mat::from_fn(own.width(), own.width(), |a, b| {
-                    long_dot(&own.columns[a], &spreads[b])
-                })
+                tabulate(own.width(), own.width(), |a, b| long_dot(&own.columns[a], &spreads[b]))
             },
         );
-        all.collect()
+        all.collected()
     }
 
     /// Those in the logarithm of each penalty's size, from that in each coefficient's precision.
@@ -202,7 +201,7 @@ impl System<'_> {
             let penalised = (self.first_plain()..).zip(penalty).filter(|own| *own.1 > 0.0);
             penalised.map(|(j, weight)| unit * size * weight * in_precision(j)).sum()
         });
-        all.collect()
+        all.collected()
     }
 
     /// That in the shape, by differences.

@@ -16,10 +16,11 @@ use crate::data::{Column, Data, Frame, MISSING};
 use crate::design::{Design, Encoded};
 use crate::engine::Warning;
 use crate::formula::crossed;
-use crate::linalg::{congruent, product, times};
+use crate::linalg::{congruent, product, tabulate, times};
 use crate::model::glm::{Dispersion, RowMeans};
 use crate::model::prediction::{Prediction, Predicts};
 use crate::model::{Estimate, Estimates, Fitted, Interval, Misfit, debug_fit};
+use crate::runtime::items::Items;
 use crate::runtime::{parallel::remembered, random};
 use crate::{Error, Result};
 
@@ -82,7 +83,7 @@ impl<R> MixedFit<R> {
         let all = &self.state.outcome.rule.blocks.effects;
         all.iter()
             .map(|own| (crossed(&own.grouping).label().to_string(), own.levels.len()))
-            .collect()
+            .collected()
     }
 
     /// A row for each level of a grouping and each of its effects, with the columns `level`, `term`,
@@ -103,15 +104,15 @@ impl<R> MixedFit<R> {
         };
         let pairs = || effects.levels.iter().cartesian_product(&terms);
         Frame::builder()
-            .column("level", pairs().map(|own| &**own.0).collect_vec())
-            .column("term", pairs().map(|own| &**own.1).collect_vec())
+            .column("level", pairs().map(|own| &**own.0).into_vec())
+            .column("term", pairs().map(|own| &**own.1).into_vec())
             .column(
                 "effect",
                 effects
                     .values
                     .iter()
                     .map(|&own| if own.abs() > 1e50 { own * f64::INFINITY } else { own })
-                    .collect_vec(),
+                    .into_vec(),
             )
             .column("std_error", std_errors)
             .build()
@@ -135,7 +136,7 @@ impl<R> MixedFit<R> {
         let errors = (system.pattern.starts[place]..system.pattern.starts[place + 1])
             .step_by(own.width())
             .flat_map(|start| {
-                let block = faer::Mat::from_fn(own.width(), own.width(), |i, j| {
+                let block = tabulate(own.width(), own.width(), |i, j| {
                     inverse[system.pattern.place(start + i.max(j), start + i.min(j))]
                 });
                 congruent(&turn, &block)
@@ -143,14 +144,14 @@ impl<R> MixedFit<R> {
                     .column_vector()
                     .iter()
                     .map(|own| (own * outcome.dispersion.unwrap_or(f64::NAN)).sqrt())
-                    .collect_vec()
+                    .into_vec()
             });
-        Ok((own.names.clone(), errors.collect()))
+        Ok((own.names.clone(), errors.collected()))
     }
 
     fn means_at(&self, eta: &[f64]) -> RowMeans {
         let glm = &self.state.outcome.glm;
-        let (means, slopes) = eta.iter().map(|&eta| glm.link.0.inverse(eta)).unzip();
+        let (means, slopes) = eta.iter().map(|&eta| glm.link.0.inverse(eta)).unzipped();
         RowMeans::new(glm, &self.design.encoded, means, Some(slopes))
     }
 
@@ -161,7 +162,7 @@ impl<R> MixedFit<R> {
     /// The means given each group's effects, with NaN in the rows that were left out.
     pub fn fitted_values(&self) -> Vec<f64> {
         let rows = self.row_means();
-        rows.rows.spread(rows.means.iter().map(|mean| mean.value()).collect(), f64::NAN)
+        rows.rows.spread(rows.means.iter().map(|mean| mean.value()).collected(), f64::NAN)
     }
 
     /// What gives the means with new random effects from each stream of a seed.
@@ -181,10 +182,10 @@ impl<R> MixedFit<R> {
                             outcome.dispersion.unwrap_or(1.0).sqrt()
                                 * random.sample::<f64, _>(rand_distr::StandardNormal)
                         })
-                        .collect_vec();
+                        .into_vec();
                     crate::linalg::advance(&times(factor, &draws), &times(&own.unscale, old), -1.0)
                 });
-                let changes = changes.collect_vec();
+                let changes = changes.into_vec();
                 for (a, column) in own.columns.iter().enumerate() {
                     izip!(&mut eta, own.codes.iter(), column.iter())
                         .for_each(|(eta, &code, z)| *eta += z * changes[code as usize][a]);
@@ -215,14 +216,14 @@ impl<R> MixedFit<R> {
             .try_for_each(|own| Error::check_length("a variable", own.len(), variables[0].len()))?;
         let columns = smooth.curve.evaluate(variables, &rule.bases)?;
         let at = |row: usize| {
-            let x = columns.iter().map(|own| own[row]).collect_vec();
+            let x = columns.iter().map(|own| own[row]).into_vec();
             Estimate::new(
                 name,
                 crate::linalg::dot(&x, &smooth.coefficients),
                 Some(crate::linalg::dot(&x, &times(&term.covariance, &x)).max(0.0).sqrt()),
             )
         };
-        Ok((0..variables[0].len()).map(at).collect())
+        Ok((0..variables[0].len()).map(at).collected())
     }
 
     /// For absorbed factors alone: the coefficients with errors that let the rows of one cluster be
@@ -258,7 +259,7 @@ impl<R> MixedFit<R> {
                 None => Ok(own.keep_levels(&own.used_levels())),
             }
         };
-        let all: Vec<_> = clusterings.into_iter().map(read).try_collect()?;
+        let all: Vec<_> = clusterings.into_iter().map(read).try_collected()?;
         if all.iter().any(|own| own.levels.len() < 2) {
             return Err(Error::Argument(
                 "a clustered covariance needs two or more clusters".into(),
@@ -291,7 +292,7 @@ impl<R> MixedFit<R> {
         let hidden = self.design.encoded.names.len() - outcome.n_coefficients;
         let shown = (0..outcome.n_coefficients).map(|place| Some((place, 1.0)));
         Prediction {
-            origins: std::iter::repeat_n(None, hidden).chain(shown).collect(),
+            origins: std::iter::repeat_n(None, hidden).chain(shown).collected(),
             ..Prediction::new(
                 outcome.predictors.clone(),
                 Arc::new(outcome.rule.with(groups)),
@@ -432,7 +433,7 @@ impl<R> Fitted for MixedFit<R> {
                     own.p_value(),
                 )
             })
-            .collect();
+            .collected();
         self.formula().is_mixed().then_some(crate::model::Details {
             method: outcome.method,
             groupings,

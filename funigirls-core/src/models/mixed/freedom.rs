@@ -7,6 +7,7 @@ use itertools::izip;
 
 use super::system::System;
 use crate::linalg::Factor;
+use crate::runtime::items::Items;
 
 pub(super) struct Freedom<'a> {
     system: &'a System<'a>,
@@ -28,7 +29,7 @@ impl<'a> Freedom<'a> {
             f64::from(i == j && !is_redundant(j)) - inverse[(i, j)] * precisions[j]
         };
         let square = |j: usize| (0..width).map(|k| hat(j, k) * hat(k, j)).sum::<f64>();
-        let shares = (0..width).map(|j| [hat(j, j), 2.0 * hat(j, j) - square(j)]).collect();
+        let shares = (0..width).map(|j| [hat(j, j), 2.0 * hat(j, j) - square(j)]).collected();
         Self { system, inverse, unpenalised, shares }
     }
 

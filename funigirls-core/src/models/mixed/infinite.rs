@@ -8,6 +8,7 @@ use super::rule::{Effects, INFINITE};
 use crate::design::Response;
 use crate::engine::Warning;
 use crate::model::glm::Glm;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// The sign of each infinite effect, and of each row that has one. The rest are zero.
@@ -62,7 +63,7 @@ impl Infinite {
                 izip!(codes, &sides).for_each(|(&code, side)| seen[code as usize] |= side);
                 seen
             });
-            let seen = seen.collect_vec();
+            let seen = seen.into_vec();
             if !seen.iter().flatten().any(|&own| own == LOW || own == HIGH) {
                 break;
             }

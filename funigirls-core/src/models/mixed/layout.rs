@@ -14,6 +14,7 @@ use super::criterion::Answer;
 use super::system::Setting;
 use crate::linalg::{advance, dot, product};
 use crate::model::glm::{Dispersion, Glm, Method, Shape};
+use crate::runtime::items::Items;
 
 /// Keeps finite the penalty of a smooth that is straight, and the shape at the Poisson limit.
 const LEAST_VARIANCE: f64 = 1e-12;
@@ -58,7 +59,7 @@ impl<'a> Layout<'a> {
                 .chain(set.array_combinations().map(|[b, a]| (a, b)))
                 .map(move |columns| Spread { grouping, columns })
         };
-        let entries = sets.flat_map(pairs).collect_vec();
+        let entries = sets.flat_map(pairs).into_vec();
         let sizes = entries.len()..entries.len() + blocks.penalties.len();
         let dispersion = searches_dispersion.then_some(sizes.end);
         let shape = matches!(glm.method, Method::Shape(..))
@@ -106,7 +107,7 @@ impl<'a> Layout<'a> {
             let excess = dot(&scores, &scores) / dispersion - sizes.iter().sum::<f64>();
             (excess / dot(&sizes, &sizes) / self.unit.powi(2)).max(0.0)
         };
-        let variances = self.entries.iter().map(variance).collect_vec();
+        let variances = self.entries.iter().map(variance).into_vec();
         // An estimated dispersion has taken in those variances.
         let taken =
             variances.iter().sum::<f64>() * f64::from(self.glm.dispersion == Dispersion::Estimated);
@@ -114,7 +115,7 @@ impl<'a> Layout<'a> {
             f64::from(entry.columns.0 == entry.columns.1)
                 * (variance / (1.0 - taken).max(0.05)).sqrt().asinh().clamp(0.05, 2.0)
         };
-        self.entries.iter().zip(variances).map(entry).collect()
+        self.entries.iter().zip(variances).map(entry).collected()
     }
 
     pub fn shape_at(&self, unknown: f64) -> f64 {
@@ -185,7 +186,7 @@ impl<'a> Layout<'a> {
             sizes: point[self.sizes.clone()]
                 .iter()
                 .map(|own| (own.sinh().powi(2) + LEAST_VARIANCE).recip())
-                .collect(),
+                .collected(),
             fixed: self.fixed.clone().map(|places| point[places].to_vec()),
         }
     }
@@ -244,7 +245,7 @@ impl<'a> Layout<'a> {
             .iter()
             .zip(&factors)
             .map(|(own, factor)| product(own.scale.as_ref(), factor.as_ref()))
-            .collect_vec();
+            .into_vec();
         let spread = |&Spread { grouping, columns: (a, b) }: &Spread| {
             let covariance = |a: usize, b: usize| {
                 dispersion
@@ -263,6 +264,6 @@ impl<'a> Layout<'a> {
             .iter()
             .map(spread)
             .chain(self.shape.map(|place| self.shape_at(point[place])))
-            .collect()
+            .collected()
     }
 }

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use itertools::Itertools;
-
 use super::outcome::Outcome;
 use super::rows::RowsAt;
 use super::rule::{Blocks, Groups};
@@ -14,6 +12,7 @@ use crate::linalg::lower_triangle;
 use crate::model::glm::Method;
 use crate::model::prediction::MeanRule;
 use crate::model::{Fitted, Misfit, Model, Refit};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 impl Mixed {
@@ -121,7 +120,7 @@ impl<R> MixedFit<R> {
         let inputs = outcome.predictors[..rule.n_predictors()]
             .iter()
             .map(|own| own.evaluate(&sample.table, &sample.rows))
-            .try_collect::<_, Vec<_>, _>()?;
+            .try_collected::<_, Vec<_>, _>()?;
         let eta = rule.predictor(&inputs, &sample.table, &sample.rows)?;
         Ok(RowsAt::new(&outcome.glm, &rows.response, &eta, 0.0, false)
             .map_or(f64::INFINITY, |own| own.deviance))

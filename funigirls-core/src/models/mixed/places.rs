@@ -3,10 +3,11 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 use pulp::Arch;
 
 use crate::linalg::vectorised;
+use crate::runtime::items::Items;
 
 /// Runs of rows with one place that are this long on average are summed before they are added.
 const LONG_RUN: usize = 12;
@@ -28,7 +29,7 @@ impl RowPlaces {
     fn new(places: Vec<u32>) -> Self {
         let most = places.len() / LONG_RUN;
         let ends = (1..=places.len()).filter(|&end| places.get(end) != Some(&places[end - 1]));
-        let run_ends = Some(ends.take(most + 1).collect_vec()).filter(|ends| ends.len() <= most);
+        let run_ends = Some(ends.take(most + 1).into_vec()).filter(|ends| ends.len() <= most);
         Self { places, run_ends }
     }
 
@@ -126,6 +127,8 @@ fn dots<const N: usize>(values: &[f64], columns: &[&[f64]; N], start: usize) -> 
 
 #[cfg(test)]
 mod tests {
+    use itertools::Itertools;
+
     use super::*;
 
     #[test]

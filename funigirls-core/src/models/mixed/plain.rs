@@ -9,8 +9,9 @@ use super::rows::RowsAt;
 use crate::Result;
 use crate::design::{Encoded, Matrix};
 use crate::engine::{Status, Warning};
-use crate::linalg::{View, aliased, regress, times, weighted_dot};
+use crate::linalg::{View, aliased, regress, tabulate, times, weighted_dot};
 use crate::model::glm::Glm;
+use crate::runtime::items::Items;
 
 pub(super) struct Plain {
     pub coefficients: Vec<f64>,
@@ -33,7 +34,7 @@ impl Plain {
     /// It takes from `blocks` the columns that only the separated rows determine.
     pub fn new(glm: &Glm, design: &Encoded, blocks: &mut Prepared) -> Result<Self> {
         let own = Encoded {
-            matrix: blocks.matrix.select(&(0..blocks.n_free).collect_vec()),
+            matrix: blocks.matrix.select(&(0..blocks.n_free).into_vec()),
             response: blocks.response.clone(),
             offset: blocks.offset.clone(),
             ..design.clone()
@@ -51,7 +52,7 @@ impl Plain {
                 let smooth = blocks.smooths.iter().find(|own| own.columns.contains(&j));
                 smooth.map_or_else(|| design.names[j].to_string(), |own| own.label.clone())
             };
-            let terms = running.map(|j| label(blocks.sources[j])).dedup().collect();
+            let terms = running.map(|j| label(blocks.sources[j])).dedup().collected();
             plain.doubt = Some(Warning::Separation { terms });
             plain.far = plain.set_aside(&own.matrix, blocks);
         }
@@ -63,9 +64,9 @@ impl Plain {
         let (information, width) = (&self.rows.information, blocks.matrix.width());
         let faint = 1e-10
             * (self.rows.deviance + blocks.response.summary().total_weight / free.rows as f64);
-        let left = free.take(&information.iter().positions(|&own| own > faint).collect_vec());
+        let left = free.take(&information.iter().positions(|&own| own > faint).into_vec());
         let far = (left.rows > 0).then(|| aliased(&left)).filter(|far| !far.is_empty())?;
-        let others = (0..free.width()).filter(|j| !far.contains(j)).collect_vec();
+        let others = (0..free.width()).filter(|j| !far.contains(j)).into_vec();
 
         let (outward, view) = (blocks.outward.clone(), View::uncentred(&blocks.matrix));
         let (mut gone, mut inverse) =
@@ -80,15 +81,15 @@ impl Plain {
             let variance = weighted_dot(&moves, &moves, information)
                 .max(1e-6 * faint * view.reach(j).powi(2))
                 .recip();
-            inverse += Mat::from_fn(own.len(), own.len(), |a, b| variance * own[a] * own[b]);
+            inverse += tabulate(own.len(), own.len(), |a, b| variance * own[a] * own[b]);
             gone[j] = self.coefficients[j];
         }
         let (columns, offset) = (
-            far.iter().map(|&j| blocks.sources[j]).collect(),
+            far.iter().map(|&j| blocks.sources[j]).collected(),
             view.product(&gone, blocks.offset.as_deref()),
         );
-        let kept = (0..width).filter(|j| !far.contains(j)).collect_vec();
-        self.coefficients = kept.iter().map(|&j| self.coefficients[j]).collect();
+        let kept = (0..width).filter(|j| !far.contains(j)).into_vec();
+        self.coefficients = kept.iter().map(|&j| self.coefficients[j]).collected();
         blocks.offset = Some(offset.into());
         blocks.keep_columns(&kept);
         Some(Far { columns, coefficients: times(&outward, &gone), inverse })

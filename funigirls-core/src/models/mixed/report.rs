@@ -7,21 +7,22 @@ use super::Mixed;
 use super::freedom::Freedom;
 use super::layout::Layout;
 use super::outcome::{Outcome, no_mode};
+use super::plain::Far;
 use super::rows::RowsAt;
 use super::rule::{Blocks, Effects, Smooth};
 use super::search::{Differences, Search, Visit};
 use super::system::{Setting, System};
 use super::uncertainty::Uncertainty;
 use super::wiggles::SmoothTerm;
-
 use crate::data::Name;
 use crate::design::{Encoded, Matrix};
 use crate::engine::{Bounds, Maximum, Warning};
-use crate::linalg::{Factor, advance, congruent, dot, lower_triangle, product, submatrix, times};
+use crate::linalg::{
+    Factor, advance, congruent, dot, lower_triangle, product, submatrix, tabulate, times,
+};
 use crate::model::glm::{Dispersion, Glm, Method};
-
-use super::plain::Far;
 use crate::model::{Estimate, Estimates, Misfit};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// Where the search ended.
@@ -139,10 +140,10 @@ impl<'a> Report<'a> {
             let inner = Factor::of_dense(&visit.answer.information, |_| false, 0.0).0.inverse();
             diagonal(&congruent(&self.search.system.blocks.outward, &inner))
                 .map(|own| (own * visit.answer.dispersion).ln())
-                .collect()
+                .collected()
         };
         let variances = self.uncertainty.carried(&self.uncertainty.slopes(&ln_variances));
-        diagonal(&variances).map(|own| Some(2.0 / (own + self.of_dispersion()))).collect()
+        diagonal(&variances).map(|own| Some(2.0 / (own + self.of_dispersion()))).collected()
     }
 
     /// The spreads, and then any shape.
@@ -153,7 +154,7 @@ impl<'a> Report<'a> {
             spreads.chain(self.shape().map(|own| own.0.into())),
             layout.parameters(&last.point, last.answer.dispersion)
         )
-        .collect_vec();
+        .into_vec();
         if self.shape().is_some_and(|own| self.end.zeroed.contains(&own.1)) {
             all[layout.entries.len()].1 = f64::INFINITY;
         }
@@ -180,7 +181,7 @@ impl<'a> Report<'a> {
             _ => of_parameters[(i - count, j)],
         };
         let size = count + parameters.len();
-        let joint = self.uncertainty.carried(&Mat::from_fn(size, self.end.last.point.len(), slope));
+        let joint = self.uncertainty.carried(&tabulate(size, self.end.last.point.len(), slope));
         // A standard deviation goes as the root of the dispersion.
         let in_ln_dispersion = |k: usize| match layout.entries.get(k) {
             Some(own) if own.columns.0 == own.columns.1 && !parameters[k].1.is_nan() => {
@@ -188,7 +189,7 @@ impl<'a> Report<'a> {
             }
             _ => 0.0,
         };
-        Mat::from_fn(size, size, |i, j| match (shown.get(i), shown.get(j)) {
+        tabulate(size, size, |i, j| match (shown.get(i), shown.get(j)) {
             (Some(&i), Some(&j)) => self.covariance[(i, j)],
             (None, None) => {
                 joint[(i, j)]
@@ -233,7 +234,7 @@ impl<'a> Report<'a> {
                 df: df.filter(|&own| own > 0.0 && own.is_finite()),
             },
         );
-        Estimates::from_rows(rows.collect(), Some(joint))
+        Estimates::from_rows(rows.collected(), Some(joint))
     }
 
     /// Each smooth for prediction, and for the summary.
@@ -246,14 +247,14 @@ impl<'a> Report<'a> {
         let df_residual = self.estimates_dispersion().then_some(self.df_residual);
         let both = blocks.smooths.iter().cloned().map(|mut placed| {
             let (df, columns) =
-                (self.freedom.of(placed.columns.clone()), placed.columns.clone().collect_vec());
+                (self.freedom.of(placed.columns.clone()), placed.columns.clone().into_vec());
             placed.smooth.coefficients = self.coefficients[placed.columns.clone()].to_vec();
             let [products, covariance] =
                 [&products, &self.covariance].map(|own| submatrix(own, &columns, &columns));
             let term = SmoothTerm::new(&placed, df, &products, covariance, df_residual);
             (placed.smooth, term)
         });
-        both.unzip()
+        both.unzipped()
     }
 
     /// Wood, Pya and Säfken's allowance for the choice of smoothness, to first order.
@@ -283,9 +284,9 @@ impl<'a> Report<'a> {
             let values = levels
                 .cartesian_product(0..grouping.width())
                 .map(|(u, a)| dot(turn.col_as_slice(a), u));
-            Effects { values: values.collect(), ..grouping.effects.clone() }
+            Effects { values: values.collected(), ..grouping.effects.clone() }
         });
-        effects.collect()
+        effects.collected()
     }
 
     fn warnings(&self, smooths: &[SmoothTerm]) -> Vec<Warning> {
@@ -296,8 +297,7 @@ impl<'a> Report<'a> {
             .map(|own| own.grouping)
             .dedup();
         let label = |grouping: usize| layout.blocks.groupings[grouping].label().to_string();
-        let mut all =
-            singular.map(|own| Warning::SingularFit { grouping: label(own) }).collect_vec();
+        let mut all = singular.map(|own| Warning::SingularFit { grouping: label(own) }).into_vec();
         if let Some((name, place)) = self.shape() {
             all.extend(
                 zeroed
@@ -337,8 +337,8 @@ impl<'a> Report<'a> {
             !design.expansion.random.is_empty(),
             !design.expansion.absorbed.is_empty(),
         );
-        let shown = (usize::from(design.matrix.intercept && has_absorbed)..design.names.len())
-            .collect_vec();
+        let shown =
+            (usize::from(design.matrix.intercept && has_absorbed)..design.names.len()).into_vec();
         let (parameters, (smooths, terms), log_likelihood) =
             (self.parameters(), self.smooths(), self.log_likelihood());
         let keeps_covariance =
@@ -416,8 +416,7 @@ fn fletcher(glm: &Glm, design: &Encoded, eta: &[f64], pearson: f64) -> f64 {
 fn given_the_rest(search: &Search, last: &Visit, rows: &RowsAt) -> Option<f64> {
     let (system, setting) = (search.system, search.layout.setting(&last.point));
     let mut rest = last.answer.coefficients.clone();
-    let random =
-        system.blocks.groupings.iter().positions(|own| own.effects.is_random).collect_vec();
+    let random = system.blocks.groupings.iter().positions(|own| own.effects.is_random).into_vec();
     random
         .iter()
         .for_each(|&g| rest[system.pattern.starts[g]..system.pattern.starts[g + 1]].fill(0.0));

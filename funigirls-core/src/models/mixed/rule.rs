@@ -3,19 +3,19 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use faer::Mat;
 use itertools::{Itertools, izip};
 
 use crate::data::{Buffer, Data, Frame, Name};
 use crate::design::{Learnt, Rows, levels_in};
 use crate::formula::{Expr, Term, crossed};
-use crate::linalg::{add_multiples, long_dot, times};
+use crate::linalg::{add_multiples, long_dot, tabulate, times};
 use crate::link::Link;
 use crate::model::Interval;
 use crate::model::prediction::{Linear, MeanRule, RuleKind, Signature};
 use crate::model::working::packed;
 use crate::models::smooth::{Basis, Curve};
 use crate::numeric::distribution::critical_value;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// What stands for the infinite effect of a level, so that it can be written down.
@@ -81,7 +81,7 @@ impl Effects {
         let expr = if let [only] = &self.grouping[..] {
             only.clone()
         } else {
-            Expr::call("interaction", parts.collect())
+            Expr::call("interaction", parts.collected())
         };
         Learnt::of_levels(expr, self.levels.clone())
     }
@@ -89,9 +89,8 @@ impl Effects {
 
 impl Smooth {
     pub fn columns(&self, inputs: &[Vec<f64>], bases: &[Arc<dyn Basis>]) -> Result<Vec<Buffer>> {
-        let mut columns = self
-            .curve
-            .evaluate(&self.inputs.iter().map(|&k| &inputs[k][..]).collect_vec(), bases)?;
+        let mut columns =
+            self.curve.evaluate(&self.inputs.iter().map(|&k| &inputs[k][..]).into_vec(), bases)?;
         for (column, by) in columns.iter_mut().filter_map(|own| Some((own, &inputs[self.by?]))) {
             izip!(column.values_mut(), by).for_each(|(own, by)| *own *= by);
         }
@@ -124,7 +123,7 @@ impl BlockRule {
         let used =
             self.blocks.effects.iter().filter(|own| !own.is_random || groups != Groups::Ignored);
         Self {
-            variables: used.flat_map(|own| own.grouping.clone()).collect(),
+            variables: used.flat_map(|own| own.grouping.clone()).collected(),
             groups,
             ..self.clone()
         }
@@ -148,7 +147,7 @@ impl BlockRule {
         for smooth in &self.blocks.smooths {
             let columns = smooth.columns(inputs, &self.bases)?;
             add_multiples(
-                &izip!(&smooth.coefficients, &columns).map(|(&b, own)| (b, &own[..])).collect_vec(),
+                &izip!(&smooth.coefficients, &columns).map(|(&b, own)| (b, &own[..])).into_vec(),
                 0,
                 &mut eta,
             );
@@ -163,7 +162,7 @@ impl BlockRule {
                 levels_in(table, rows, &effects.grouping)?,
                 indexmap::IndexSet::<_>::from_iter(effects.levels.iter()),
             );
-            let places = found.levels.iter().map(|level| places.get_index_of(level)).collect_vec();
+            let places = found.levels.iter().map(|level| places.get_index_of(level)).into_vec();
             for (row, &code) in found.codes.iter().enumerate() {
                 match places[code as usize] {
                     Some(level) => {
@@ -213,7 +212,7 @@ impl BlockRule {
             .iter()
             .map(|own| own.columns(&inputs, &self.bases))
             .flatten_ok()
-            .try_collect()?;
+            .try_collected()?;
         let size = matrix.width() + smooths.len();
         let lower = self
             .blocks
@@ -222,7 +221,7 @@ impl BlockRule {
             .filter(|own| own.len() == packed(size, 0))
             .ok_or_else(lacking)?;
         let (covariance, mut x) =
-            (Mat::from_fn(size, size, |i, j| lower[packed(i, j)]), vec![0.0; size]);
+            (tabulate(size, size, |i, j| lower[packed(i, j)]), vec![0.0; size]);
         let interval = |row: usize| {
             (0..matrix.width()).for_each(|j| matrix.fill(j, row..row + 1, &mut x[j..=j]));
             izip!(&mut x[matrix.width()..], &smooths).for_each(|(out, own)| *out = own[row]);
@@ -233,7 +232,7 @@ impl BlockRule {
                 .contains(&self.link.0.inverse(eta[row]).0.value())
                 .then_some(interval)
         };
-        Ok(rows.spread((0..rows.len()).map(interval).collect(), None))
+        Ok(rows.spread((0..rows.len()).map(interval).collected(), None))
     }
 }
 
@@ -259,7 +258,7 @@ impl MeanRule for BlockRule {
             .predictor(inputs, table, rows)?
             .into_iter()
             .map(|eta| self.link.0.inverse(eta).0.value())
-            .collect())
+            .collected())
     }
 
     fn signature(&self) -> Signature {

@@ -9,8 +9,9 @@ use super::criterion::{Answer, Question};
 use super::layout::Layout;
 use super::system::System;
 use crate::engine::{Bounds, Control, Ladder, Maximum, Quadratic, WhenSlow, maximise_over};
-use crate::linalg::{Factor, advance, dot, times};
+use crate::linalg::{Factor, advance, dot, tabulate, times};
 use crate::model::glm::{Dispersion, Glm, Method};
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 
 /// Below this many multiplications for one answer, every Hessian comes from differences.
@@ -127,18 +128,16 @@ impl<'a> Search<'a> {
             (up.is_some() || down.is_some())
                 .then(|| [down, up].map(|own| own.unwrap_or_else(|| here.clone())))
         };
-        let pairs =
-            parallel::map((0..axes).collect(), pair).into_iter().collect::<Option<Vec<_>>>()?;
+        let pairs = parallel::map(0..axes, pair).into_iter().collected::<Option<Vec<_>>>()?;
         let slope = |i: usize, axis: usize| {
             let [down, up] = &pairs[axis];
             0.5 * (up.gradient[i] - down.gradient[i]) / (up.point[axis] - down.point[axis])
         };
-        let information =
-            Mat::from_fn(size, size, |i, j| match (i.min(j) < axes, i.max(j) < axes) {
-                (true, true) => 0.5 * (slope(i, j) + slope(j, i)),
-                (true, false) => slope(i.max(j), i.min(j)),
-                _ => own.information[(i - first, j - first)] / own.dispersion,
-            });
+        let information = tabulate(size, size, |i, j| match (i.min(j) < axes, i.max(j) < axes) {
+            (true, true) => 0.5 * (slope(i, j) + slope(j, i)),
+            (true, false) => slope(i.max(j), i.min(j)),
+            _ => own.information[(i - first, j - first)] / own.dispersion,
+        });
         Some(Differences { pairs, information })
     }
 
@@ -189,7 +188,7 @@ impl<'a> Search<'a> {
             let information = (!is_cheap).then(updated).flatten().or_else(fresh)?;
             let quadratic = Quadratic {
                 deviance: here.value,
-                score: here.gradient.iter().map(|own| -0.5 * own).collect(),
+                score: here.gradient.iter().map(|own| -0.5 * own).collected(),
                 information: information.clone(),
                 pearson: self.system.design.matrix.rows as f64,
             };
@@ -215,7 +214,7 @@ impl<'a> Search<'a> {
         let ladders = diagonal
             .filter(|_| is_cheap && start.len() <= 16)
             .map(|place| Ladder::new(place, rungs(place), self.system.design.matrix.rows))
-            .collect();
+            .collected();
         // The gradient beside a held spread is from differences, and too rough for the last digits.
         let is_exact = is_cheap && self.layout.held.is_none();
         let control = Control {
@@ -241,7 +240,7 @@ fn update(information: &Mat<f64>, before: &Visit, here: &Visit) -> Option<Mat<f6
     Factor::of_positive(information)?;
     let step = advance(&here.point, &before.point, -1.0);
     let (rise, expected) = (
-        izip!(&here.gradient, &before.gradient).map(|(a, b)| 0.5 * (a - b)).collect_vec(),
+        izip!(&here.gradient, &before.gradient).map(|(a, b)| 0.5 * (a - b)).into_vec(),
         times(information, &step),
     );
     let (old, new) = (dot(&step, &expected), dot(&step, &rise));
@@ -251,5 +250,5 @@ fn update(information: &Mat<f64>, before: &Visit, here: &Visit) -> Option<Mat<f6
     let entry = |i: usize, j: usize| {
         information[(i, j)] - expected[i] * expected[j] / old + rise[i] * rise[j] / new
     };
-    (new > 0.15 * old && new < 6.0 * old).then(|| Mat::from_fn(step.len(), step.len(), entry))
+    (new > 0.15 * old && new < 6.0 * old).then(|| tabulate(step.len(), step.len(), entry))
 }

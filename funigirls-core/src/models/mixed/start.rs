@@ -4,15 +4,14 @@ use faer::Mat;
 use itertools::{Itertools, izip};
 
 use super::layout::Layout;
-
+use super::plain::Plain;
 use super::search::Search;
 use super::system::{Setting, System};
 use crate::data::Name;
-
-use super::plain::Plain;
 use crate::engine::{Bounds, Control};
 use crate::linalg::{advance, dot, times};
 use crate::model::glm::{Method, Shape};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// With more rows than this, smoothness is first chosen for the working linear model.
@@ -33,7 +32,7 @@ impl Start {
         let design = system.design;
         let spreads =
             layout.entries.iter().map(|own| if own.columns.0 == own.columns.1 { 0.4 } else { 0.0 });
-        let mut point = spreads.pad_using(layout.sizes.end, |_| 3.0).collect_vec();
+        let mut point = spreads.pad_using(layout.sizes.end, |_| 3.0).into_vec();
         point.extend(
             layout
                 .dispersion
@@ -155,7 +154,7 @@ impl Start {
             let gain = dot(&step, &times(&last.answer.information, &step)) / last.answer.dispersion;
             system.condense(layout.glm, &last.answer.coefficients)?;
             // A smooth that an early step left straight must be free to bend.
-            self.point = top.point.iter().map(|own| own.abs().max(0.05)).collect();
+            self.point = top.point.iter().map(|own| own.abs().max(0.05)).collected();
             (self.mode, information) = (last.answer.coefficients, Some(top.quadratic.information));
             if gain < 1.0 {
                 break;

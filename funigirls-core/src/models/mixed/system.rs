@@ -21,6 +21,7 @@ use crate::linalg::{
     weighted_dot,
 };
 use crate::model::glm::Glm;
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 
 /// Where each row's entries are kept, in one grouping's columns.
@@ -98,7 +99,7 @@ impl<'a> System<'a> {
         let (groupings, width, rows) =
             (&blocks.groupings, blocks.matrix.width(), design.matrix.rows);
         let pattern = Pattern::new(
-            &groupings.iter().map(|own| (&own.codes[..], own.levels(), own.width())).collect_vec(),
+            &groupings.iter().map(|own| (&own.codes[..], own.levels(), own.width())).into_vec(),
             width,
         )?;
         let column = |g: usize, row: usize| {
@@ -109,7 +110,7 @@ impl<'a> System<'a> {
             let by_level = |first: &dyn Fn(usize) -> usize| {
                 let own = (0..groupings[g].levels())
                     .map(|level| pattern.starts[g] + level * groupings[g].width());
-                let places = own.map(|own| pattern.place(first(own), own)).collect_vec();
+                let places = own.map(|own| pattern.place(first(own), own)).into_vec();
                 groupings[g].codes.iter().map(|&code| places[code as usize]).collect()
             };
             let later = (g + 1..groupings.len()).map(|h| {
@@ -121,11 +122,11 @@ impl<'a> System<'a> {
                 .chain([by_level(&|_| column(groupings.len(), 0))]);
             Places {
                 strides: pattern.strides(pattern.starts[g]),
-                rows: all.collect(),
+                rows: all.collected(),
                 effects: (0..rows).map(|row| column(g, row)).collect(),
             }
         });
-        let places = places.collect_vec();
+        let places = places.into_vec();
         crate::runtime::memory::check_room(
             "the fit",
             (if places.is_empty() { 0 } else { rows }, width),
@@ -146,7 +147,7 @@ impl<'a> System<'a> {
                 .fold(f64::MIN_POSITIVE, f64::max)
         };
         let (units, weight) = (
-            blocks.penalties.iter().map(unit).collect(),
+            blocks.penalties.iter().map(unit).collected(),
             information.iter().sum::<f64>() / rows as f64,
         );
         let mut system = Self {
@@ -167,7 +168,7 @@ impl<'a> System<'a> {
             });
             let precisions = system.precisions(&vec![1e12; system.units.len()]);
             system.redundant = system.pattern.redundant(system.assemble(
-                &system.columns(&factors.collect_vec()),
+                &system.columns(&factors.into_vec()),
                 information,
                 &precisions,
             ));
@@ -205,15 +206,15 @@ impl<'a> System<'a> {
                     izip!(factor.col_as_slice(b), &own.columns),
                 );
                 add_multiples(
-                    &parts.map(|(&weight, own)| (weight, &own[..])).collect_vec(),
+                    &parts.map(|(&weight, own)| (weight, &own[..])).into_vec(),
                     0,
                     &mut out,
                 );
                 Numbers::from(out)
             };
-            (0..own.width()).map(column).collect()
+            (0..own.width()).map(column).collected()
         };
-        izip!(&self.blocks.groupings, factors).map(turned).collect()
+        izip!(&self.blocks.groupings, factors).map(turned).collected()
     }
 
     /// The diagonal of the whole penalty.
@@ -259,7 +260,7 @@ impl<'a> System<'a> {
         let part = |rows: Range<usize>| {
             let mut out = vec![0.0; self.first_plain()];
             for (places, columns) in izip!(&self.places, columns) {
-                let columns = columns.iter().map(|own| &own[..]).collect_vec();
+                let columns = columns.iter().map(|own| &own[..]).into_vec();
                 places.effects.scatter(rows.clone(), &v[rows.clone()], &columns, 1, &mut out);
             }
             Total(out)
@@ -281,7 +282,7 @@ impl<'a> System<'a> {
         rows: Range<usize>,
         values: &mut [f64],
     ) {
-        let plain = (0..self.plain.ncols()).map(|j| self.plain.col_as_slice(j)).collect_vec();
+        let plain = (0..self.plain.ncols()).map(|j| self.plain.col_as_slice(j)).into_vec();
         for (g, Places { strides: [down, across], rows: places, .. }) in
             self.places.iter().enumerate()
         {
@@ -292,7 +293,7 @@ impl<'a> System<'a> {
                 for (h, places) in (g..).zip(places) {
                     let others = columns.get(h).map_or_else(
                         || plain.clone(),
-                        |own| own.iter().map(|own| &own[..]).collect(),
+                        |own| own.iter().map(|own| &own[..]).collected(),
                     );
                     let b = if h == g { a } else { 0 };
                     let out = &mut values[b * down + a * across..];

@@ -1,10 +1,11 @@
 //! The uncertainty of the search's unknowns, which differences carry over to what follows from them.
 
 use faer::Mat;
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::search::{Differences, Visit};
-use crate::linalg::{Factor, congruent};
+use crate::linalg::{Factor, congruent, tabulate};
+use crate::runtime::items::Items;
 
 pub(super) struct Uncertainty<'a> {
     /// It is zero for an unknown that is held, or on a bound.
@@ -32,10 +33,10 @@ impl<'a> Uncertainty<'a> {
     pub fn slopes(&self, values: &dyn Fn(&Visit) -> Vec<f64>) -> Mat<f64> {
         let along = |(axis, [down, up]): (usize, &[Visit; 2])| {
             let gap = up.point[axis] - down.point[axis];
-            izip!(values(up), values(down)).map(|(a, b)| (a - b) / gap).collect_vec()
+            izip!(values(up), values(down)).map(|(a, b)| (a - b) / gap).into_vec()
         };
-        let all = self.pairs.iter().enumerate().map(along).collect_vec();
-        Mat::from_fn(values(self.last).len(), self.last.point.len(), |i, j| {
+        let all = self.pairs.iter().enumerate().map(along).into_vec();
+        tabulate(values(self.last).len(), self.last.point.len(), |i, j| {
             all.get(j).map(|own| own[i]).filter(|own| own.is_finite()).unwrap_or(0.0)
         })
     }

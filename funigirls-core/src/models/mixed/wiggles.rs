@@ -1,13 +1,14 @@
 //! What is reported of each smooth: its degrees of freedom, its test, and a check of its size.
 
 use faer::Mat;
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::blocks::Placed;
 use super::rows::RowsAt;
 use crate::data::{Name, Numbers};
-use crate::linalg::{congruent, dot, eigenvectors, times};
+use crate::linalg::{congruent, dot, eigenvectors, tabulate, times};
 use crate::numeric::distribution::{chi_squared_tail, f_tail};
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 
 /// One smooth of a fit, or one level's of a smooth with a `by` factor.
@@ -58,7 +59,7 @@ impl SmoothTerm {
         df_residual: Option<f64>,
     ) -> Self {
         let (values, vectors) = eigenvectors(products);
-        let root = Mat::from_fn(values.len(), products.ncols(), |i, j| {
+        let root = tabulate(values.len(), products.ncols(), |i, j| {
             values[i].max(0.0).sqrt() * vectors[(j, i)]
         });
         let ((variances, axes), curve) = (
@@ -69,7 +70,7 @@ impl SmoothTerm {
             .rev()
             .take_while(|&k| variances[k] > 1e-14 * variances[variances.len() - 1]);
         let scores =
-            usable.map(|k| dot(axes.col_as_slice(k), &curve) / variances[k].sqrt()).collect_vec();
+            usable.map(|k| dot(axes.col_as_slice(k), &curve) / variances[k].sqrt()).into_vec();
         // The last whole direction shares its weight with the next, in a way that keeps the mean and
         // the variance of χ². The sign of their product is arbitrary, so both are tried.
         let rank = df[1].max(1.0).min(scores.len() as f64);
@@ -109,9 +110,8 @@ impl SmoothTerm {
             .rising(|&row| x[row])
             .into_iter()
             .map(|row| rows.scores[row] / rows.information[row].sqrt())
-            .collect_vec();
-        let products =
-            izip!(&residuals, residuals.iter().skip(1)).map(|(a, b)| a * b).collect_vec();
+            .into_vec();
+        let products = izip!(&residuals, residuals.iter().skip(1)).map(|(a, b)| a * b).into_vec();
         products.iter().sum::<f64>() > 3.5 * dot(&products, &products).sqrt()
     }
 }

@@ -1,13 +1,13 @@
 //! What a fit with a parametric link adds.
 
 use faer::Mat;
-use itertools::Itertools;
 
 use super::ParametricFit;
 use crate::engine::observed_information;
-use crate::linalg::{Factor, product, times};
+use crate::linalg::{Factor, product, tabulate, times};
 use crate::model::Estimates;
 use crate::model::glm::{HasMeans, RowMeans};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// Which second derivatives of the log-likelihood to use.
@@ -68,8 +68,8 @@ impl<R> ParametricFit<R> {
             step[j] = -unknowns.all[j].scale.outward(maximum.point[j]).1.recip();
             unknowns.basis.outward(times(&moves, &unknowns.basis.inward(step)))
         };
-        let columns = (count..maximum.point.len()).map(column).collect_vec();
-        Ok(Mat::from_fn(count, columns.len(), |i, k| columns[k][i]))
+        let columns = (count..maximum.point.len()).map(column).into_vec();
+        Ok(tabulate(count, columns.len(), |i, k| columns[k][i]))
     }
 }
 

@@ -4,8 +4,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use itertools::Itertools;
-
 use crate::design::Encoded;
 use crate::engine::{
     Bounds, Control, Ladder, Maximum, Quadratic, WhenSlow, maximise, maximise_over,
@@ -19,6 +17,7 @@ use crate::model::kit::{
 use crate::model::prediction::MeanRule;
 use crate::model::working::RowTerms;
 use crate::model::{Options, Predictors};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// The first stage takes about this many rows of a larger sample.
@@ -67,9 +66,9 @@ impl Parametric {
     ) -> Result<(Vec<f64>, Vec<Bounds>)> {
         let bounds =
             self.link.parameters.iter().map(|own| options.narrowed(own).map(|own| own.bounds()));
-        let bounds: Vec<_> = bounds.try_collect()?;
+        let bounds: Vec<_> = bounds.try_collected()?;
         let start = self.link.start(&design.response.values).into_iter().zip(&bounds);
-        Ok((start.map(|(value, bounds)| bounds.clamp(value)).collect(), bounds))
+        Ok((start.map(|(value, bounds)| bounds.clamp(value)).collected(), bounds))
     }
 
     /// The coefficients and constant parameters near the top of the profile.
@@ -85,7 +84,7 @@ impl Parametric {
             return Ok((coefficients(&start)?, start));
         }
         let width = design.matrix.width();
-        let (own, others) = ((width..constants.width()).collect_vec(), (0..width).collect_vec());
+        let (own, others) = ((width..constants.width()).into_vec(), (0..width).into_vec());
         let mut at = |alpha: &[f64]| {
             let point = constants.inward([&coefficients(alpha).ok()?, alpha].concat());
             let joint = self.quadratic(design, &constants, &point)?;
@@ -104,7 +103,7 @@ impl Parametric {
             let rungs = [-2.0, -1.0, -0.4, 0.4, 1.0, 2.0].map(|distance| start + distance);
             Ladder::new(unknown, rungs.into(), design.matrix.rows)
         };
-        let ladders = start.iter().enumerate().map(ladder).collect();
+        let ladders = start.iter().enumerate().map(ladder).collected();
         let alpha =
             maximise_over(&mut at, &bounds, start.clone(), WhenSlow::CarryOn, control, ladders)
                 .map_or(start, |top| top.point);
@@ -187,7 +186,7 @@ impl Specification for Parametric {
         let jammed = maximum.point.clone();
         let (maximum, on_edge) = edged.settle(
             maximum,
-            || plain_start().into_iter().chain([jammed]).collect(),
+            || plain_start().into_iter().chain([jammed]).collected(),
             options.control,
         );
         let mut statistics = Statistics::of_means(

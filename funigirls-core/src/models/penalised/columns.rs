@@ -8,6 +8,7 @@ use itertools::{Itertools, izip};
 use crate::design::{Encoded, Matrix};
 use crate::linalg::{Total, View, add_dots, add_multiples};
 use crate::model::glm::{Glm, RowModel, WORK, Work};
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 
 /// Threads share a block's columns once each has this many.
@@ -46,8 +47,8 @@ type Fill<'a> = dyn Fn(Range<usize>, &mut Work) -> Option<[f64; 3]> + Sync + 'a;
 impl<'a> Columns<'a> {
     pub fn new(design: &'a Encoded, shifts: Arc<[f64]>) -> Self {
         let view = View::with_shifts(&design.matrix, shifts.clone());
-        let plain = (0..design.matrix.width()).map(|j| view.plain_column(j)).collect_vec();
-        let others = plain.iter().positions(Option::is_none).collect_vec();
+        let plain = (0..design.matrix.width()).map(|j| view.plain_column(j)).into_vec();
+        let others = plain.iter().positions(Option::is_none).into_vec();
         Self { design, shifts, plain, rest: design.matrix.select(&others), others }
     }
 
@@ -61,12 +62,12 @@ impl<'a> Columns<'a> {
         fill: &Fill,
     ) -> Option<Pass> {
         let view =
-            View::with_shifts(&self.rest, self.others.iter().map(|&j| self.shifts[j]).collect());
-        let stored = view.spread(&self.others.iter().map(|&j| b[j]).collect_vec());
+            View::with_shifts(&self.rest, self.others.iter().map(|&j| self.shifts[j]).collected());
+        let stored = view.spread(&self.others.iter().map(|&j| b[j]).into_vec());
         let used = izip!(b, &self.plain)
             .filter(|own| *own.0 != 0.0)
             .filter_map(|(&b, &x)| Some((b, x?)))
-            .collect_vec();
+            .into_vec();
         let (places, plain): (Vec<usize>, Vec<&[f64]>) =
             wanted.iter().filter_map(|&j| Some((j, self.plain[j]?))).unzip();
         let empty = || Some((Total(vec![0.0; 2 + view.stored_width() + plain.len()]), Vec::new()));
@@ -80,8 +81,7 @@ impl<'a> Columns<'a> {
             let ((of_rest, of_plain), scores) =
                 (sums[2..].split_at_mut(view.stored_width()), &*work.terms.scores);
             block.add_transposed(scores, of_rest);
-            let tasks =
-                izip!(plain.chunks(COLUMNS_A_TASK), of_plain.chunks_mut(COLUMNS_A_TASK)).collect();
+            let tasks = izip!(plain.chunks(COLUMNS_A_TASK), of_plain.chunks_mut(COLUMNS_A_TASK));
             parallel::map(tasks, |(columns, out)| add_dots(columns, start, scores, out));
             if keep != Keep::Nothing {
                 kept.extend_from_slice(if keep == Keep::Scores {

@@ -6,8 +6,9 @@ use itertools::{Itertools, izip};
 use super::Columns;
 use super::columns::Keep;
 use super::standard::{Sizes, Standard};
-use crate::linalg::{Factor, cross_products};
+use crate::linalg::{Factor, cross_products, tabulate};
 use crate::model::glm::Glm;
+use crate::runtime::items::Items;
 
 impl Standard {
     /// For a lasso it is the count of active columns (Zou, Hastie and Tibshirani, 2007). That count
@@ -17,7 +18,7 @@ impl Standard {
             .blocks
             .iter()
             .positions(|own| own.is_active(sizes, &point[own.columns.clone()]))
-            .collect_vec();
+            .into_vec();
         let (chosen, rows) = (self.columns_of(&active), columns.design.matrix.rows);
         let (count, is_plain) = (chosen.len().min(rows), chosen.len() == active.len());
         if (sizes.ridge == 0.0 && is_plain)
@@ -35,7 +36,7 @@ impl Standard {
         }
         let information = self.information(columns, &active, &pass.kept);
         let (mut whole, mut start) =
-            (Mat::from_fn(chosen.len(), chosen.len(), |i, j| information[i][j]), 0);
+            (tabulate(chosen.len(), chosen.len(), |i, j| information[i][j]), 0);
         for block in active.iter().map(|&block| &self.blocks[block]) {
             let own = &point[block.columns.clone()];
             for (i, j) in (0..own.len()).cartesian_product(0..own.len()) {

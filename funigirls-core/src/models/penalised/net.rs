@@ -12,6 +12,7 @@ use crate::engine::{Status, Warning};
 use crate::formula::{Expansion, Expr};
 use crate::linalg::View;
 use crate::model::glm::{Glm, Method, Shaped};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// Shares of the null deviance that the last step may gain: glmnet's, which that step then improves
@@ -78,7 +79,7 @@ impl Solved {
     /// Those of the columns less their shifts.
     pub fn coefficients(&self, point: &Point) -> Vec<f64> {
         self.standard
-            .coefficients(&(0..self.standard.blocks.len()).collect_vec(), &self.unknowns(point))
+            .coefficients(&(0..self.standard.blocks.len()).into_vec(), &self.unknowns(point))
     }
 
     pub fn freedom(&self, design: &Encoded, point: &Point) -> f64 {
@@ -167,7 +168,7 @@ impl Net {
         let design =
             Encoded { matrix: columns.design.matrix.select(chosen), ..columns.design.clone() };
         let (own, status) =
-            glm.shifted_estimates(&design, chosen.iter().map(|&j| columns.shifts[j]).collect())?;
+            glm.shifted_estimates(&design, chosen.iter().map(|&j| columns.shifts[j]).collected())?;
         chosen.iter().zip(own).for_each(|(&j, own)| b[j] = own);
         Ok((b, status))
     }
@@ -178,7 +179,7 @@ impl Net {
         let columns = Columns::new(design, View::new(&design.matrix).shifts);
         let standard = Standard::new(&columns, &self.column_weights(design)?, self.is_grouped)?;
         let free = standard
-            .columns_of(&standard.blocks.iter().positions(|own| own.weight == 0.0).collect_vec());
+            .columns_of(&standard.blocks.iter().positions(|own| own.weight == 0.0).into_vec());
         let (start, status) = self.unpenalised(&self.glm, &columns, &free)?;
         if let Status::Escaped(_) = status {
             return Err(Error::Fit("separation by the terms without a penalty: their estimates are infinite, so give them one".into()));
@@ -199,17 +200,17 @@ impl Net {
         let spaced = |count: usize, ratio: f64| {
             (0..count)
                 .map(|k| largest * ratio.powf(k as f64 / (count - 1).max(1) as f64))
-                .collect_vec()
+                .into_vec()
         };
         let lambdas = match grid {
             Grid::Given(all) => {
-                all.iter().copied().sorted_unstable_by(f64::total_cmp).rev().collect()
+                all.iter().copied().sorted_unstable_by(f64::total_cmp).rev().collected()
             }
             Grid::One(only) => spaced(60, 1e-8)
                 .into_iter()
                 .take_while(|own| own > only && *only > 0.0)
                 .chain([*only])
-                .collect(),
+                .collected(),
             _ if largest == 0.0 => vec![0.0],
             Grid::Spaced(count, ratio) => spaced(*count, *ratio),
             Grid::Automatic => spaced(
@@ -289,7 +290,7 @@ impl Walk<'_> {
                         .into_iter()
                         .enumerate()
                         .filter(|own| own.1 != 0.0)
-                        .collect(),
+                        .collected(),
                     deviance: found.deviance,
                     glm: solver.glm.clone(),
                     shaped,

@@ -4,6 +4,7 @@ use itertools::{Itertools, izip};
 use pulp::Arch;
 
 use crate::linalg::{long_dot, vectorised};
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 
 /// So many products of a byte and an `i16` fit in an `i32`.
@@ -55,12 +56,12 @@ impl Sketch {
                 error,
             }
         };
-        let parts = parallel::map(columns.chunks(COLUMNS_A_TASK).collect(), |some| {
-            some.iter().map(rounded).collect_vec()
+        let parts = parallel::map(columns.chunks(COLUMNS_A_TASK), |some| {
+            some.iter().map(rounded).into_vec()
         });
         Self {
-            rounded: parts.into_iter().flatten().collect(),
-            columns: columns.iter().map(|own| own.0).collect(),
+            rounded: parts.into_iter().flatten().collected(),
+            columns: columns.iter().map(|own| own.0).collected(),
         }
     }
 
@@ -92,6 +93,6 @@ impl Sketch {
                 },
             )
         };
-        parallel::map(self.rounded.chunks(4 * COLUMNS_A_TASK).collect(), products).concat()
+        parallel::map(self.rounded.chunks(4 * COLUMNS_A_TASK), products).concat()
     }
 }

@@ -13,6 +13,7 @@ use super::sketch::Sketch;
 use super::standard::{Sizes, Standard, length};
 use crate::linalg::{add_dots, advance, dot, long_dot};
 use crate::model::glm::Glm;
+use crate::runtime::items::Items;
 
 /// Up to this many unknowns are all in play from the start.
 const FEW: usize = 256;
@@ -64,7 +65,7 @@ impl<'a> Solver<'a> {
         standard: &'a Standard,
         point: Vec<f64>,
     ) -> Option<Self> {
-        let blocks = (0..standard.blocks.len()).collect_vec();
+        let blocks = (0..standard.blocks.len()).into_vec();
         let mut solver = Self {
             glm,
             columns,
@@ -93,7 +94,7 @@ impl<'a> Solver<'a> {
                     .filter(|&&j| !self.is_playing[j])
                     .chain(&self.playing.1)
                     .copied()
-                    .collect_vec();
+                    .into_vec();
                 let (mut pass, mut errors) =
                     (self.columns.score(&self.glm, &b, &exact, Keep::Scores)?, vec![0.0; b.len()]);
                 for (&j, own) in izip!(&sketch.columns, sketch.products(&pass.kept))
@@ -121,7 +122,7 @@ impl<'a> Solver<'a> {
             self.all.0.iter().partition(|block| plain(block).is_some());
         if sketched.len() > 2 * FEW {
             self.sketch = Some((
-                Sketch::new(sketched.iter().filter_map(plain).collect()),
+                Sketch::new(sketched.iter().filter_map(plain).collected()),
                 self.standard.columns_of(&others),
             ));
         }
@@ -207,11 +208,9 @@ impl<'a> Solver<'a> {
                 let new = blocks[known..].iter().flat_map(|&block| {
                     standard.blocks[block].columns.clone().map(move |j| (block, j))
                 });
-                crate::runtime::parallel::map(new.collect(), |(block, j)| {
-                    self.information_of(block, j)
-                })
-                .into_iter()
-                .collect()
+                crate::runtime::parallel::map(new, |(block, j)| self.information_of(block, j))
+                    .into_iter()
+                    .collected()
             };
             let rows = self.plain_information(known).or_else(each)?;
             self.local.extend_information(rows);
@@ -226,7 +225,7 @@ impl<'a> Solver<'a> {
         let all: Vec<_> = self.playing.0[ones..]
             .iter()
             .map(|&block| self.standard.plain(self.columns, block))
-            .collect::<Option<_>>()?;
+            .collected::<Option<_>>()?;
         let unit = self.standard.total_weight.recip();
         let weighted = |&(values, mean, scale): &(&[f64], f64, f64)| {
             izip!(values, &self.information)
@@ -235,11 +234,11 @@ impl<'a> Solver<'a> {
         };
         let mut rows = Vec::new();
         for some in all[known.checked_sub(ones)?..].chunks(16) {
-            let vectors = some.iter().map(weighted).collect_vec();
+            let vectors = some.iter().map(weighted).into_vec();
             let (slices, totals): (Vec<&[f64]>, Vec<f64>) =
-                vectors.iter().map(|own| (&own[..], own.iter().sum::<f64>())).unzip();
+                vectors.iter().map(|own| (&own[..], own.iter().sum::<f64>())).unzipped();
             let mut products = vec![0.0; all.len() * some.len()];
-            let tasks = izip!(all.chunks(128), products.chunks_mut(128 * some.len())).collect();
+            let tasks = izip!(all.chunks(128), products.chunks_mut(128 * some.len()));
             crate::runtime::parallel::map(tasks, |(columns, out)| {
                 izip!(columns, out.chunks_mut(slices.len()))
                     .for_each(|(own, out)| add_dots(&slices, 0, own.0, out));

@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use faer::Mat;
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::Columns;
 use crate::design::Place;
-use crate::linalg::{Factor, View, dot, long_dot, weighted_squares};
+use crate::linalg::{Factor, View, dot, long_dot, tabulate, weighted_squares};
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 use crate::{Error, Result};
 
@@ -46,7 +47,7 @@ fn moments(columns: &Columns) -> Vec<[f64; 2]> {
         }
         cells
     });
-    let by_cell = by_cell.collect_vec();
+    let by_cell = by_cell.into_vec();
     let moments = |j: usize| match (&matrix.columns[j], columns.plain[j]) {
         (_, Some(values)) => weighted_squares(values, response.weights.as_deref()),
         (Place::Cells(block, cells), _) => cells.iter().fold([0.0; 2], |sums, &(cell, x)| {
@@ -59,7 +60,7 @@ fn moments(columns: &Columns) -> Vec<[f64; 2]> {
         }
     };
     let grain = 1 + (1 << 18) / matrix.rows;
-    parallel::reduce(0..matrix.width(), grain, &|some| some.map(moments).collect_vec(), &|a, b| {
+    parallel::reduce(0..matrix.width(), grain, &|some| some.map(moments).into_vec(), &|a, b| {
         [a, b].concat()
     })
 }
@@ -72,13 +73,12 @@ fn orthonormalise(
 ) -> Result<(Mat<f64>, usize)> {
     crate::design::check_dense(group.len())?;
     let (response, matrix) =
-        (&columns.design.response, columns.design.matrix.select(&group.clone().collect_vec()));
+        (&columns.design.response, columns.design.matrix.select(&group.clone().into_vec()));
     let products = View::with_shifts(&matrix, columns.shifts[group.clone()].into())
         .cross_products(response.weights.as_deref());
     let (means, size, total) =
         (&means[group.clone()], group.len(), response.summary().total_weight);
-    let covariance =
-        Mat::from_fn(size, size, |i, j| products[(i, j)] / total - means[i] * means[j]);
+    let covariance = tabulate(size, size, |i, j| products[(i, j)] / total - means[i] * means[j]);
     let factor = Factor::of_dense(
         &covariance,
         |j| covariance[(j, j)] * total <= 1e-13 * products[(j, j)],
@@ -94,7 +94,7 @@ impl Standard {
         let (design, moments) = (columns.design, moments(columns));
         let (has_intercept, total_weight) =
             (design.matrix.intercept, design.response.summary().total_weight);
-        let mut means = moments.iter().map(|own| own[0] / total_weight).collect_vec();
+        let mut means = moments.iter().map(|own| own[0] / total_weight).into_vec();
         if let Some(j) = moments.iter().position(|own| !own[1].is_finite()) {
             return Err(Error::term(&design.names[j], "has squares that overflow; rescale it"));
         }
@@ -186,7 +186,7 @@ impl Standard {
                 .for_each(|(own, mean)| *own = (*own - mean * with_ones) * scale * unit);
             if let Some(transform) = transform {
                 let carried =
-                    (0..own.len()).map(|j| dot(transform.col_as_slice(j), own)).collect_vec();
+                    (0..own.len()).map(|j| dot(transform.col_as_slice(j), own)).into_vec();
                 own.copy_from_slice(&carried);
             }
         }
@@ -205,7 +205,7 @@ impl Standard {
     }
 
     pub(super) fn columns_of(&self, blocks: &[usize]) -> Vec<usize> {
-        blocks.iter().flat_map(|&block| self.blocks[block].columns.clone()).collect()
+        blocks.iter().flat_map(|&block| self.blocks[block].columns.clone()).collected()
     }
 
     /// The mean information in the unknowns of some `blocks`, given each row's.
@@ -218,7 +218,7 @@ impl Standard {
         let chosen = self.columns_of(blocks);
         let matrix = columns.design.matrix.select(&chosen);
         let mut products =
-            View::with_shifts(&matrix, chosen.iter().map(|&j| columns.shifts[j]).collect())
+            View::with_shifts(&matrix, chosen.iter().map(|&j| columns.shifts[j]).collected())
                 .cross_products(Some(rows));
         let mut spread = vec![0.0; self.means.len()];
         for unit in [1.0, self.total_weight.recip()] {
@@ -231,7 +231,7 @@ impl Standard {
             }
             products = products.transpose().to_owned();
         }
-        (0..chosen.len()).map(|k| products.col_as_slice(k).to_vec()).collect()
+        (0..chosen.len()).map(|k| products.col_as_slice(k).to_vec()).collected()
     }
 }
 

@@ -8,7 +8,9 @@ use rand::RngExt;
 use statrs::function::gamma::digamma;
 
 use crate::family::Law;
+use crate::linalg::tabulate;
 use crate::numeric::calculus::{log_ratio, trigamma};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// Scallan's generalised multivariate logistic distribution, whose distribution function is
@@ -53,7 +55,9 @@ impl MultivariateLogistic {
 
     fn standardised(&self, readings: &[f64]) -> Result<Vec<f64>> {
         Error::check_length("readings", readings.len(), self.phi.len())?;
-        Ok(izip!(readings, &self.phi, &self.theta).map(|(y, phi, theta)| phi * y + theta).collect())
+        Ok(izip!(readings, &self.phi, &self.theta)
+            .map(|(y, phi, theta)| phi * y + theta)
+            .collected())
     }
 
     /// The logarithm of the density.
@@ -82,7 +86,7 @@ impl MultivariateLogistic {
     pub fn means(&self) -> Vec<f64> {
         izip!(&self.phi, &self.theta)
             .map(|(phi, theta)| (standard_mean(self.gamma) - theta) / phi)
-            .collect()
+            .collected()
     }
 
     /// Their covariance.
@@ -91,7 +95,7 @@ impl MultivariateLogistic {
             (trigamma(self.gamma) + if i == j { PI * PI / 6.0 } else { 0.0 })
                 / (self.phi[i] * self.phi[j])
         };
-        Mat::from_fn(self.phi.len(), self.phi.len(), entry)
+        tabulate(self.phi.len(), self.phi.len(), entry)
     }
 
     /// The correlation between any two.

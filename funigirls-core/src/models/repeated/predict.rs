@@ -1,5 +1,7 @@
 //! The mean of a reading.
 
+use std::sync::Arc;
+
 use itertools::izip;
 
 use super::distribution;
@@ -7,7 +9,7 @@ use crate::Result;
 use crate::data::Frame;
 use crate::design::Rows;
 use crate::model::prediction::{ForOne, MeanRule, RuleKind, Signature};
-use std::sync::Arc;
+use crate::runtime::items::Items;
 
 /// Its predictors are θ, φ and 1/γ, of which the last is the same in all rows.
 pub(crate) struct MeanReading;
@@ -24,7 +26,7 @@ impl MeanRule for MeanReading {
     fn apply(&self, eta: &[Vec<f64>], _: &Frame, _: &Rows) -> Result<Vec<f64>> {
         let mean =
             eta[2].first().map_or(f64::NAN, |kappa| distribution::standard_mean(kappa.recip()));
-        Ok(izip!(&eta[0], &eta[1]).map(|(theta, phi)| (mean - theta) / phi).collect())
+        Ok(izip!(&eta[0], &eta[1]).map(|(theta, phi)| (mean - theta) / phi).collected())
     }
 
     fn signature(&self) -> Signature {

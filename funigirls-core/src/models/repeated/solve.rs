@@ -10,11 +10,12 @@ use crate::data::Categories;
 use crate::design::{Dense, Encoded, Matrix, Recipe, check_dense};
 use crate::engine::{Quadratic, WhenSlow, maximise};
 use crate::formula::Expr;
-use crate::linalg::{Merge, View, advance, dot};
+use crate::linalg::{Merge, View, advance, dot, tabulate};
 use crate::model::kit::{Joint, Neighbour, Specification, Statistics};
 use crate::model::prediction::{Linear, MeanRule};
 use crate::model::{Options, Predictors};
 use crate::numeric::parameter::Parameter;
+use crate::runtime::items::Items;
 use crate::runtime::memory::check_room;
 use crate::runtime::order::Order;
 use crate::runtime::parallel;
@@ -45,7 +46,7 @@ impl Readings {
         let x = rows
             .iter()
             .map(|&row| self.offsets[row] + dot(self.gradients.col_as_slice(row), point))
-            .collect_vec();
+            .into_vec();
         let total: f64 = x.iter().map(|x| (-x).exp()).sum();
         let (divisor, [value, first, second]) =
             (1.0 + kappa * total, dependence(rows.len(), total, kappa));
@@ -94,7 +95,7 @@ impl Repeated {
             for (level, column) in (0..occasions.levels.len()).cartesian_product(0..matrix.width())
             {
                 let lookup =
-                    (0..occasions.levels.len()).map(|own| f64::from(own == level)).collect();
+                    (0..occasions.levels.len()).map(|own| f64::from(own == level)).collected();
                 crossed.push_dense(Dense {
                     factors: vec![matrix.column(column).into()],
                     lookup: Some((occasions.codes.clone(), lookup)),
@@ -109,14 +110,14 @@ impl Repeated {
                 .cartesian_product(&*design.names)
                 .map(|(level, name)| format!("{}[{level}]:{name}", self.occasion.label()));
             predictors.add(
-                &names.collect_vec(),
+                &names.into_vec(),
                 &by_occasion(&design.matrix),
                 design.offset.clone(),
                 options,
             );
         } else {
             predictors.add(
-                &design.names.iter().map(ToString::to_string).collect_vec(),
+                &design.names.iter().map(ToString::to_string).into_vec(),
                 &design.matrix,
                 design.offset.clone(),
                 options,
@@ -125,7 +126,7 @@ impl Repeated {
         predictors.unknowns.n_coefficients = predictors.width();
         if self.separate_scales {
             predictors.add(
-                &occasions.levels.iter().map(|level| format!("phi[{level}]")).collect_vec(),
+                &occasions.levels.iter().map(|level| format!("phi[{level}]")).into_vec(),
                 &by_occasion(&Matrix::ones(rows)),
                 None,
                 options,
@@ -144,9 +145,9 @@ impl Repeated {
             let new = recipe.encode(&sample.table, sample.rows.clone())?.0;
             Ok(View::uncentred(&new.matrix).product(&coefficients, new.offset.as_deref()))
         };
-        let eta = self.recipes(fit).into_iter().map(values).collect::<Result<Vec<_>>>()?;
+        let eta = self.recipes(fit).into_iter().map(values).collected::<Result<Vec<_>>>()?;
         let deviance = |(_, rows): (String, Vec<usize>)| {
-            let own = |values: &[f64]| rows.iter().map(|&row| values[row]).collect_vec();
+            let own = |values: &[f64]| rows.iter().map(|&row| values[row]).into_vec();
             let law = MultivariateLogistic::new(&own(&eta[1]), &own(&eta[0]), eta[2][0].recip())?;
             Ok(-2.0 * law.ln_density(&own(y))?)
         };
@@ -179,14 +180,14 @@ impl Repeated {
             .codes
             .iter()
             .map(|&code| first + if self.separate_scales { code as usize } else { 0 })
-            .collect_vec();
+            .into_vec();
         let x = predictors.list[0].matrix.block(0..y.len());
         Ok(Readings {
-            gradients: Mat::from_fn(predictors.width(), y.len(), |j, row| {
+            gradients: tabulate(predictors.width(), y.len(), |j, row| {
                 if j < first { x[(row, j)] } else { f64::from(j == scales[row]) * y[row] }
             }),
             offsets: design.offset.as_deref().map_or(vec![0.0; y.len()], <[f64]>::to_vec),
-            subjects: subjects.into_iter().map(|subject| subject.1).collect(),
+            subjects: subjects.into_iter().map(|subject| subject.1).collected(),
             scales,
         })
     }
@@ -216,7 +217,7 @@ impl Specification for Repeated {
                 (values.len() as f64, values.iter().copied().sum::<f64>() / values.len() as f64);
             1.8 / (values.iter().map(|y| (*y - mean).powi(2)).sum::<f64>() / count).sqrt()
         });
-        let (phi, first) = (phi.collect_vec(), predictors.unknowns.n_coefficients);
+        let (phi, first) = (phi.into_vec(), predictors.unknowns.n_coefficients);
         let start = [
             predictors.approach(0, |row| -phi[readings.scales[row] - first] * y[row]),
             phi.clone(),
@@ -276,7 +277,7 @@ impl Specification for Repeated {
                 };
                 Linear { recipe, coefficients, shifts: vec![0.0; own.columns.len()] }
             });
-        parts.collect()
+        parts.collected()
     }
 }
 

@@ -60,7 +60,7 @@ pub(super) fn distinct(variables: &[&[f64]], least: usize) -> Result<Vec<f64>, S
         return Err("has a basis that takes one variable; use `te` for more".into());
     };
     let part = |rows: Range<usize>| {
-        let mut own = Vec::from_iter(values[rows].iter().map(|x| x + 0.0));
+        let mut own = values[rows].iter().map(|x| x + 0.0).collect_vec();
         own.sort_unstable_by(f64::total_cmp);
         own.dedup();
         own

@@ -4,12 +4,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use faer::{Mat, MatRef};
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::{Basis, BasisFunctions, find};
 use crate::data::Buffer;
 use crate::formula::{Expr, SmoothOptions};
-use crate::linalg::{BLOCK_ROWS, Factor, eigenvectors, long_dot, product, sum};
+use crate::linalg::{BLOCK_ROWS, Factor, eigenvectors, long_dot, product, sum, tabulate};
+use crate::runtime::items::Items;
 use crate::runtime::{memory::check_room, parallel};
 use crate::{Error, Result};
 
@@ -78,16 +79,16 @@ impl Curve {
             });
             crate::design::check_dense(width * values.len())?;
             penalties.iter_mut().for_each(|own| *own = own.repeat(values.len()));
-            penalties.push(diagonal.flat_map(|own| std::iter::repeat_n(own, width)).collect());
+            penalties.push(diagonal.flat_map(|own| std::iter::repeat_n(own, width)).collected());
             width *= values.len();
-            let rotation = vectors.col_iter().flat_map(|own| own.iter().copied()).collect();
+            let rotation = vectors.col_iter().flat_map(|own| own.iter().copied()).collected();
             margins.push(Margin { basis: name.to_string(), learnt, variables: used, rotation });
         }
-        let mut curve = Self { margins, columns: (0..width).map(|j| (j, 0.0)).collect() };
+        let mut curve = Self { margins, columns: (0..width).map(|j| (j, 0.0)).collected() };
         let mut columns = curve.evaluate(variables, own)?;
-        let free = (0..width).filter(|&j| penalties.iter().all(|own| own[j] == 0.0)).collect_vec();
+        let free = (0..width).filter(|&j| penalties.iter().all(|own| own[j] == 0.0)).into_vec();
         if let Some(constant) = is_centred.then(|| holder_of_constant(&columns, &free)).flatten() {
-            let tasks = izip!(&mut curve.columns, &mut columns).collect();
+            let tasks = izip!(&mut curve.columns, &mut columns);
             parallel::map(tasks, |(own, values)| {
                 own.1 = match frequencies {
                     Some(copies) => long_dot(values, copies) / sum(copies),
@@ -115,7 +116,7 @@ impl Curve {
             };
             functions.filter(is_whole).ok_or_else(damaged)
         };
-        let all: Vec<_> = self.margins.iter().map(functions).try_collect()?;
+        let all: Vec<_> = self.margins.iter().map(functions).try_collected()?;
         let width =
             all.iter().fold(1, |width: usize, own| width.saturating_mul(own.penalty.ncols()));
         (!all.is_empty() && self.columns.iter().all(|own| own.0 < width))
@@ -132,7 +133,7 @@ impl Curve {
         own: &[Arc<dyn Basis>],
     ) -> Option<impl Fn(&[f64]) -> f64 + Send + Sync + use<>> {
         let functions = self.functions(variables, own).ok()?;
-        let sizes = functions.iter().map(|own| own.penalty.ncols()).collect_vec();
+        let sizes = functions.iter().map(|own| own.penalty.ncols()).into_vec();
         let (mut weights, mut stride) = (vec![0.0; sizes.iter().product()], 1);
         izip!(&self.columns, coefficients).for_each(|(own, &b)| weights[own.0] = b);
         // Turned back, they multiply the margins' own functions.
@@ -145,11 +146,11 @@ impl Curve {
                     })
                     .sum()
             };
-            (weights, stride) = ((0..weights.len()).map(turned).collect(), stride * size);
+            (weights, stride) = ((0..weights.len()).map(turned).collected(), stride * size);
         }
         let centre: f64 = izip!(&self.columns, coefficients).map(|(own, b)| own.1 * b).sum();
         let margins =
-            izip!(functions, self.margins.iter().map(|own| own.variables.clone())).collect_vec();
+            izip!(functions, self.margins.iter().map(|own| own.variables.clone())).into_vec();
         sizes
             .iter()
             .all(|&size| size <= MOST_ON_STACK)
@@ -161,21 +162,18 @@ impl Curve {
         let functions = self.functions(variables.len(), own)?;
         let rows = variables[0].len();
         check_room("a smooth", (rows, self.width()), 1)?;
-        let mut columns = self.columns.iter().map(|_| Buffer::zeroed(rows)).collect_vec();
-        let mut parts = columns
-            .iter_mut()
-            .map(|own| own.values_mut().chunks_mut(16 * BLOCK_ROWS))
-            .collect_vec();
+        let mut columns = self.columns.iter().map(|_| Buffer::zeroed(rows)).into_vec();
+        let mut parts =
+            columns.iter_mut().map(|own| own.values_mut().chunks_mut(16 * BLOCK_ROWS)).into_vec();
         let tasks = (0..rows)
             .step_by(16 * BLOCK_ROWS)
-            .map(|start| (start, parts.iter_mut().flat_map(Iterator::next).collect_vec()))
-            .collect();
+            .map(|start| (start, parts.iter_mut().flat_map(Iterator::next).into_vec()));
         parallel::map(tasks, |(start, mut outs)| {
             for from in (start..rows.min(start + 16 * BLOCK_ROWS)).step_by(BLOCK_ROWS) {
                 let block = from..rows.min(from + BLOCK_ROWS);
                 let turned = izip!(&self.margins, &functions)
                     .map(|(margin, own)| margin.block(own, variables, block.clone()))
-                    .collect_vec();
+                    .into_vec();
                 for (&(mut place, centre), out) in izip!(&self.columns, &mut outs) {
                     let out = &mut out[from - start..][..block.len()];
                     out.fill(1.0);
@@ -233,9 +231,9 @@ impl Margin {
 /// and leaving it out then makes the smooth sum to zero, and changes no penalty.
 fn holder_of_constant(columns: &[Buffer], free: &[usize]) -> Option<usize> {
     let products =
-        Mat::from_fn(free.len(), free.len(), |i, j| long_dot(&columns[free[i]], &columns[free[j]]));
+        tabulate(free.len(), free.len(), |i, j| long_dot(&columns[free[i]], &columns[free[j]]));
     let (totals, rows) =
-        (free.iter().map(|&j| sum(&columns[j])).collect_vec(), columns[0].len() as f64);
+        (free.iter().map(|&j| sum(&columns[j])).into_vec(), columns[0].len() as f64);
     let weights = Factor::of_dense(&products, |_| false, 1e-13).0.solve(&totals);
     let share = |&k: &usize| weights[k].abs() * products[(k, k)].sqrt();
     let holder = (0..free.len()).max_by(|a, b| share(a).total_cmp(&share(b)));

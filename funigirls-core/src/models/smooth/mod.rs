@@ -10,6 +10,7 @@ use std::sync::Arc;
 pub use basis::{Basis, BasisFunctions};
 pub(crate) use curve::Curve;
 
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// The basis of this name, among a user's own and then the built-in ones.
@@ -20,8 +21,8 @@ pub(crate) fn find(name: &str, own: &[Arc<dyn Basis>]) -> Result<Arc<dyn Basis>>
         Arc::new(splines::Cyclic),
         Arc::new(splines::Differences),
     ];
-    let all = Vec::from_iter(own.iter().cloned().chain(built_in));
-    let names = Vec::from_iter(all.iter().map(|basis| basis.name()));
+    let all = own.iter().cloned().chain(built_in).into_vec();
+    let names = all.iter().map(|basis| basis.name()).into_vec();
     let unknown = || {
         Error::Argument(format!(
             "there is no basis `{name}`, only {}; give your own to `Mixed::basis`, and to a saved model by `with_basis`",

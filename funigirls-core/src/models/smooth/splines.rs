@@ -1,11 +1,11 @@
 //! Cubic splines in one variable, as Wood's *Generalized Additive Models* defines them.
 
 use faer::Mat;
-use itertools::Itertools;
 
 use super::basis::{Basis, BasisFunctions, distinct};
-use crate::linalg::{Factor, product};
+use crate::linalg::{Factor, product, tabulate};
 use crate::numeric::distribution::quantile;
+use crate::runtime::items::Items;
 
 /// A natural spline, whose coefficients are its values at even quantiles of the distinct values.
 pub(super) struct Cubic;
@@ -18,16 +18,16 @@ pub(super) struct Differences;
 
 fn knots(variables: &[&[f64]], size: usize) -> Result<Vec<f64>, String> {
     let sorted = distinct(variables, size)?;
-    Ok((0..size).map(|k| quantile(&sorted, k as f64 / (size - 1) as f64)).collect())
+    Ok((0..size).map(|k| quantile(&sorted, k as f64 / (size - 1) as f64)).collected())
 }
 
 /// The penalty is the integral of the squared second derivative.
 fn through_knots(knots: &[f64], is_cyclic: bool) -> Option<BasisFunctions> {
     (knots.len() >= 3 && knots.len() <= 1000 && knots.is_sorted_by(|a, b| a < b)).then_some(())?;
     let (low, span, last) = (knots[0], knots[knots.len() - 1] - knots[0], knots.len() - 1);
-    let knots = knots.iter().map(|knot| (knot - low) / span).collect_vec();
+    let knots = knots.iter().map(|knot| (knot - low) / span).into_vec();
     let (size, gaps) =
-        (last + usize::from(!is_cyclic), knots.windows(2).map(|own| own[1] - own[0]).collect_vec());
+        (last + usize::from(!is_cyclic), knots.windows(2).map(|own| own[1] - own[0]).into_vec());
     // The first derivative is continuous at each knot: B times the second derivatives is D times the values.
     let (mut b, mut d) = (Mat::<f64>::zeros(size, size), Mat::<f64>::zeros(size, size));
     for (j, gap) in gaps.iter().enumerate() {
@@ -107,7 +107,7 @@ impl Basis for Differences {
     fn functions(&self, learnt: &[f64], _: usize) -> Option<BasisFunctions> {
         let &[low, high, size @ 4.0..=1000.0] = learnt else { return None };
         let (size, pieces) = (size as usize, size.floor() - 3.0);
-        let second = Mat::from_fn(size - 2, size, |i, j| {
+        let second = tabulate(size - 2, size, |i, j| {
             [1.0, -2.0, 1.0].get(j.wrapping_sub(i)).copied().unwrap_or(0.0)
         });
         Some(BasisFunctions::new(

@@ -5,7 +5,8 @@ use itertools::{Itertools, izip};
 use rand::RngExt;
 
 use super::basis::{Basis, BasisFunctions, distinct, enough};
-use crate::linalg::{add_multiples, eigenvectors, long_dot, product};
+use crate::linalg::{add_multiples, eigenvectors, long_dot, product, tabulate};
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 
 /// Past this many distinct points, so many are taken evenly from them.
@@ -37,14 +38,14 @@ fn orthonormalise(columns: &mut Mat<f64>) {
 fn leading(matrix: &Mat<f64>, count: usize) -> Option<(Vec<f64>, Mat<f64>)> {
     let (size, mut random) = (matrix.nrows(), crate::runtime::random::stream(0, 0));
     let mut images =
-        Mat::from_fn(size, size.min(2 * count + 10), |_, _| random.random_range(-1.0..1.0));
+        tabulate(size, size.min(2 * count + 10), |_, _| random.random_range(-1.0..1.0));
     for round in 1.. {
         orthonormalise(&mut images);
         let (space, next) = (images.clone(), product(matrix.as_ref(), images.as_ref()));
         let (values, turn) = eigenvectors(&product(space.transpose(), next.as_ref()));
         let order = (0..values.len()).rising(|&k| -values[k].abs());
         let (turn, &last) = (
-            Mat::from_fn(values.len(), values.len(), |i, j| turn[(i, order[j])]),
+            tabulate(values.len(), values.len(), |i, j| turn[(i, order[j])]),
             order.get(count - 1)?,
         );
         let vectors = product(space.as_ref(), turn.as_ref());
@@ -52,7 +53,7 @@ fn leading(matrix: &Mat<f64>, count: usize) -> Option<(Vec<f64>, Mat<f64>)> {
         let miss = (images.col(count - 1) - vectors.col(count - 1) * values[last]).norm_l2();
         if miss <= 1e-9 * values[last].abs() + 1e-14 * values[order[0]].abs() || round == 60 {
             return Some((
-                order[..count].iter().map(|&k| values[k]).collect(),
+                order[..count].iter().map(|&k| values[k]).collected(),
                 vectors.get(.., ..count).to_owned(),
             ));
         }
@@ -71,7 +72,7 @@ impl Basis for ThinPlate {
         let (dimension, size) = (variables.len(), size.max(variables.len() + 2));
         let points =
             match variables {
-                [_] => distinct(variables, size)?.into_iter().map(|x| [x, 0.0]).collect_vec(),
+                [_] => distinct(variables, size)?.into_iter().map(|x| [x, 0.0]).into_vec(),
                 [x, z] => {
                     variables.iter().try_for_each(|own| distinct(&[own], 2).map(drop))?;
                     izip!(*x, *z)
@@ -79,7 +80,7 @@ impl Basis for ThinPlate {
                         .ordered_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])))
                         .into_iter()
                         .dedup()
-                        .collect()
+                        .collected()
                 }
                 _ => return Err(
                     "has a thin-plate basis, which takes one or two variables; use `te` for more"
@@ -88,7 +89,7 @@ impl Basis for ThinPlate {
             };
         enough(points.len(), size)?;
         let centres =
-            variables.iter().map(|own| own.iter().sum::<f64>() / own.len() as f64).collect_vec();
+            variables.iter().map(|own| own.iter().sum::<f64>() / own.len() as f64).into_vec();
         // In two variables a change of scale would change the basis.
         let (scale, count) = (
             if dimension == 1 { points[points.len() - 1][0] - points[0][0] } else { 1.0 },
@@ -97,17 +98,17 @@ impl Basis for ThinPlate {
         let chosen = (0..count).map(|k| points[k * (points.len() - 1) / (count - 1)]);
         let knots = chosen
             .flat_map(|point| izip!(point, &centres).map(|(x, centre)| (x - centre) / scale))
-            .collect_vec();
+            .into_vec();
         let knot = |k: usize| &knots[k * dimension..][..dimension];
         let failed = || {
             String::from("has values too large or too close for a thin-plate basis; rescale them")
         };
         let (values, vectors) =
-            leading(&Mat::from_fn(count, count, |i, j| radial(knot(i), knot(j))), size)
+            leading(&tabulate(count, count, |i, j| radial(knot(i), knot(j))), size)
                 .ok_or_else(failed)?;
         // The curved functions are those whose weights are orthogonal to every plane.
         let planes =
-            Mat::from_fn(count, dimension + 1, |i, j| if j == 0 { 1.0 } else { knot(i)[j - 1] });
+            tabulate(count, dimension + 1, |i, j| if j == 0 { 1.0 } else { knot(i)[j - 1] });
         let mut across = product(vectors.transpose(), planes.as_ref());
         orthonormalise(&mut across);
         let curved = eigenvectors(&product(across.as_ref(), across.transpose()))
@@ -115,7 +116,7 @@ impl Basis for ThinPlate {
             .get(.., ..size - dimension - 1)
             .to_owned();
         let penalty = product(
-            Mat::from_fn(curved.ncols(), size, |i, j| curved[(j, i)] * values[j]).as_ref(),
+            tabulate(curved.ncols(), size, |i, j| curved[(j, i)] * values[j]).as_ref(),
             curved.as_ref(),
         );
         let (weights, head) = (
@@ -130,7 +131,7 @@ impl Basis for ThinPlate {
             .chain(centres.iter().copied())
             .chain(knots.iter().copied())
             .chain(entries)
-            .collect())
+            .collected())
     }
 
     fn functions(&self, learnt: &[f64], dimension: usize) -> Option<BasisFunctions> {
@@ -146,7 +147,7 @@ impl Basis for ThinPlate {
         let (weights, penalty) = rest.split_at(count * curved);
         let size = curved + dimension + 1;
         let penalty =
-            Mat::from_fn(
+            tabulate(
                 size,
                 size,
                 |i, j| if i.max(j) < curved { penalty[i * curved + j] } else { 0.0 },
@@ -192,5 +193,5 @@ fn cubics(knots: &[f64], weights: &[f64], curved: usize) -> Vec<[f64; 4]> {
             if is_beyond && k > 1 { 0.0 } else { 2.0 * before[k] - sums[last + place % curved][k] }
         })
     };
-    sums.iter().enumerate().map(entry).collect()
+    sums.iter().enumerate().map(entry).collected()
 }

@@ -5,6 +5,7 @@ use crate::family::Law;
 use crate::model::prediction::{RowLaw, RuleKind, Signature};
 use crate::numeric::calculus::{ln_rising, log_ratio};
 use crate::numeric::jet::Jet;
+use crate::runtime::items::Items;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Treatment {
@@ -171,12 +172,12 @@ impl RowLaw for ZeroLaw {
     fn probabilities(&self, eta: &[f64]) -> Vec<f64> {
         let (at, spread) = (constants(eta), self.all(eta, 0.0)[2]);
         let counts = (0..self.outcomes.len()).map(|y| y as f64);
-        counts.map(|y| self.log_likelihood(y, ln_ways(y, spread), &at).value.exp()).collect()
+        counts.map(|y| self.log_likelihood(y, ln_ways(y, spread), &at).value.exp()).collected()
     }
 }
 
 fn constants(eta: &[f64]) -> Vec<Jet<0>> {
-    eta.iter().copied().map(Jet::constant).collect()
+    eta.iter().copied().map(Jet::constant).collected()
 }
 
 #[cfg(test)]

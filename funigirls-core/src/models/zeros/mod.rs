@@ -4,6 +4,7 @@ mod law;
 mod solve;
 
 use law::Treatment;
+
 pub(crate) use law::ZeroLaw;
 use solve::TwoPart;
 

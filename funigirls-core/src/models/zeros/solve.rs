@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use itertools::Itertools;
+
 use super::law::{Treatment, ZeroLaw, ln_ways};
 use crate::design::Encoded;
 use crate::engine::{Bounds, Ladder, Warning};
@@ -15,6 +17,7 @@ use crate::model::prediction::MeanRule;
 use crate::model::working::RowTerms;
 use crate::model::{Optimum, Options, Predictors};
 use crate::numeric::parameter::Parameter;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 /// Probabilities are predicted for the counts up to the largest that was fitted, or to this.
@@ -116,7 +119,7 @@ impl Independent for TwoPart {
         let (spread, responses) =
             (if self.law.has_shape { *eta.last()?.first()? } else { 0.0 }, &design.response.values);
         let largest = responses[rows.clone()].iter().copied().fold(0.0, f64::max).min(30.0);
-        let small = Vec::from_iter((0..=largest as u32).map(|y| ln_ways(y.into(), spread)));
+        let small = (0..=largest as u32).map(|y| ln_ways(y.into(), spread)).collect_vec();
         let ways = |y: f64| small.get(y as usize).copied().unwrap_or_else(|| ln_ways(y, spread));
         Some(if eta.len() < 3 {
             rowwise::terms_of::<2>(design, rows, eta, |row, at| {
@@ -150,7 +153,7 @@ impl Specification for TwoPart {
             ));
         }
         let outcomes =
-            (0..=largest.min(MOST_OUTCOMES) as u32).map(|y| y.to_string().into()).collect();
+            (0..=largest.min(MOST_OUTCOMES) as u32).map(|y| y.to_string().into()).collected();
         Ok(Self {
             law: ZeroLaw { has_shape: self.shape()? != Some(f64::INFINITY), outcomes, ..self.law },
             ..self.clone()

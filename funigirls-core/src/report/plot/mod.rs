@@ -10,7 +10,8 @@ mod stem;
 mod svg;
 mod text;
 
-use itertools::Itertools;
+use crate::runtime::items::Items;
+
 pub use stem::StemAndLeaf;
 
 type Point = (f64, f64);
@@ -90,7 +91,7 @@ pub struct Page {
 impl Page {
     /// A page of these plots.
     pub fn new(plots: impl IntoIterator<Item = Plot>) -> Self {
-        Self { plots: plots.into_iter().collect() }
+        Self { plots: plots.into_iter().collected() }
     }
 
     /// The plots.
@@ -129,7 +130,7 @@ impl Plot {
     /// The points that are drawn.
     pub fn points(&self) -> Vec<(f64, f64)> {
         let dots = self.layers.iter().filter(|layer| layer.is_dots());
-        dots.flat_map(Layer::points).copied().collect()
+        dots.flat_map(Layer::points).copied().collected()
     }
 
     fn with(
@@ -138,7 +139,7 @@ impl Plot {
         points: impl IntoIterator<Item = Point>,
     ) -> Self {
         self.layers.push(layer(
-            points.into_iter().filter(|(x, y)| x.is_finite() && y.is_finite()).collect(),
+            points.into_iter().filter(|(x, y)| x.is_finite() && y.is_finite()).collected(),
         ));
         self
     }
@@ -164,7 +165,7 @@ impl Plot {
         let every = rows.len().div_ceil(400).max(1);
         // The ends of a probability plot's envelope are sparse, and are all kept.
         let is_kept = |&(k, _): &(usize, _)| k % every == 0 || k < 50 || k + 50 > rows.len();
-        let kept = rows.iter().enumerate().filter(is_kept).map(|entry| *entry.1).collect_vec();
+        let kept = rows.iter().enumerate().filter(is_kept).map(|entry| *entry.1).into_vec();
         let outline = kept
             .iter()
             .map(|row| (row.0, row.1))
@@ -192,7 +193,7 @@ fn share(value: f64, from: f64, to: f64) -> f64 {
 /// The range on each axis, which is never empty.
 fn extent<'a>(points: impl Iterator<Item = &'a Point> + Clone) -> [(f64, f64); 2] {
     let range = |axis: fn(&Point) -> f64| {
-        let (low, high) = points.clone().map(axis).minmax().into_option().unwrap_or((0.0, 1.0));
+        let (low, high) = points.clone().map(axis).extremes().unwrap_or((0.0, 1.0));
         let least = 1e-9 * low.abs().max(high.abs());
         if high - low > least {
             (low, high)
@@ -219,5 +220,5 @@ fn thin(points: Vec<Point>) -> (Vec<Point>, Vec<usize>) {
     for (x, y) in points {
         cells.entry((cell(x, left, right), cell(y, bottom, top))).or_insert(((x, y), 0)).1 += 1;
     }
-    cells.into_values().unzip()
+    cells.into_values().unzipped()
 }

@@ -1,12 +1,13 @@
 //! Plots of random effects and of smooths.
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
 use super::{Layer, Page, Plot};
 use crate::inference::Residual;
 use crate::model::Fitted;
 use crate::models::mixed::{MixedFit, SmoothTerm};
 use crate::numeric::distribution::{critical_value, quantile};
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::{Error, Result};
 
@@ -14,7 +15,7 @@ impl Page {
     /// A plot of each smooth, and of each random effect of each grouping.
     pub fn blocks<R>(fit: &MixedFit<R>, level: f64) -> Result<Self> {
         let mut plots: Vec<_> =
-            fit.smooths().iter().map(|own| Plot::smooth(fit, own.name(), level)).try_collect()?;
+            fit.smooths().iter().map(|own| Plot::smooth(fit, own.name(), level)).try_collected()?;
         for (grouping, _) in fit.groupings() {
             let effects = fit.effects(&grouping)?;
             if effects.column("std_error")?.numbers().is_some_and(|own| !own[0].is_nan()) {
@@ -49,7 +50,7 @@ impl Plot {
         let shown = izip!((0..).map(|rank| -f64::from(rank)), &rows)
             .step_by(rows.len().div_ceil(400))
             .map(|(y, &row)| (y, row))
-            .collect_vec();
+            .into_vec();
         let mut plot = Self::new(
             &format!("Effects of {term} in {grouping}"),
             "effect",
@@ -85,12 +86,11 @@ impl Plot {
             term.variables[1..]
                 .iter()
                 .map(|own| own.1.iter().copied().rising(|&own| own))
-                .collect_vec(),
+                .into_vec(),
         );
-        let (low, high) = x.iter().copied().minmax().into_option().unwrap_or_default();
-        let grid = (0..=POINTS)
-            .map(|k| low + (high - low) * f64::from(k) / f64::from(POINTS))
-            .collect_vec();
+        let (low, high) = x.iter().copied().extremes().unwrap_or_default();
+        let grid =
+            (0..=POINTS).map(|k| low + (high - low) * f64::from(k) / f64::from(POINTS)).into_vec();
         let mut plot = Self::new(
             &format!("{name}, {:.2} df", term.effective_df()),
             label,
@@ -102,8 +102,8 @@ impl Plot {
             let used = (0..x.len())
                 .filter(|&row| term.by.as_ref().is_none_or(|by| by[row] == 1.0))
                 .step_by(x.len().div_ceil(50_000))
-                .collect_vec();
-            let at = fit.smooth_at(name, &[&used.iter().map(|&row| x[row]).collect_vec()])?;
+                .into_vec();
+            let at = fit.smooth_at(name, &[&used.iter().map(|&row| x[row]).into_vec()])?;
             plot = plot.dots(izip!(used, at).filter_map(|(row, own)| {
                 Some((x[row], own.value()? + working[rows.original(row)]))
             }));
@@ -112,17 +112,16 @@ impl Plot {
             [(1, 0.5), (2, 0.25), (3, 0.75)].into_iter().take(if others.is_empty() { 1 } else { 3 })
         {
             let held =
-                others.iter().map(|sorted| vec![quantile(sorted, share); grid.len()]).collect_vec();
-            let curve = fit.smooth_at(
-                name,
-                &[&grid].into_iter().chain(&held).map(Vec::as_slice).collect_vec(),
-            )?;
+                others.iter().map(|sorted| vec![quantile(sorted, share); grid.len()]).into_vec();
+            let curve = fit
+                .smooth_at(name, &[&grid].into_iter().chain(&held).map(Vec::as_slice).into_vec())?;
             let rows = izip!(&grid, curve)
                 .filter_map(|(&x, own)| Some((x, own.value()?, critical * own.std_error()?)))
-                .collect_vec();
+                .into_vec();
             if colour == 1 {
-                plot = plot
-                    .band(rows.iter().map(|&(x, own, half)| (x, own - half, own + half)).collect());
+                plot = plot.band(
+                    rows.iter().map(|&(x, own, half)| (x, own - half, own + half)).collected(),
+                );
             }
             plot = plot.line(colour, rows.iter().map(|row| (row.0, row.1)));
         }

@@ -8,9 +8,10 @@ use crate::data::{Column, Frame, Name, Storage};
 use crate::formula::Expr;
 use crate::inference::{Diagnostics, Influence, Residual, RowResults, dispersion};
 use crate::model::Fitted;
-use crate::model::glm::Fit;
-use crate::model::glm::HasMeans;
+use crate::model::glm::{Fit, HasMeans};
 use crate::numeric::distribution::normal_quantile;
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::runtime::parallel;
 use crate::{Error, Result};
@@ -62,13 +63,13 @@ fn ordered(values: &[f64], half: bool) -> Vec<(f64, f64)> {
     let sorted = finite
         .map(|&value| if half { value.abs() } else { value })
         .sorted_unstable_by(f64::total_cmp)
-        .collect_vec();
+        .into_vec();
     let (count, shift) = (sorted.len() as f64, if sorted.len() <= 10 { 0.375 } else { 0.5 });
     let quantile = |rank: f64| {
         let share = (rank - shift) / (count + 1.0 - 2.0 * shift);
         normal_quantile(if half { 0.5 + 0.5 * share } else { share })
     };
-    by_row(sorted).map(|(rank, value)| (quantile(rank), value)).collect()
+    by_row(sorted).map(|(rank, value)| (quantile(rank), value)).collected()
 }
 
 /// The same points in the order of their rows.
@@ -98,7 +99,7 @@ impl Plot {
 
     /// A point for each row, with their trend and notes.
     fn cloud(self, points: impl Iterator<Item = Point>, faults: &[f64]) -> Self {
-        let points = points.collect_vec();
+        let points = points.into_vec();
         self.dots(points.iter().copied()).line(1, trend(&points)).noted(&points, faults)
     }
 
@@ -107,7 +108,7 @@ impl Plot {
         let rows =
             izip!(1_usize.., points, faults).filter(|own| (own.1.0 + own.1.1 + own.2).is_finite());
         let worst = rows.k_smallest_by(NOTED, |a, b| b.2.abs().total_cmp(&a.2.abs()));
-        let (points, numbers) = worst.map(|own| (*own.1, own.0.to_string())).unzip();
+        let (points, numbers) = worst.map(|own| (*own.1, own.0.to_string())).unzipped();
         self.layers.push(Layer::Notes(points, numbers));
         self
     }
@@ -150,13 +151,13 @@ impl Plot {
         let sorted =
             |fit: &Fit<R>| Ok::<_, Error>(ordered(&fit.residuals(Residual::Standardised)?, half));
         let (observed, rows, scale) = (sorted(fit)?, fit.row_means(), dispersion(fit)?);
-        let simulated = parallel::map((0..SIMULATIONS).collect(), |stream| {
+        let simulated = parallel::map(0..SIMULATIONS, |stream| {
             sorted(&fit.refit(
                 fit.design().encoded.with_response(rows.draw(scale, seed, stream)?.into()),
             )?)
         });
         let mut band =
-            observed.iter().map(|point| (point.0, f64::INFINITY, f64::NEG_INFINITY)).collect_vec();
+            observed.iter().map(|point| (point.0, f64::INFINITY, f64::NEG_INFINITY)).into_vec();
         for points in simulated {
             izip!(&mut band, points?)
                 .for_each(|(row, (_, value))| *row = (row.0, row.1.min(value), row.2.max(value)));
@@ -186,7 +187,7 @@ impl Plot {
                 .for_each(|own| *own += response.weight(row));
         }
         let (tops, mut plot) = (
-            (0..).map(f64::from).zip(expected).collect_vec(),
+            (0..).map(f64::from).zip(expected).into_vec(),
             Self::new("Rootogram", &response.expr.label(), "root of frequency"),
         );
         for (&(x, top), observed) in tops.iter().zip(observed) {
@@ -202,7 +203,7 @@ impl Plot {
     /// Cook's distance against the number of its row.
     pub fn influence(fit: &impl Influence) -> Self {
         let distances = fit.cooks_distance();
-        let points = by_row(distances.clone()).collect_vec();
+        let points = by_row(distances.clone()).into_vec();
         Self::new("Influence", "row", "Cook's distance")
             .dots(points.clone())
             .noted(&points, &distances)
@@ -218,7 +219,7 @@ impl Plot {
             own.flat_map(|index| design.expansion.variables_of(&design.expansion.terms[index]));
         let name = variables
             .flat_map(Expr::columns)
-            .unique()
+            .distinct()
             .exactly_one()
             .map_err(|_| Error::term(term, "reads more than one column"))?;
         let x = numeric(&design.sample.table, name)?;
@@ -228,7 +229,7 @@ impl Plot {
             parts
                 .filter(|point| point.1.is_finite())
                 .sorted_by(|a, b| a.0.total_cmp(&b.0))
-                .collect(),
+                .collected(),
         )
         .0;
         Ok(Self::new(&format!("Partial residuals of {term}"), name, "partial residual")
@@ -245,14 +246,14 @@ impl Plot {
         let (table, rows) = (&design.sample.table, &design.sample.rows);
         let observed = izip!(rows.iter(), fit.design().response())
             .map(|(row, &y)| Ok((numeric(table, column)?[row], y)));
-        let observed: Vec<_> = observed.collect::<Result<_>>()?;
+        let observed: Vec<_> = observed.collected::<Result<_>>()?;
         let [(left, right), _] = super::extent(observed.iter());
         let grid = (0..=POINTS)
             .map(|k| left + (right - left) * f64::from(k) / f64::from(POINTS))
-            .collect_vec();
+            .into_vec();
         let mut frame = Frame::builder().column(column, &grid);
         let read = design.recipe.exprs().flat_map(Expr::columns);
-        for name in read.unique().filter(|name: &&Name| &***name != column) {
+        for name in read.distinct().filter(|name: &&Name| &***name != column) {
             let kept = rows.take(table.column(name)?.clone());
             frame = frame.column(name, kept.take(&vec![typical_row(&kept); grid.len()]));
         }
@@ -260,7 +261,7 @@ impl Plot {
         let band = izip!(&grid, means.intervals(level)?)
             .filter_map(|(&x, interval)| Some((x, interval?.lower(), interval?.upper())));
         let plot = Self::new("Fitted curve", column, &design.response.expr.label());
-        Ok(plot.band(band.collect()).dots(observed).line(1, izip!(grid, means.to_vec())))
+        Ok(plot.band(band.collected()).dots(observed).line(1, izip!(grid, means.to_vec())))
     }
 }
 

@@ -1,11 +1,12 @@
 //! Plots of means, predictions, effects and comparisons.
 
-use itertools::Itertools;
-
 use super::{Layer, Plot, thin};
-use crate::inference::{MarginTable, Margins};
+use crate::inference::{Margin, MarginTable, Margins};
 use crate::model::prediction::Predicts;
 use crate::numeric::distribution::critical_value;
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
+use crate::runtime::order::Order;
 use crate::{Error, Result};
 
 const MOST_CURVES: usize = 8;
@@ -16,7 +17,8 @@ impl Plot {
     pub fn margins(table: &MarginTable, level: f64) -> Result<Self> {
         critical_value(level, None)?;
         let is_tested = table.iter().any(|row| row.p_value().is_some());
-        if table.iter().filter_map(|row| row.position).map(f64::to_bits).unique().nth(2).is_none() {
+        if table.iter().filter_map(|row| row.position).map(f64::to_bits).distinct().nth(2).is_none()
+        {
             let rows = table.iter().map(|row| {
                 let name = if row.value().is_some() {
                     row.name().into()
@@ -29,15 +31,11 @@ impl Plot {
             return Ok(if is_tested { plot.upright(0.0) } else { plot });
         }
         // The first label of an effect is its name.
-        let (along, mut curves) = (usize::from(is_tested), indexmap::IndexMap::<_, Vec<_>>::new());
-        for row in table {
-            let others =
-                row.labels.iter().enumerate().filter(|own| own.0 != along).map(|own| own.1);
-            curves
-                .entry(others.format(", ").to_string())
-                .or_default()
-                .extend(row.position.map(|x| (x, row)));
-        }
+        let along = usize::from(is_tested);
+        let curve_of = |row: &Margin| {
+            row.labels.iter().enumerate().filter(|own| own.0 != along).map(|own| own.1).joined(", ")
+        };
+        let curves = table.iter().grouped_by(|row| curve_of(row));
         if curves.len() > MOST_CURVES {
             return Err(Error::Argument(format!(
                 "a plot can tell {MOST_CURVES} curves apart, but there are {}; choose some levels by `at`",
@@ -45,13 +43,15 @@ impl Plot {
             )));
         }
         let mut plot = Self::new(&table.title, &table.headings[along], "");
-        for (colour, (name, mut rows)) in curves.into_iter().enumerate() {
-            rows.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for (colour, curve) in curves.iter().enumerate() {
+            let name = curve_of(curve[0]);
+            let rows =
+                curve.iter().filter_map(|&row| Some((row.position?, row))).rising(|own| own.0);
             let band = rows.iter().filter_map(|(x, row)| {
                 row.interval(level).ok().map(|own| (*x, own.lower(), own.upper()))
             });
             plot = plot
-                .tinted_band(colour, band.collect())
+                .tinted_band(colour, band.collected())
                 .line(colour, rows.iter().filter_map(|own| Some((own.0, own.1.value()?))));
             plot.legend.extend((!name.is_empty()).then_some(name));
         }

@@ -1,7 +1,5 @@
 //! Plots of estimates, profiles and searches.
 
-use itertools::Itertools;
-
 use super::{Layer, Plot};
 use crate::Result;
 use crate::inference::Profile;
@@ -10,6 +8,8 @@ use crate::models::correlated::CorrelatedFit;
 use crate::models::grouped::GroupedFit;
 use crate::numeric::distribution::critical_value;
 use crate::report::table::wrapped;
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::selection::{PenaltyPath, Ranking, SearchPath, Validation};
 
 /// A longer list is cut to this many.
@@ -18,7 +18,7 @@ const MOST_NAMES: usize = 40;
 impl Plot {
     /// One named point on each line, the first at the top.
     fn listed(mut self, rows: impl Iterator<Item = (String, f64)>) -> Self {
-        let (names, values): (Vec<_>, Vec<_>) = rows.take(MOST_NAMES).unzip();
+        let (names, values): (Vec<_>, Vec<_>) = rows.take(MOST_NAMES).unzipped();
         self.names = names;
         self.dots(values.into_iter().zip((0..).map(|line| -f64::from(line))))
     }
@@ -42,7 +42,7 @@ impl Plot {
         rows: impl Iterator<Item = (String, Option<f64>, Option<Interval>)>,
         level: f64,
     ) -> Self {
-        let rows = rows.take(MOST_NAMES).collect_vec();
+        let rows = rows.take(MOST_NAMES).into_vec();
         self.labels[0] = format!("estimate and {}% interval", (1e4 * level).round() / 1e2);
         for (line, interval) in (0..).zip(&rows).filter_map(|(line, row)| Some((line, row.2?))) {
             self =
@@ -62,8 +62,9 @@ impl Plot {
     /// How far each of the first 40 models is from the best.
     pub fn ranking<F: Fitted>(ranking: &Ranking<F>) -> Self {
         let (labels, best) = ranking.labels();
-        let footnote = best
-            .map_or(Vec::new(), |own| wrapped(&own, Some(72)).lines().map(String::from).collect());
+        let footnote = best.map_or(Vec::new(), |own| {
+            wrapped(&own, Some(72)).lines().map(String::from).collected()
+        });
         let plot = Self {
             footnote,
             ..Self::new("Ranking", &format!("{} above the best", ranking.criterion()), "")
@@ -73,11 +74,9 @@ impl Plot {
 
     /// The standardised coefficients of the first 40 columns to enter, along a path of penalties.
     pub fn penalty_path<R>(path: &PenaltyPath<R>) -> Self {
-        let all = path
-            .iter()
-            .map(|fit| (fit.lambda().ln(), fit.standardised_coefficients()))
-            .collect_vec();
-        let names = all.iter().flat_map(|own| &own.1).map(|own| own.0).unique().take(MOST_NAMES);
+        let all =
+            path.iter().map(|fit| (fit.lambda().ln(), fit.standardised_coefficients())).into_vec();
+        let names = all.iter().flat_map(|own| &own.1).map(|own| own.0).distinct().take(MOST_NAMES);
         let plot = names.enumerate().fold(
             Self::new("Penalty path", "log lambda", "standardised coefficient"),
             |plot, (colour, name)| {
@@ -98,7 +97,7 @@ impl Plot {
         let rows =
             itertools::izip!(validation.path(), validation.losses(), validation.std_errors())
                 .map(|(fit, &loss, error)| (fit.lambda().ln(), loss, error));
-        let band = rows.clone().map(|(x, loss, error)| (x, loss - error, loss + error)).collect();
+        let band = rows.clone().map(|(x, loss, error)| (x, loss - error, loss + error)).collected();
         let plot = Self::new("Cross-validation", "log lambda", "mean loss")
             .band(band)
             .dots(rows.map(|row| (row.0, row.1)));
@@ -151,7 +150,7 @@ impl Plot {
                         share(row) * expected[row] / (upper[row] - lower[row]),
                     )
                 })
-                .collect_vec()
+                .into_vec()
         };
         for (colour, shares) in
             (1..).map_while(|k| Some((k, column(&format!("component{k}")).ok()?)))
@@ -166,11 +165,12 @@ impl Plot {
     /// The autocorrelations of a fit's whitened residuals, with the limits that those of
     /// independent ones stay within 95% of the time.
     pub fn autocorrelations<R>(fit: &CorrelatedFit<R>, lags: usize) -> Result<Self> {
-        let rows = (0..).map(f64::from).zip(fit.autocorrelations(lags)?).skip(1).collect_vec();
+        let rows = (0..).map(f64::from).zip(fit.autocorrelations(lags)?).skip(1).into_vec();
         let limits = rows.iter().map(|&(lag, (_, pairs))| {
             (lag, -1.96 / (pairs as f64).sqrt(), 1.96 / (pairs as f64).sqrt())
         });
-        let plot = Self::new("Whitened residuals", "lag", "autocorrelation").band(limits.collect());
+        let plot =
+            Self::new("Whitened residuals", "lag", "autocorrelation").band(limits.collected());
         let plot = rows
             .iter()
             .fold(plot, |plot, &(lag, (value, _))| plot.line(0, [(lag, 0.0), (lag, value)]));

@@ -3,6 +3,8 @@
 use itertools::Itertools;
 
 use super::Point;
+use crate::runtime::items::Items;
+use crate::runtime::order::sort_pairs;
 
 /// The share of the points that each line is fitted to.
 const SPAN: f64 = 2.0 / 3.0;
@@ -11,12 +13,11 @@ const MOST_POINTS: usize = 20_000;
 
 pub(super) fn trend(points: &[Point]) -> Vec<Point> {
     let finite = points.iter().filter(|own| own.0.is_finite() && own.1.is_finite());
-    let mut points =
-        finite.step_by(points.len().div_ceil(MOST_POINTS).max(1)).copied().collect_vec();
-    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut points = finite.step_by(points.len().div_ceil(MOST_POINTS).max(1)).copied().into_vec();
+    sort_pairs(&mut points);
     let (Some(last), 6..) = (points.len().checked_sub(1), points.len()) else { return Vec::new() };
     let at = |x: f64| {
-        let mut distances = points.iter().map(|own| (own.0 - x).abs()).collect_vec();
+        let mut distances = points.iter().map(|own| (own.0 - x).abs()).into_vec();
         let reach = *distances
             .select_nth_unstable_by((SPAN * points.len() as f64) as usize - 1, f64::total_cmp)
             .1;
@@ -31,5 +32,5 @@ pub(super) fn trend(points: &[Point]) -> Vec<Point> {
         let [_, u, uu, y, uy] = sums.map(|own| own / sums[0]);
         (x, y - if uu - u * u > 1e-6 { u * (uy - u * y) / (uu - u * u) } else { 0.0 })
     };
-    (0..=STEPS).map(|k| points[k * last / STEPS].0).dedup().map(at).collect()
+    (0..=STEPS).map(|k| points[k * last / STEPS].0).dedup().map(at).collected()
 }

@@ -2,8 +2,8 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use crate::runtime::items::Items;
 use crate::runtime::order::Order;
-use itertools::Itertools;
 
 /// A stem-and-leaf display, for printing.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,7 +21,7 @@ impl StemAndLeaf {
                 .filter(|value| value.is_finite())
                 .rising(|&value| value)
                 .into_iter()
-                .collect(),
+                .collected(),
         }
     }
 }
@@ -42,12 +42,8 @@ impl Display for StemAndLeaf {
         let width =
             [2, 5, 10].into_iter().find(|&width| width as f64 * unit >= wanted).unwrap_or(10);
         let line_of = |leaves: i64| if leaves < 0 { -1 - -leaves / width } else { leaves / width };
-        let lines = self
-            .sorted
-            .iter()
-            .map(|value| (value / unit).round() as i64)
-            .into_group_map_by(|&leaves| line_of(leaves));
-        let (&first, &last) = lines.keys().minmax().into_option().unwrap_or((&0, &0));
+        let all = self.sorted.iter().map(|value| (value / unit).round() as i64).into_vec();
+        let (first, last) = (line_of(all[0]), line_of(all[all.len() - 1]));
         let stem = |line: i64| {
             if line < 0 {
                 format!("-{}", (-1 - line) * width / 10)
@@ -57,8 +53,9 @@ impl Display for StemAndLeaf {
         };
         let margin = stem(first).len().max(stem(last).len());
         for line in first..=last {
-            let leaves = lines.get(&line).map_or(&[][..], Vec::as_slice);
-            let shown = leaves.iter().take(MOST_LEAVES).map(|leaves| leaves.abs() % 10).join("");
+            let start = |line| all.partition_point(|&leaves| line_of(leaves) < line);
+            let leaves = &all[start(line)..start(line + 1)];
+            let shown = leaves.iter().take(MOST_LEAVES).map(|leaves| leaves.abs() % 10).joined("");
             let rest = if leaves.len() > MOST_LEAVES {
                 format!(" +{}", leaves.len() - MOST_LEAVES)
             } else {

@@ -4,6 +4,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use super::{Layer, Page, Plot};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 const PANEL: (u32, u32) = (480, 360);
@@ -208,7 +209,7 @@ impl Plot {
                         EmptyElement::at(point)
                             + Text::new(text(note), (aside, shift - 5), (FONT, 13))
                     };
-                    let notes = Vec::from_iter(points.zip(notes).map(note));
+                    let notes = points.zip(notes).map(note).into_vec();
                     chart.draw_series(notes)
                 }
                 Layer::Line(all, place) => chart

@@ -6,6 +6,7 @@ use itertools::Itertools;
 
 use super::{Layer, Page, Plot, share};
 use crate::report::table::significant;
+use crate::runtime::items::Items;
 use crate::runtime::output::Printable;
 
 const COLUMNS: usize = 60;
@@ -63,11 +64,14 @@ impl Display for Plot {
                 move |k: usize| if let Layer::Density(_, counts) = layer { counts[k] } else { 1 };
             layer.points().iter().enumerate().map(move |(k, point)| (point, count(k)))
         });
-        for ((line, column), count) in
-            dots.map(|own| (place(own.0), own.1)).into_grouping_map().sum()
-        {
-            cells[line][column] =
-                if count == 1 { '*' } else { char::from_digit(count as u32, 10).unwrap_or('#') };
+        let mut counts = vec![vec![0; cells[0].len()]; lines];
+        for (point, count) in dots {
+            let (line, column) = place(point);
+            counts[line][column] += count;
+            cells[line][column] = match counts[line][column] {
+                1 => '*',
+                count => char::from_digit(count as u32, 10).unwrap_or('#'),
+            };
         }
         let margin = |line: usize| match self.names.get(line) {
             Some(name) if self.names.len() > 1 => label(name),
@@ -83,7 +87,7 @@ impl Display for Plot {
                 .iter()
                 .filter(|text| !text.is_empty())
                 .map(|text| label(text))
-                .join(": ")
+                .joined(": ")
         )?;
         for (line, cells) in cells.iter().enumerate() {
             writeln!(f, "{:>width$} |{}", margin(line), String::from_iter(cells).trim_end())?;

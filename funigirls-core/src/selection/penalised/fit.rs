@@ -17,6 +17,7 @@ use crate::model::glm::{Dispersion, Fit, RowMeans};
 use crate::model::prediction::{Linear, Prediction, Predicts};
 use crate::model::{Estimate, Estimates, Fitted, Misfit, Model, debug_fit};
 use crate::models::penalised::{Columns, Point, Solved};
+use crate::runtime::items::Items;
 use crate::runtime::parallel::remembered;
 use crate::selection::{Criterion, Selection};
 use crate::{Error, Result};
@@ -65,7 +66,7 @@ impl State {
             .shaped
             .as_ref()
             .map(|own| Estimate { std_error: None, ..own.estimate.clone() });
-        let all = rows.chain(shape).collect_vec();
+        let all = rows.chain(shape).into_vec();
         [&all[..design.names.len()], &all].map(|rows| Estimates::from_rows(rows.into(), None))
     }
 
@@ -118,7 +119,7 @@ impl<R> PenalisedFit<R> {
         all.iter()
             .filter(|own| own.0 > 0 || !design.matrix.intercept)
             .map(|&(j, own)| (&*design.names[j], own))
-            .collect()
+            .collected()
     }
 
     /// The positions of the terms that have a coefficient.
@@ -129,7 +130,7 @@ impl<R> PenalisedFit<R> {
             .iter()
             .filter_map(|own| self.design.encoded.term_of(own.0))
             .dedup()
-            .collect()
+            .collected()
     }
 
     /// The formula with just the chosen terms.
@@ -156,14 +157,14 @@ impl<R> PenalisedFit<R> {
     fn row_means(&self) -> RowMeans {
         let (design, glm) = (&self.design.encoded, &self.state.point.glm);
         let eta = self.state.columns(design).predictor(&self.state.coefficients());
-        let (means, slopes) = eta.into_iter().map(|eta| glm.link.0.inverse(eta)).unzip();
+        let (means, slopes) = eta.into_iter().map(|eta| glm.link.0.inverse(eta)).unzipped();
         RowMeans::new(glm, design, means, Some(slopes))
     }
 
     /// The fitted means, with NaN in the rows that were left out.
     pub fn fitted_values(&self) -> Vec<f64> {
         let rows = self.row_means();
-        rows.rows.spread(rows.means.iter().map(|mean| mean.value()).collect(), f64::NAN)
+        rows.rows.spread(rows.means.iter().map(|mean| mean.value()).collected(), f64::NAN)
     }
 
     /// Response, working, Pearson, deviance or Anscombe residuals.
@@ -293,7 +294,7 @@ impl<R> Fitted for PenalisedFit<R> {
                 point.shaped.as_ref().and_then(|own| own.warning.clone()),
                 design.expansion.hides_column.then_some(Warning::MeanIsIntercept),
             ];
-            all.into_iter().flatten().collect()
+            all.into_iter().flatten().collected()
         });
         all
     }

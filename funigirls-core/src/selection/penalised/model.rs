@@ -10,6 +10,7 @@ use crate::design::Design;
 use crate::formula::{Formula, Term};
 use crate::model::{Fitted, Fitter, Model};
 use crate::models::penalised::Grid;
+use crate::runtime::items::Items;
 use crate::selection::{Criterion, Folds};
 use crate::{Error, Result};
 
@@ -76,7 +77,7 @@ impl<R: Sync> Model<R> for Penalised<R> {
     }
 
     fn variables(&self) -> Vec<Term<R>> {
-        self.named.iter().cloned().chain(self.folds.iter().flat_map(Folds::variables)).collect()
+        self.named.iter().cloned().chain(self.folds.iter().flat_map(Folds::variables)).collected()
     }
 
     fn fit_like(&self, fit: &PenalisedFit<R>, design: &Design<R>) -> Result<PenalisedFit<R>> {

@@ -6,6 +6,7 @@ use crate::data::Frame;
 use crate::formula::Term;
 use crate::model::glm::Glm;
 use crate::models::penalised::{Grid, Net};
+use crate::runtime::items::Items;
 use crate::selection::Folds;
 
 /// How a penalty is chosen along the path.
@@ -96,7 +97,7 @@ impl<R> Penalised<R> {
 
     /// Gives the path these penalties.
     pub fn lambdas(self, lambdas: impl IntoIterator<Item = f64>) -> Self {
-        Self { grid: Grid::Given(lambdas.into_iter().collect()), ..self }
+        Self { grid: Grid::Given(lambdas.into_iter().collected()), ..self }
     }
 
     /// Fits at this penalty.

@@ -12,6 +12,7 @@ use crate::data::Frame;
 use crate::design::{Design, Encoded};
 use crate::model::Fitted;
 use crate::models::penalised::{Columns, Grid, Net};
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 use crate::selection::{Criterion, Ranking};
 
@@ -30,7 +31,7 @@ impl<R> Penalised<R> {
             let model = Self { tuning: Tuning::Fixed(point.lambda), ..self.clone() };
             PenalisedFit::new(Arc::new(model), design, solved.clone(), point)
         });
-        Ok(PenaltyPath { fits: fits.collect() })
+        Ok(PenaltyPath { fits: fits.collected() })
     }
 }
 
@@ -42,7 +43,7 @@ fn losses(
     held_out: &[usize],
 ) -> Result<(Vec<f64>, f64)> {
     let training =
-        design.sample.rows.iter().filter(|row| held_out.binary_search(row).is_err()).collect_vec();
+        design.sample.rows.iter().filter(|row| held_out.binary_search(row).is_err()).into_vec();
     let (solved, points) =
         net.path(&design.replay_without(held_out)?, &Grid::Given(lambdas.clone()))?;
     let unseen = design.replay_without(&training)?;
@@ -53,7 +54,7 @@ fn losses(
             point.glm.log_loss_of(&unseen, deviance, Some(own.dispersion))
         })
     });
-    Ok((losses.try_collect()?, unseen.response.summary().total_weight))
+    Ok((losses.try_collected()?, unseen.response.summary().total_weight))
 }
 
 impl<R> PenaltyPath<R> {
@@ -74,15 +75,15 @@ impl<R> PenaltyPath<R> {
             .into_group_map_by(|&row| folds[row])
             .into_values()
             .sorted_unstable()
-            .collect_vec();
+            .into_vec();
         if parts.len() < 2 {
             return Err(crate::Error::Argument(
                 "cross-validation needs fitted rows in two or more folds".into(),
             ));
         }
-        let lambdas = self.iter().map(PenalisedFit::lambda).collect();
+        let lambdas = self.iter().map(PenalisedFit::lambda).collected();
         let results = parallel::map(parts, |held_out| losses(net, design, &lambdas, &held_out));
-        let results: Vec<_> = results.into_iter().try_collect()?;
+        let results: Vec<_> = results.into_iter().try_collected()?;
         let total: f64 = results.iter().map(|own| own.1).sum();
         let summary = |k: usize| {
             let mean = results.iter().map(|own| own.0[k]).sum::<f64>() / total;
@@ -92,7 +93,7 @@ impl<R> PenaltyPath<R> {
                 .sum();
             (mean, (squares / total / (results.len() - 1) as f64).sqrt())
         };
-        let (losses, std_errors) = (0..self.len()).map(summary).unzip();
+        let (losses, std_errors) = (0..self.len()).map(summary).unzipped();
         Ok(Validation { path: self.clone(), losses, std_errors })
     }
 }

@@ -9,6 +9,7 @@ use crate::formula::Expr;
 use crate::linalg::{View, dot};
 use crate::model::prediction::{ForOne, Linear, Prediction};
 use crate::models::mixed::BlockRule;
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 const MOST_SMOOTH_VARIABLES: usize = 8;
@@ -19,7 +20,7 @@ pub(super) fn compile<R>(
 ) -> Result<Option<Program<R>>> {
     let Some(predictors) = predictors.get(..rule.n_predictors()) else { return Ok(None) };
     let exprs =
-        predictors.iter().flat_map(|own| own.recipe.exprs()).chain(rule.variables()).collect_vec();
+        predictors.iter().flat_map(|own| own.recipe.exprs()).chain(rule.variables()).into_vec();
     let known = reader.fields.read_by(exprs.iter().copied())?;
     let field = |name: &crate::data::Name| {
         let one = known.iter().find(|own| own.name() == name).and_then(|own| own.one.clone());
@@ -31,7 +32,7 @@ pub(super) fn compile<R>(
     let absorbs_missing = exprs.into_iter().any(Expr::absorbs_missing);
     let program = || {
         let sums: Vec<_> =
-            predictors.iter().map(|own| builder.linear(own)).collect::<Option<_>>()?;
+            predictors.iter().map(|own| builder.linear(own)).collected::<Option<_>>()?;
         let first = builder.n_slots;
         sums.into_iter().for_each(|sum| _ = builder.step(Step::Sum(sum)));
         let predictors = match BlockRule::of(&**rule) {
@@ -48,11 +49,11 @@ pub(super) fn compile<R>(
             let read = izip!(&inputs, &names)
                 .filter(|input| own.expr.columns().contains(&input.1))
                 .map(|input| input.0.0)
-                .collect_vec();
+                .into_vec();
             (*first..first + if own.is_factor() { 1 } else { own.form.width(true) })
                 .map(move |slot| (slot, read.clone()))
         });
-        let variables = columns.filter(|own| !is_checked(&own.0)).collect();
+        let variables = columns.filter(|own| !is_checked(&own.0)).collected();
         (n_slots <= MOST_SLOTS).then_some(Program {
             inputs,
             steps,
@@ -88,18 +89,18 @@ impl<R> Builder<R> {
                 cells = (0..size)
                     .cartesian_product(&cells)
                     .map(|(level, cell)| level * stride + cell)
-                    .collect();
+                    .collected();
             } else {
                 let choose = |(k, (start, slots)): (usize, &(usize, Vec<Slot>))| {
                     (start + k * stride, [slots, &[slot + k][..]].concat())
                 };
-                choices = (0..size).cartesian_product(&choices).map(choose).collect();
+                choices = (0..size).cartesian_product(&choices).map(choose).collected();
             }
             stride *= size;
         }
         for (start, numbers) in choices {
             sum.add(Product {
-                coefficients: cells.iter().map(|cell| all[start + cell]).collect(),
+                coefficients: cells.iter().map(|cell| all[start + cell]).collected(),
                 factors: factors.clone(),
                 numbers,
             });
@@ -118,8 +119,13 @@ impl<R> Builder<R> {
         for effects in &rule.blocks.effects {
             let level = self.variable(&effects.factor())?;
             for (k, input) in effects.inputs.iter().enumerate() {
-                let coefficients =
-                    effects.values.iter().skip(k).step_by(effects.inputs.len()).copied().collect();
+                let coefficients = effects
+                    .values
+                    .iter()
+                    .skip(k)
+                    .step_by(effects.inputs.len())
+                    .copied()
+                    .collected();
                 sum.add(Product {
                     coefficients,
                     factors: vec![(level, 1)],
@@ -140,7 +146,7 @@ impl<R> Builder<R> {
                     f64::NAN
                 }
             });
-            sum.add(plain([value].into_iter().chain(smooth.by.map(|by| first + by)).collect()));
+            sum.add(plain([value].into_iter().chain(smooth.by.map(|by| first + by)).collected()));
         }
         Some(self.step(Step::Sum(sum)))
     }

@@ -13,6 +13,8 @@ use crate::design::{
     number_of, operate,
 };
 use crate::formula::{Breaks, Expr, Infix, Meaning, Prefix, level_list};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 
 const UNKNOWN: f64 = f64::INFINITY;
 
@@ -80,7 +82,7 @@ impl<R> Builder<R> {
         if let Some(known) = self.variables.iter().find(|own| is_same(&own.0)) {
             return Some(known.1);
         }
-        self.memos = learnt.memos.iter().rev().cloned().collect();
+        self.memos = learnt.memos.iter().rev().cloned().collected();
         let slot = match &learnt.form {
             Form::Factor { levels, .. } => self.code(&learnt.expr, levels)?,
             Form::Number => self.number(&learnt.expr)?,
@@ -95,7 +97,7 @@ impl<R> Builder<R> {
 
     /// What depends on one factor alone is worked out beforehand for each level that could matter.
     fn tabulated(&mut self, expr: &Expr, levels: Option<&[Name]>) -> Option<Slot> {
-        let name = expr.columns().into_iter().unique().exactly_one().ok()?;
+        let name = expr.columns().into_iter().distinct().exactly_one().ok()?;
         let (kind, mut texts) = (self.fields[name].0, IndexSet::<Name>::new());
         match kind {
             Kind::Number => return None,
@@ -116,7 +118,7 @@ impl<R> Builder<R> {
             }
         }
         let (memos, place, mut replayed) =
-            (self.memos.iter().rev().cloned().collect_vec(), levels.map(position), 0);
+            (self.memos.iter().rev().cloned().into_vec(), levels.map(position), 0);
         let mut values = |cells: Vec<Option<&str>>| {
             let column: Column = if kind == Kind::Logical {
                 cells.iter().map(|own| own.map(|own| own == "true")).collect()
@@ -134,24 +136,24 @@ impl<R> Builder<R> {
             Some(
                 (0..table.n_rows())
                     .map(|row| factor.level(row).map_or(f64::NAN, |own| place(own)))
-                    .collect(),
+                    .collected(),
             )
         };
-        let all = values(texts.iter().map(|own| Some(&**own)).collect());
+        let all = values(texts.iter().map(|own| Some(&**own)).collected());
         let mut one = |cell| values(vec![cell]).map_or(UNKNOWN, |own| own[0]);
         // NaN stands for a missing value, so any other must not pass for one.
         let present = |own: f64| if own.is_nan() { UNKNOWN } else { own };
         let known = all
-            .unwrap_or_else(|| texts.iter().map(|own| one(Some(own))).collect())
+            .unwrap_or_else(|| texts.iter().map(|own| one(Some(own))).collected())
             .into_iter()
             .map(present)
-            .collect_vec();
+            .into_vec();
         let (other, missing) = (present(one(Some("\0any other"))), one(None));
         if kind == Kind::Text && other == UNKNOWN && known.iter().all(|&own| own == UNKNOWN) {
             return None;
         }
         self.memos.truncate(self.memos.len() - replayed);
-        Some(self.input(name, Lookup::new(texts.into_iter().collect(), known, other, missing)))
+        Some(self.input(name, Lookup::new(texts.into_iter().collected(), known, other, missing)))
     }
 
     /// A condition counts as 0 or 1.
@@ -180,7 +182,7 @@ impl<R> Builder<R> {
                 chain.rest.iter().try_fold(self.number(&chain.first)?, |a, (operator, right)| {
                     let operator = *operator;
                     if let Some(list) = level_list(right).filter(|_| operator == Infix::In) {
-                        let listed = list.iter().filter_map(|own| number_of(own)).collect_vec();
+                        let listed = list.iter().filter_map(|own| number_of(own)).into_vec();
                         return Some(self.function(move |slots| {
                             f64::from(
                                 listed
@@ -220,7 +222,7 @@ impl<R> Builder<R> {
             }
             Meaning::Fold(all, function) => {
                 let all: Vec<_> =
-                    all.into_iter().map(|own| self.number(own)).collect::<Option<_>>()?;
+                    all.into_iter().map(|own| self.number(own)).collected::<Option<_>>()?;
                 self.function(move |slots| {
                     all[1..].iter().fold(slots[all[0]], |so_far, &own| function(so_far, slots[own]))
                 })
@@ -257,7 +259,7 @@ impl<R> Builder<R> {
     /// The position of its value among `levels`.
     fn code(&mut self, expr: &Expr, levels: &[Name]) -> Option<Slot> {
         let recoded = |names: Vec<Name>| {
-            let codes = names.iter().map(|own| &**own).map(position(levels)).collect_vec();
+            let codes = names.iter().map(|own| &**own).map(position(levels)).into_vec();
             move |code: f64| {
                 if code.is_nan() {
                     code
@@ -304,10 +306,8 @@ impl<R> Builder<R> {
                     .iter()
                     .zip(0..)
                     .filter_map(|(level, code)| Some((value(level)?, f64::from(code))));
-                let (x, values) = (
-                    self.number(expr)?,
-                    values.sorted_by(|a, b| a.0.total_cmp(&b.0)).collect_vec(),
-                );
+                let (x, values) =
+                    (self.number(expr)?, values.sorted_by(|a, b| a.0.total_cmp(&b.0)).into_vec());
                 // A level's name has 15 digits. A missing value stays so.
                 Some(self.function(move |slots| {
                     let slack = if slots[x].fract() == 0.0 { 0.0 } else { 5e-16 * slots[x].abs() };
@@ -322,7 +322,7 @@ impl<R> Builder<R> {
     fn crossing(&mut self, all: &[&Expr], joint: &str, levels: &[Name]) -> Option<Slot> {
         let (mut parts, mut cells) = (vec![IndexSet::<Name>::new(); all.len()], HashMap::new());
         for (level, code) in levels.iter().zip(0..) {
-            let names = Some(level.split(joint).collect_vec())
+            let names = Some(level.split(joint).into_vec())
                 .filter(|own| own.len() == all.len() && all.len() <= 4)?;
             let cell = izip!(&mut parts, names).fold(0_u128, |cell, (part, name)| {
                 cell << 32 | part.insert_full(name.into()).0 as u128
@@ -331,7 +331,7 @@ impl<R> Builder<R> {
         }
         let codes: Vec<_> = izip!(all, parts)
             .map(|(own, part)| self.code(own, &Vec::from_iter(part)))
-            .collect::<Option<_>>()?;
+            .collected::<Option<_>>()?;
         Some(self.function(move |slots| {
             let cell = codes.iter().try_fold(0_u128, |cell, &own| {
                 slots[own].is_finite().then(|| cell << 32 | slots[own] as u128)

@@ -10,7 +10,6 @@ use crate::data::{Data, Frame, Source};
 use crate::design::{Dataset, Design, ResponseForm, check_dense};
 use crate::engine::Warning;
 use crate::inference::{RowResults, Sandwich};
-
 use crate::linalg::{Factor, congruent, lower_triangle};
 use crate::model::glm::{Dispersion, Glm, Method};
 use crate::model::prediction::{Prediction, Predicts};

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use itertools::Itertools;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
 use crate::data::Frame;
 use crate::design::{Deal, evaluate};
 use crate::formula::Expr;
+use crate::runtime::items::Items;
 use crate::runtime::random::stream;
 use crate::{Error, Result};
 
@@ -66,14 +66,14 @@ impl Dealer {
                     .copied()
                     .unwrap_or((hash(*seed, label) % *count as u64) as usize)
             };
-            let folds = groups.levels.iter().map(|label| fold(label)).collect_vec();
+            let folds = groups.levels.iter().map(|label| fold(label)).into_vec();
             return Ok(groups
                 .codes
                 .iter()
                 .map(|&code| folds.get(code as usize).copied().unwrap_or(0))
-                .collect());
+                .collected());
         }
-        let (mut rows, mut folds) = ((0..chunk.n_rows()).collect_vec(), vec![0; chunk.n_rows()]);
+        let (mut rows, mut folds) = ((0..chunk.n_rows()).into_vec(), vec![0; chunk.n_rows()]);
         let mut random = stream(*seed ^ mix(chunk.n_rows() as u64), place);
         rows.shuffle(&mut random);
         if let Some(strata) = factor(strata)? {

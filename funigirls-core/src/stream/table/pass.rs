@@ -13,6 +13,7 @@ use crate::Result;
 use crate::data::{Buffer, Column, Frame, Numbers, Storage};
 use crate::formula::Expr;
 use crate::model::glm::Pilot;
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 
 /// An engine with a table to read.
@@ -49,7 +50,7 @@ impl Question {
             .sorted()
             .dedup()
             .map(ToString::to_string)
-            .collect()
+            .collected()
     }
 
     /// About how many numbers its answer has, where that is known.
@@ -92,7 +93,7 @@ impl Pass {
                 task,
             )
         };
-        Self { tasks: questions.into_iter().map(place).collect(), scopes }
+        Self { tasks: questions.into_iter().map(place).collected(), scopes }
     }
 
     /// Whether the rows must come in the same order each time.
@@ -105,7 +106,7 @@ impl Pass {
         tally.answers.resize_with(self.tasks.len(), Answer::default);
         tally.pilots.resize_with(self.tasks.len(), Pilot::default);
         let (place, mut by_scope) =
-            (tally.chunks, self.scopes.iter().map(|own| (own, Vec::new())).collect_vec());
+            (tally.chunks, self.scopes.iter().map(|own| (own, Vec::new())).into_vec());
         for ((scope, task), answer, pilot) in
             izip!(&self.tasks, &mut tally.answers, &mut tally.pilots)
         {
@@ -157,7 +158,7 @@ impl Tally {
                     izip!(&mut rows, &values[..]).for_each(|(row, own)| stir(row, own.to_bits()))
                 }
                 Storage::Factor(factor) => {
-                    let levels = factor.levels.iter().map(|level| hash(0, level)).collect_vec();
+                    let levels = factor.levels.iter().map(|level| hash(0, level)).into_vec();
                     izip!(&mut rows, &*factor.codes).for_each(|(row, &code)| {
                         stir(row, levels.get(code as usize).copied().unwrap_or(0))
                     });

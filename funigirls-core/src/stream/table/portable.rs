@@ -7,6 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::family::{Family, Variance};
 use crate::link::Link;
 use crate::model::glm::{Dispersion, Glm, Method, Shape};
+use crate::runtime::items::Items;
 use crate::{Error, Result};
 
 #[derive(Serialize, Deserialize)]
@@ -32,7 +33,7 @@ fn families(name: &str) -> Vec<Family> {
             Family::tweedie(own),
             Family::quasi(Variance::Power(own)),
         ],
-        None => name.parse().into_iter().chain([Family::quasi(Variance::Power(2.0))]).collect(),
+        None => name.parse().into_iter().chain([Family::quasi(Variance::Power(2.0))]).collected(),
     }
 }
 

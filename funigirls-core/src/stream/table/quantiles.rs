@@ -6,6 +6,7 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::runtime::items::Items;
 
 /// Each pass splits a range into at most 2 to this power bins.
 const BITS: u32 = 12;
@@ -68,7 +69,7 @@ pub(super) fn condense(
                 *total += bin.1;
                 Some(*total)
             })
-            .collect_vec();
+            .into_vec();
         let last = passed.last().map_or(0.0, |total| total - 1.0);
         let positions = (1..=count).map(|k| last * (k as f64 / (count + 1) as f64));
         let ranks = positions.flat_map(|own| [own.floor(), own.ceil()]);
@@ -78,8 +79,8 @@ pub(super) fn condense(
             .filter_map(|place| bins.get(place))
             .map(|bin| bin.0)
             .filter(|ends| ends[0] < ends[1])
-            .collect();
+            .collected();
     }
     let value = |(place, bin): (usize, &Bin)| (bin.0[usize::from(place > 0)], bin.1);
-    Ok(bins.iter().enumerate().map(value).collect())
+    Ok(bins.iter().enumerate().map(value).collected())
 }

@@ -10,6 +10,8 @@ use crate::Result;
 use crate::data::Frame;
 use crate::design::{Sample, Weighting};
 use crate::formula::{Expansion, Expr};
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::stream::statement::usable;
 
 /// The rows that are complete for some variables, with their weights.
@@ -35,8 +37,13 @@ impl Scope {
         let variables = formulas.iter().flat_map(|own| &own.variables).chain(&weighting.required);
         Self {
             weights: [weighting.prior.clone(), weighting.frequency.clone()],
-            responses: formulas.iter().flat_map(|own| &own.response).unique().cloned().collect(),
-            variables: variables.unique().cloned().collect(),
+            responses: formulas
+                .iter()
+                .flat_map(|own| &own.response)
+                .distinct()
+                .cloned()
+                .collected(),
+            variables: variables.distinct().cloned().collected(),
             fold: None,
         }
     }
@@ -60,13 +67,13 @@ impl Scope {
                 .folds(chunk, place)?
                 .iter()
                 .positions(|own| (own == fold) != *is_within)
-                .collect();
+                .collected();
         }
         let Some(weighted) = usable(chunk, weighting.clone(), &[])? else { return Ok(None) };
         let alone = |response| Expansion::new(Some(response), &Expr::Mean, &[]);
-        let responses: Vec<_> = self.responses.iter().map(alone).try_collect()?;
+        let responses: Vec<_> = self.responses.iter().map(alone).try_collected()?;
         weighting.required.clone_from(&self.variables);
-        let complete = usable(chunk, weighting, &responses.iter().collect_vec())?.map(Arc::new);
+        let complete = usable(chunk, weighting, &responses.iter().into_vec())?.map(Arc::new);
         Ok(Some(ScopedRows { weighted, complete }))
     }
 }

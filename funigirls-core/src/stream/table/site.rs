@@ -15,6 +15,8 @@ use super::task::{Found, Surveyed, Task};
 use crate::design::{Deal, Elsewhere, Encoded, Learnt, Rows, Sample, Split, Surveyor, Weighting};
 use crate::formula::{Expansion, Expr, Meaning};
 use crate::model::glm::Glm;
+use crate::runtime::distinct::Distinct;
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 use crate::stream::condense::{Need, learning_needs};
 use crate::stream::pass::refuse_firth;
@@ -104,8 +106,8 @@ impl Site {
         let Surveyed { n_rows, n_obs, n_missing, sketches, .. } = surveyed;
         let learnt = parallel::map_by(
             &|all, job| self.passes.together(all.len(), job),
-            izip!(variables, sketches).collect(),
-            |((expr, is_response), sketch)| {
+            izip!(variables, sketches).collected(),
+            &|((expr, is_response), sketch)| {
                 let learnt = sketch
                     .map_err(Error::Argument)
                     .and_then(|own| self.learn(&expr, is_response, own));
@@ -136,7 +138,7 @@ impl Site {
                 },
             )
         };
-        let (training, variables) = (side(false), learners(formula).unique().collect_vec());
+        let (training, variables) = (side(false), learners(formula).distinct().into_vec());
         let surveyed = training.survey(&variables, Vec::new())?;
         Ok([training.sample(variables, surveyed)?, side(true).unsurveyed()])
     }
@@ -195,15 +197,15 @@ impl Surveyor for Scanned {
             .iter_mut()
             .for_each(|entry| *entry = entry.clone().and_then(|own| check(&own).map(|()| own)));
 
-        let usable = formulas.iter().flatten().map(|own| &**own).collect_vec();
+        let usable = formulas.iter().flatten().map(|own| &**own).into_vec();
         if usable.is_empty() {
             return Ok((weighted.unsurveyed(), 0));
         }
         let site = Site::new(&self.0, Scope::new(&weighting, &usable));
-        let variables = usable.iter().flat_map(|own| learners(own)).unique().collect_vec();
+        let variables = usable.iter().flat_map(|own| learners(own)).distinct().into_vec();
         let surveyed = site.survey(
             &variables,
-            usable.iter().map(|own| own.mentioned().cloned().collect()).collect(),
+            usable.iter().map(|own| own.mentioned().cloned().collected()).collected(),
         )?;
         if surveyed.own_rows.contains(&0) {
             let entries = formulas.iter_mut().filter(|entry| entry.is_ok()).zip(surveyed.own_rows);

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use faer::Mat;
 use itertools::{Itertools, izip};
 use serde::{Deserialize, Serialize};
 
@@ -12,9 +11,10 @@ use super::quantiles::Histogram;
 use super::scope::ScopedRows;
 use crate::design::Sample;
 use crate::formula::Expr;
-use crate::linalg::{Factor, View};
+use crate::linalg::{Factor, View, tabulate};
 use crate::model::glm::{Glm, Pilot};
 use crate::model::working::packed;
+use crate::runtime::items::Items;
 use crate::stream::PartialSums;
 use crate::stream::condense::{Need, learning_needs};
 use crate::stream::drive::ALIASED;
@@ -128,8 +128,8 @@ impl Task {
                     n_rows,
                     n_obs,
                     n_missing,
-                    own_rows: formulas.iter().map(own_rows).try_collect()?,
-                    sketches: variables.iter().map(|own| sketch(own).map_err(fault)).collect(),
+                    own_rows: formulas.iter().map(own_rows).try_collected()?,
+                    sketches: variables.iter().map(|own| sketch(own).map_err(fault)).collected(),
                 })
             }
             (Self::Histogram(x, ranges), _) => {
@@ -192,8 +192,8 @@ impl Surveyed {
             n_rows: self.n_rows + other.n_rows,
             n_obs: self.n_obs + other.n_obs,
             n_missing: self.n_missing + other.n_missing,
-            own_rows: izip!(self.own_rows, other.own_rows).map(|(a, b)| a + b).collect(),
-            sketches: izip!(self.sketches, other.sketches, variables).map(merge).collect(),
+            own_rows: izip!(self.own_rows, other.own_rows).map(|(a, b)| a + b).collected(),
+            sketches: izip!(self.sketches, other.sketches, variables).map(merge).collected(),
         }
     }
 }
@@ -210,7 +210,7 @@ impl Meat {
         let (view, width) =
             (View::with_shifts(&design.matrix, request.shifts[..].into()), request.point.len());
         let spreads = (self.power > 0 && self.information.len() == packed(width, 0)).then(|| {
-            let information = Mat::from_fn(width, width, |i, j| self.information[packed(i, j)]);
+            let information = tabulate(width, width, |i, j| self.information[packed(i, j)]);
             Factor::of_dense(&information, |_| false, ALIASED).0.row_quadratics(&view)
         });
         let square = |row: usize, score: f64, information: f64| {

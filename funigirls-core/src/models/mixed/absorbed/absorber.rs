@@ -7,6 +7,7 @@ use pulp::Arch;
 
 use crate::linalg::{Merge, vectorised, weighted_dot};
 use crate::models::mixed::blocks::Grouping;
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 use crate::{Error, Result};
 
@@ -225,9 +226,9 @@ impl Absorber {
     /// Takes each row's effects from up to four columns.
     fn subtract(&self, effects: &[Four], columns: &mut [Vec<f64>]) {
         const ROWS: usize = 1 << 15;
-        let mut parts = columns.iter_mut().map(|own| own.chunks_mut(ROWS)).collect_vec();
-        let task = |levels| (levels, parts.iter_mut().flat_map(Iterator::next).collect_vec());
-        let tasks: Vec<(&[u32], _)> = self.levels.chunks(self.factors * ROWS).map(task).collect();
+        let mut parts = columns.iter_mut().map(|own| own.chunks_mut(ROWS)).into_vec();
+        let task = |levels| (levels, parts.iter_mut().flat_map(Iterator::next).into_vec());
+        let tasks: Vec<(&[u32], _)> = self.levels.chunks(self.factors * ROWS).map(task).collected();
         parallel::map(tasks, |(levels, mut outs)| {
             let factors = self.factors;
             unrolled!(factors => for (row, levels) in levels.chunks_exact(factors).enumerate() {

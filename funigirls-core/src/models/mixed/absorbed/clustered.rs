@@ -15,12 +15,14 @@ use crate::models::mixed::Mixed;
 use crate::models::mixed::blocks::{Grouping, groupings};
 use crate::models::mixed::outcome::{Outcome, no_mode};
 use crate::models::mixed::rows::RowsAt;
+use crate::runtime::items::Items;
 
 /// Each row's score and information, which are zero where an effect is infinite.
 fn finite_rows(design: &Encoded, fit: &Outcome) -> Option<RowsAt> {
     let is_lost = |eta: &f64| eta.abs() > 1e50;
     let central = RowModel::new(&fit.glm, &design.response).central_eta()?;
-    let eta = fit.eta.iter().map(|own| if is_lost(own) { central } else { *own }).collect_vec();
+    let eta =
+        fit.eta.iter().map(|own| if is_lost(own) { central } else { *own }).collect::<Vec<_>>();
     let mut rows = RowsAt::new(&fit.glm, &design.response, &eta, 0.0, false)?;
     for row in fit.eta.iter().positions(is_lost) {
         (rows.scores[row], rows.information[row]) = (0.0, 0.0);
@@ -59,7 +61,7 @@ impl Mixed {
             [] => {
                 let square =
                     |(row, score): (usize, &f64)| score * score / design.sample.copies(row);
-                let squares = rows.scores.iter().enumerate().map(square).collect_vec();
+                let squares = rows.scores.iter().enumerate().map(square).collect::<Vec<_>>();
                 let meat = cross_products_of(&columns, &squares);
                 return Ok((congruent(&bread, &meat), n - fit.effective_df));
             }
@@ -72,7 +74,7 @@ impl Mixed {
         let is_within = |own: &&Grouping| {
             clusterings.iter().any(|clusters| is_nested(&own.codes, own.levels(), &clusters.codes))
         };
-        let nested = factors.iter().filter(is_within).cloned().collect_vec();
+        let nested = factors.iter().filter(is_within).cloned().into_vec();
         let spent =
             fit.effective_df - if nested.is_empty() { 0.0 } else { rank(&nested).0 as f64 - 1.0 };
         let correction = (n - 1.0) / (n - spent) * count / (count - 1.0);

@@ -1,7 +1,6 @@
 //! From a design to its outcome.
 
 use super::absorber::Absorber;
-
 use super::rank::rank;
 use super::solver::Solver;
 use crate::Result;
@@ -16,6 +15,7 @@ use crate::models::mixed::infinite::Infinite;
 use crate::models::mixed::outcome::{Outcome, no_mode};
 use crate::models::mixed::rows::RowsAt;
 use crate::models::mixed::rule::{Blocks, Effects};
+use crate::runtime::items::Items;
 
 const ALL_SINGLETONS: &str =
     "every row is a singleton, with a level to itself, so nothing is left to fit";
@@ -74,7 +74,7 @@ impl Mixed {
             restricted: None,
             effective_df: whole_rank as f64,
             effective_parameters: (whole_rank + n_others) as f64,
-            warnings: solver.doubt.into_iter().chain(doubts.into_iter().flatten()).collect(),
+            warnings: solver.doubt.into_iter().chain(doubts.into_iter().flatten()).collected(),
             smooths: Vec::new(),
             eta: infinite.in_predictor(solver.eta),
             factors: Vec::new(),
@@ -98,7 +98,7 @@ fn effects(factors: &[Grouping], solver: &Solver, infinite: &Infinite) -> Vec<Ef
         let base = (0..own.len())
             .find(|&level| k > 0 && !infinite.has(k, level))
             .map_or(0.0, |level| own[level]);
-        let values = own.iter().map(|own| own - base).collect();
+        let values = own.iter().map(|own| own - base).collected();
         all.push(Effects { values, ..factor.effects.clone() });
         (start, intercept) = (start + factor.levels(), intercept + base);
     }

@@ -4,10 +4,11 @@
 //! of a spanning forest. Effects of the other levels add nothing if they sum to zero around every
 //! cycle, so the rest of the rank is that of the cycles, which is found in whole numbers.
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 use rand::RngExt;
 
 use crate::models::mixed::blocks::Grouping;
+use crate::runtime::items::Items;
 
 const PRIME: u64 = (1 << 31) - 1;
 /// With more levels than this beyond the first two factors, the elimination would take minutes.
@@ -47,9 +48,8 @@ fn forest(
             break;
         }
     }
-    let mut order = Vec::from_iter(
-        (0..vertices).filter(|&own| leaders[own] as usize == own).map(|own| (own, None)),
-    );
+    let mut order =
+        (0..vertices).filter(|&own| leaders[own] as usize == own).map(|own| (own, None)).into_vec();
     for next in 0..vertices {
         let (own, from) = order[next];
         let onward = edges[own].iter().filter(|&&row| from.is_none_or(|(came, _)| came != row));
@@ -69,7 +69,7 @@ pub(super) fn rank(factors: &[Grouping]) -> (usize, bool) {
     let is_coarser = |k: usize| {
         factors[..k].iter().any(|fine| is_nested(&fine.codes, fine.levels(), &factors[k].codes))
     };
-    let kept = (0..factors.len()).filter(|&k| !is_coarser(k)).map(|k| &factors[k]).collect_vec();
+    let kept = (0..factors.len()).filter(|&k| !is_coarser(k)).map(|k| &factors[k]).into_vec();
     let [first, second, others @ ..] = &kept[..] else { return (factors[0].levels(), true) };
     let (rows, ends) = (first.codes.len(), |row: usize| {
         [first.codes[row] as usize, first.levels() + second.codes[row] as usize]
@@ -93,7 +93,7 @@ pub(super) fn rank(factors: &[Grouping]) -> (usize, bool) {
     let mut cycles: Vec<(usize, Vec<u64>)> = Vec::new();
     while cycles.len() < size - others.len() {
         // Random effects that no known cycle objects to show, by the rows that object, new ones.
-        let mut effects = (0..size).map(|_| random.random_range(0..PRIME)).collect_vec();
+        let mut effects = (0..size).map(|_| random.random_range(0..PRIME)).into_vec();
         for (pivot, cycle) in cycles.iter().rev() {
             effects[*pivot] = 0;
             effects[*pivot] = (PRIME
@@ -105,7 +105,7 @@ pub(super) fn rank(factors: &[Grouping]) -> (usize, bool) {
             vec![0; order.len()],
         );
         for &(own, (row, parent)) in
-            order.iter().filter_map(|own| Some((own.0, own.1?))).collect_vec().iter()
+            order.iter().filter_map(|own| Some((own.0, own.1?))).into_vec().iter()
         {
             potentials[own] = (PRIME - (sum(row) + potentials[parent]) % PRIME) % PRIME;
         }
@@ -130,7 +130,7 @@ pub(super) fn rank(factors: &[Grouping]) -> (usize, bool) {
             }
             if let Some(pivot) = cycle.iter().position(|&own| own != 0) {
                 let scale = inverse(cycle[pivot]);
-                cycles.push((pivot, cycle.iter().map(|own| own * scale % PRIME).collect()));
+                cycles.push((pivot, cycle.iter().map(|own| own * scale % PRIME).collected()));
             }
         }
         if cycles.len() == known {

@@ -11,10 +11,11 @@ use crate::Result;
 use crate::data::Name;
 use crate::design::Encoded;
 use crate::engine::{Quadratic, Warning};
-use crate::linalg::{Factor, add_multiples, advance, lower_places, sum, weighted_dot};
+use crate::linalg::{Factor, add_multiples, advance, lower_places, sum, tabulate, weighted_dot};
 use crate::model::glm::{AtMeans, Glm, Refits, RowModel};
 use crate::models::mixed::outcome::no_mode;
 use crate::models::mixed::rows::RowsAt;
+use crate::runtime::items::Items;
 use crate::runtime::parallel;
 
 /// A column is aliased when the factors and the earlier columns leave less of its squared length.
@@ -79,7 +80,7 @@ impl<'a> Solver<'a> {
         let offset = design.offset.as_ref();
         Ok(Self {
             model,
-            columns: [vec![0.0; rows]].into_iter().chain(columns).collect(),
+            columns: [vec![0.0; rows]].into_iter().chain(columns).collected(),
             taken: vec![vec![0.0; absorber.size]; means.len()],
             aliased: None,
             coefficients: vec![0.0; means.len()],
@@ -103,7 +104,9 @@ impl<'a> Solver<'a> {
 
     pub fn estimates(&self) -> Vec<(Name, Option<f64>)> {
         let named = izip!(0.., self.names(), &self.coefficients);
-        named.map(|(j, name, &own)| (name.clone(), (!self.is_aliased(j)).then_some(own))).collect()
+        named
+            .map(|(j, name, &own)| (name.clone(), (!self.is_aliased(j)).then_some(own)))
+            .collected()
     }
 
     pub fn inverse_information(&mut self, weights: &[f64]) -> Result<Mat<f64>> {
@@ -135,12 +138,11 @@ impl<'a> Solver<'a> {
     /// The first step, which also finds the aliased columns. Only a column that has lost most of its
     /// length needs the factors taken out exactly for that.
     fn first_products(&mut self, weights: &[f64], tolerance: f64) -> Result<(Mat<f64>, Vec<f64>)> {
-        let whole =
-            self.columns[1..].iter().map(|own| weighted_dot(own, own, weights)).collect_vec();
+        let whole = self.columns[1..].iter().map(|own| weighted_dot(own, own, weights)).into_vec();
         let (mut products, mut effects) = self.absorb(weights, tolerance, tolerance.min(1e-5))?;
         let lost = |products: &Mat<f64>, share: f64| {
             Factor::of_dense(
-                &Mat::from_fn(whole.len(), whole.len(), |i, j| {
+                &tabulate(whole.len(), whole.len(), |i, j| {
                     products[(i, j)] - if i == j { share * whole[j] } else { 0.0 }
                 }),
                 |_| false,
@@ -196,16 +198,16 @@ impl<'a> Solver<'a> {
         };
         let score =
             self.columns[1..].iter().map(|own| weighted_dot(own, &self.columns[0], weights));
-        let coefficients = self.factor(&products).solve(&score.collect_vec());
+        let coefficients = self.factor(&products).solve(&score.into_vec());
         let parts = izip!([-1.0].iter().chain(&coefficients), &self.columns)
             .map(|(&b, own)| (b, &own[..]))
-            .collect_vec();
+            .into_vec();
         parallel::in_parts(moves, &|part, out| {
             here.working(near, &self.eta, part.clone(), out);
             add_multiples(&parts, part.start, out);
         });
         let taken = izip!(&coefficients, &self.taken).map(|(&b, own)| (-b, &own[..]));
-        add_multiples(&taken.collect_vec(), 0, &mut effects);
+        add_multiples(&taken.into_vec(), 0, &mut effects);
         Ok(Step { coefficients, effects })
     }
 
@@ -216,7 +218,7 @@ impl<'a> Solver<'a> {
             .filter(|(_, step, column)| step.abs() * reach(column) > 1e-2);
         let terms =
             running.map(|own| own.0.to_string()).pad_using(1, |_| "the absorbed factors".into());
-        Warning::Separation { terms: terms.collect() }
+        Warning::Separation { terms: terms.collected() }
     }
 
     /// Gives the least deviance.
@@ -277,9 +279,7 @@ impl Refits for Solver<'_> {
         terms.sum(
             self.model,
             all,
-            &(0..eta.len())
-                .map(|row| if weight(row) > 0.0 { eta[row] } else { -200.0 })
-                .collect_vec(),
+            &(0..eta.len()).map(|row| if weight(row) > 0.0 { eta[row] } else { -200.0 }).into_vec(),
         )
     }
 }
@@ -289,12 +289,12 @@ pub(super) fn centred_columns(design: &Encoded) -> Result<(Vec<Vec<f64>>, Vec<f6
     let matrix = &design.matrix;
     crate::design::check_dense(matrix.width())?;
     crate::runtime::memory::check_room("the fit", (matrix.rows, matrix.width() + 8), 1)?;
-    let centred = parallel::map((usize::from(matrix.intercept)..matrix.width()).collect(), |j| {
+    let centred = parallel::map(usize::from(matrix.intercept)..matrix.width(), |j| {
         let mut column = matrix.column(j);
         let mean =
             if column.iter().all_equal() { column[0] } else { sum(&column) / column.len() as f64 };
         column.iter_mut().for_each(|own| *own -= mean);
         (column, mean)
     });
-    Ok(centred.into_iter().unzip())
+    Ok(centred.into_iter().unzipped())
 }
