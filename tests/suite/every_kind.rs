@@ -17,6 +17,10 @@ use crate::support::*;
 /// A name, a model, its formula without the terms `x + a`, and a word of each error that it gives.
 type Kind = (&'static str, AnyModel, &'static str, &'static [&'static str]);
 
+fn free_power() -> ParametricGlm {
+    ParametricGlm::new(Family::poisson(), ParametricLink::box_cox())
+}
+
 fn kinds(rows: usize) -> Vec<Kind> {
     let pairs =
         Composition::sparse(rows / 2, rows, (0..rows).map(|row| (row / 2, row, 1.0))).unwrap();
@@ -43,7 +47,8 @@ fn kinds(rows: usize) -> Vec<Kind> {
         ("`Zeros`", AnyModel::new(Zeros::hurdle(poisson(), "z")), "visits ~ 1", &[]),
         (
             "`ParametricGlm`",
-            AnyModel::new(ParametricGlm::new(Family::poisson(), ParametricLink::box_cox())),
+            // These counts say so little that a free exponent can leave held-out rows without a mean.
+            AnyModel::new(free_power().bound("exponent", -3.0, 3.0)),
             "count ~ 1",
             &[],
         ),
@@ -246,6 +251,18 @@ fn frequencies_are_repeated_rows_in_every_kind_that_takes_them() {
         Some(name)
     });
     assert_eq!(compared.count(), 17);
+}
+
+#[test]
+fn a_vague_exponent_is_searched_however_many_rows_there_are() {
+    let table = table();
+    let rows = (0..table.n_rows()).flat_map(|row| vec![row; [1, 0, 3, 2, 1][row % 5]]);
+    let repeated = table.take(&rows.collect_vec()).unwrap();
+    let fit = free_power().on(&repeated).fit(&formula!(count ~ x + a)).unwrap();
+    // optimize(least, c(6, 14)), where `least` runs optim and nlminb 20 times from c(1, 0, 0, 0) on function(b)
+    // sum(poisson()$dev.resids(count, 2 * (model.matrix(~ x + a) %*% b)^(1 / power), 1)).
+    // The near maximum, at 0.66, has a deviance of 667.14.
+    near(fit.deviance(), 666.04331732, 1e-8);
 }
 
 #[test]

@@ -223,6 +223,50 @@ fn miners_wheeze_by_a_parametric_link_and_by_a_composite_one() {
 }
 
 #[test]
+fn misclassification_rates_are_not_mirrored() {
+    let table = frame!(
+        x = [-0.25, -0.08, -0.72, 0.82, -0.14, 2.16, -0.78, 0.81],
+        y = [126, 120, 88, 144, 112, 151, 96, 142]
+    );
+    let link = ParametricLink::misclassification(Link::logit());
+    let fit = ParametricGlm::new(Family::binomial(), link)
+        .on(&table)
+        .fit(&formula!(trials(y, 200) ~ x))
+        .unwrap();
+    // optim, restarted 100 times from c(0, 1, 0.05, 0.05) with reltol = 1e-15, on function(p)
+    // sum(binomial()$dev.resids(y / 200, p[3] + (1 - p[3] - p[4]) * plogis(p[1] + p[2] * x), 200))
+    near(fit.deviance(), 4.866861340286, 1e-8);
+    near(values(fit.estimates()), [1.397328, 1.419260, 0.0465356, 0.2355554], 1e-5);
+}
+
+#[test]
+fn a_far_exponent_is_found_beyond_a_near_maximum() {
+    let table = frame!(
+        x = [
+            -1.74, -1.08, 0.38, 1.00, -1.54, -1.16, 0.61, 1.93, 1.31, -0.09, 0.35, -0.21, -0.58,
+            -0.79, -2.63, 0.04, -1.45, -0.66, 0.17, 0.13, 2.19, -2.02, 1.01, -1.09, 1.16
+        ],
+        z = [
+            0.00, 0.04, 0.00, 0.59, 0.00, 0.85, 0.11, 0.23, 0.00, 0.02, 0.70, 0.33, 0.25, 0.02,
+            0.91, 0.03, 0.00, 0.31, 0.01, 0.01, 0.40, 0.79, 0.21, 0.71, 0.27
+        ],
+        y = [
+            1.03, 1.13, 2.54, 4.39, 2.23, 0.97, 4.53, 5.75, 1.16, 0.60, 7.38, 4.17, 1.76, 0.81,
+            0.67, 1.21, 3.46, 0.30, 5.47, 2.71, 1.17, 4.85, 1.11, 1.64, 2.83
+        ]
+    );
+    let fit = ParametricGlm::new(Family::gamma(), ParametricLink::box_cox())
+        .on(&table)
+        .fit(&formula!(y ~ x + z))
+        .unwrap();
+    // optimize(function(a) least(a), c(6, 12), tol = 1e-6), where `least` restarts optim 100 times on
+    // function(b) sum(Gamma()$dev.resids(y, 3 * (cbind(1, x, z) %*% b)^(1 / a), 1)) from c(1, 0, 0).
+    // The near maximum, at -0.36, has a deviance of 13.48.
+    near(fit.deviance(), 12.99298451, 1e-7);
+    near(fit.estimates().named("exponent").unwrap().value(), 9.499223, 1e-4);
+}
+
+#[test]
 fn a_composite_link_that_adds_equal_rows_is_a_glm_with_an_offset() {
     let table = Random::new(1).table(40, 3);
     let halves = table.take(&(0..80).map(|row| row / 2).collect_vec()).unwrap();

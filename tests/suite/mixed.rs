@@ -300,6 +300,13 @@ fn infinite_effects_are_dropped_if_absorbed_and_flagged_if_not() {
 }
 
 #[test]
+fn an_aliased_estimate_cannot_be_held() {
+    let formula = formula!(Reaction ~ Days + I(2 * Days) + (1 | Subject));
+    let fit = linear().on(&data("sleepstudy")).fit(&formula).unwrap();
+    refused(fit.refit_fixing("I(2 * Days)", 1.0), &["I(2 * Days)", "aliased"]);
+}
+
+#[test]
 fn groupings_that_say_nothing_are_refused() {
     let (y, x, one, each) = ([1, 3, 4, 6], [1, 2, 4, 3], [1; 4], [1, 2, 3, 4]);
     refused(linear().fit(&design!(y ~ x + (1 | one)).unwrap()), &["one", "only one level"]);

@@ -123,6 +123,17 @@ fn what_cannot_be_smoothed_is_named() {
     refused(Glm::normal().on(&panel).fit(&formula!(wavy ~ s(x))), &["s(x)", "Mixed"]);
 }
 
+#[test]
+fn a_fit_through_every_row_is_refused() {
+    let table = frame!(x = [1, 2, 3, 4], y = [1, 4, 9, 16], z = [0, 1, 0, 0], w = [2, 7, 1, 8]);
+    let fit = |formula| additive().on(&table).fit(&formula);
+    refused(
+        fit(formula!(y ~ z + w + s(x, k = 3, bs = "cr"))),
+        &["without a penalty", "dispersion"],
+    );
+    refused(fit(formula!(y ~ s(x, k = 4, bs = "cr"))), &["every row", "dispersion"]);
+}
+
 /// A line that bends at each whole multiple of a width, with a penalty on the bends.
 struct Bends;
 

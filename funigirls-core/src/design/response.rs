@@ -48,6 +48,7 @@ pub(crate) struct Response {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Summary {
     pub total_weight: f64,
+    pub mean_weight: f64,
     pub mean: f64,
     pub binary: bool,
     pub constant: bool,
@@ -252,6 +253,7 @@ impl Response {
                 weighted.fold((0.0, 0.0), |sums, (w, y)| (sums.0 + w, sums.1 + w * y));
             Summary {
                 total_weight,
+                mean_weight: total_weight / self.values.len() as f64,
                 mean: total / total_weight,
                 binary: self
                     .values

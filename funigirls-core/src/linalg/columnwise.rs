@@ -5,16 +5,20 @@ use pulp::Arch;
 use super::kernels::LANES;
 use super::vectorised;
 
+/// The products of `v` with each column, in a fixed order that vectorises. Short ones want few lanes, `L`.
 #[inline(always)]
-fn lane_dots<const N: usize>(columns: [&[f64]; N], v: &[f64]) -> [f64; N] {
-    let (whole, rest) = v.as_chunks::<LANES>();
-    let (mut totals, mut chunks) = ([[0.0; LANES]; N], [&[][..]; N]);
+pub(crate) fn lane_dots<const N: usize, const L: usize>(
+    columns: [&[f64]; N],
+    v: &[f64],
+) -> [f64; N] {
+    let (whole, rest) = v.as_chunks::<L>();
+    let (mut totals, mut chunks) = ([[0.0; L]; N], [&[][..]; N]);
     for k in 0..N {
-        chunks[k] = &columns[k].as_chunks::<LANES>().0[..whole.len()];
+        chunks[k] = &columns[k].as_chunks::<L>().0[..whole.len()];
     }
     for (i, v) in whole.iter().enumerate() {
         for k in 0..N {
-            for lane in 0..LANES {
+            for lane in 0..L {
                 totals[k][lane] += chunks[k][i][lane] * v[lane];
             }
         }
@@ -32,7 +36,7 @@ pub(crate) fn long_dot(column: &[f64], v: &[f64]) -> f64 {
     vectorised(
         Arch::new(),
         #[inline(always)]
-        || lane_dots([column], v)[0],
+        || lane_dots::<_, LANES>([column], v)[0],
     )
 }
 
@@ -44,7 +48,7 @@ pub(crate) fn add_dots(columns: &[&[f64]], start: usize, v: &[f64], out: &mut [f
         #[inline(always)]
         || {
             for (four, out) in fours.iter().zip(out.chunks_exact_mut(4)) {
-                let sums = lane_dots(
+                let sums = lane_dots::<_, LANES>(
                     [&four[0][start..], &four[1][start..], &four[2][start..], &four[3][start..]],
                     v,
                 );
@@ -118,7 +122,7 @@ pub(crate) fn weighted_dot(a: &[f64], b: &[f64], weights: &[f64]) -> f64 {
                     for (out, b, weight) in itertools::izip!(&mut weighted, b, weights) {
                         *out = b * weight;
                     }
-                    total += lane_dots([a], &weighted[..a.len()])[0];
+                    total += lane_dots::<_, LANES>([a], &weighted[..a.len()])[0];
                 }
                 total
             },

@@ -207,20 +207,12 @@ pub(crate) fn aliased(matrix: &Matrix) -> Vec<usize> {
 /// The least-squares coefficients of `target`, with zero for aliased columns.
 pub(crate) fn regress(matrix: &Matrix, target: &[f64]) -> Vec<f64> {
     let view = View::new(matrix);
-    let empty =
-        || (Gram::new(&view, Precision::Double), super::Total(vec![0.0; view.stored_width()]));
-    let (gram, right) = view.fold(empty, |(gram, right), block, [ones]| {
-        ones.fill(1.0);
-        gram.add(block, ones);
-        block.add_transposed(block.of(target), &mut right.0);
-    });
     // A large factor's cross-products are too many to write out.
     let structured = (matrix.width() > 1000)
         .then(|| unweighted_factor(view.clone(), 1, Precision::Exact))
         .flatten();
-    let factor =
-        structured.unwrap_or_else(|| Factor::of_dense(&gram.to_dense(&view), |_| false, 1e-12).0);
-    view.uncentre(&factor.solve(&view.gather(&right.0)))
+    let written_out = || Factor::of_dense(&view.cross_products(None), |_| false, 1e-12).0;
+    view.uncentre(&structured.unwrap_or_else(written_out).solve(&view.transposed(target)))
 }
 
 /// The eigenvalues of a symmetric matrix, in increasing order, or none if they cannot be found.
@@ -255,4 +247,25 @@ fn decompose(matrix: &Mat<f64>, vectors: Option<faer::MatMut<f64>>) -> Vec<f64> 
         Default::default(),
     );
     found.map_or(Vec::new(), |()| values.column_vector().iter().copied().collected())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Design, Frame};
+
+    #[test]
+    fn a_regression_on_a_factor_of_any_size_gives_its_means() {
+        for levels in [5, 1200] {
+            let codes = Vec::from_iter((0..2 * levels).map(|row| row / 2));
+            let frame = Frame::builder().column("g", &codes).column("y", &codes).build().unwrap();
+            let design = Design::new(&"y ~ factor(g)".parse().unwrap(), &frame).unwrap().encoded;
+            let target = Vec::from_iter((0..2 * levels).map(f64::from));
+            // Each level's mean is 2g + 1/2.
+            for (level, found) in regress(&design.matrix, &target).into_iter().enumerate() {
+                let expected = if level == 0 { 0.5 } else { 2.0 * level as f64 };
+                assert!((found - expected).abs() < 1e-8, "{found} at level {level} of {levels}");
+            }
+        }
+    }
 }

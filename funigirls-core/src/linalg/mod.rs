@@ -22,7 +22,9 @@ mod view;
 pub(crate) use basis::Basis;
 pub(crate) use block::Block;
 pub(crate) use cholesky::Factor;
-pub(crate) use columnwise::{add_dots, add_multiples, long_dot, weighted_dot, weighted_squares};
+pub(crate) use columnwise::{
+    add_dots, add_multiples, lane_dots, long_dot, weighted_dot, weighted_squares,
+};
 pub(crate) use covariance::Inverse;
 pub(crate) use dense::{
     aliased, congruent, cross_products, eigenvalues, eigenvectors, product, regress, submatrix,

@@ -95,7 +95,9 @@ impl ParametricLink {
     }
 
     /// The chance of a positive report, when `link` gives that of the true state and reports err at
-    /// the rates `false_positive` and `false_negative`. They are not bounded unless you ask.
+    /// the rates `false_positive` and `false_negative`. They sum to less than 1, since rates
+    /// beyond that fit as well with every coefficient's sign changed. Otherwise they are not bounded
+    /// unless you ask.
     pub fn misclassification(link: Link) -> Self {
         let parameters =
             [Parameter::new("false_positive", 0.0), Parameter::new("false_negative", 0.0)];
@@ -112,7 +114,7 @@ impl ParametricLink {
                 // Rates far out cancel, and can leave a mean and a complement that are not one chance.
                 let is_one = (mean.value() + mean.complement() - 1.0).abs() < 1e-9;
                 (
-                    if is_one { mean } else { Mean::new(f64::NAN) },
+                    if is_one && kept > 0.0 { mean } else { Mean::new(f64::NAN) },
                     kept * slope,
                     [truth.complement(), -truth.value()],
                 )

@@ -113,16 +113,26 @@ impl Driver<'_, '_> {
 
     /// Tries each start until one leads to an optimum that is no worse than the null model.
     fn optimise(&mut self) -> Result<f64> {
-        let (bounds, control) = (self.bounds.clone(), self.model.control);
         let near = self.latest.take().map(|latest| latest.point);
-        let constant =
-            |intercept| [intercept].into_iter().pad_using(bounds.len(), |_| 0.0).into_vec();
-        let further = further(self.central, 1).map(constant);
-        let usual = near.into_iter().chain(self.starts.clone()).map(|start| (start, true));
-        for (start, is_usual) in usual.chain(further.map(|start| (start, false))) {
-            if !is_usual && self.latest.is_some() {
-                break;
+        self.climb_from(near.into_iter().chain(self.starts.clone()).collected());
+        let width = self.bounds.len();
+        for intercept in further(self.central, 1) {
+            if self.latest.is_none() {
+                self.climb_from(vec![
+                    [intercept].into_iter().pad_using(width, |_| 0.0).collected(),
+                ]);
             }
+        }
+        let latest = self.latest.as_ref().ok_or_else(infeasible)?;
+        self.request.point.clone_from(&latest.point);
+        self.escaped.extend(&latest.escaping);
+        Ok(latest.quadratic.deviance)
+    }
+
+    /// Keeps the best maximum, and stops at the first start that converges.
+    fn climb_from(&mut self, starts: Vec<Vec<f64>>) {
+        let (bounds, control) = (self.bounds.clone(), self.model.control);
+        for start in starts {
             let at = |point: &[f64]| {
                 self.request.point = point.to_vec();
                 self.pass(Job::Score)
@@ -140,10 +150,6 @@ impl Driver<'_, '_> {
                 break;
             }
         }
-        let latest = self.latest.as_ref().ok_or_else(infeasible)?;
-        self.request.point.clone_from(&latest.point);
-        self.escaped.extend(&latest.escaping);
-        Ok(latest.quadratic.deviance)
     }
 }
 

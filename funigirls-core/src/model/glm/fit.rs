@@ -114,9 +114,7 @@ fn warnings(
         && (design.offset.is_none() || matches!(solution.status, Status::Escaped(_)));
     let status = match &solution.status {
         Status::Unfinished => Some(Warning::NotConverged { iterations: solution.iterations }),
-        Status::Escaped(step) if !constant => {
-            Some(Warning::Separation { terms: separation::terms(design, view, step) })
-        }
+        Status::Escaped(step) if !constant => Some(separation::warning(design, view, step)),
         _ => None,
     };
     [

@@ -134,6 +134,9 @@ impl Glm {
     /// The saturated one when a prior weight divides its row's dispersion. In R's likelihoods, but for the normal,
     /// it counts the row so many times instead.
     pub(crate) fn saturated_by_precisions(&self, design: &Encoded, dispersion: f64) -> Option<f64> {
+        if design.sample.prior.is_none() {
+            return self.saturated_log_likelihood(design, dispersion);
+        }
         self.sum_over_rows(design, &|row, _| {
             self.family.functions.log_likelihood(
                 Observation { weight: 1.0, ..row },

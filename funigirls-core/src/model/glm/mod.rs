@@ -31,3 +31,4 @@ pub(crate) use shape::{AtMeans, Extent, Refits};
 
 pub(crate) use rows::{RowModel, WORK, Work};
 pub(crate) use shape::Shaped;
+pub(crate) use solve::FirstFit;

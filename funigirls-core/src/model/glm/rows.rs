@@ -73,7 +73,7 @@ impl<'a> RowModel<'a> {
             binary: summary.binary,
             keeps_deviances: false,
             mean_response: summary.mean,
-            mean_weight: summary.total_weight / response.values.len() as f64,
+            mean_weight: summary.mean_weight,
         }
     }
 

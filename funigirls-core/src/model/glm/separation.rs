@@ -3,11 +3,12 @@
 use itertools::Itertools;
 
 use crate::design::Encoded;
+use crate::engine::Warning;
 use crate::linalg::View;
 use crate::runtime::items::Items;
 
-/// The terms that take part in a separating step.
-pub(super) fn terms(design: &Encoded, view: &View, step: &[f64]) -> Vec<String> {
+/// Names the terms that take part in a separating step.
+pub(super) fn warning(design: &Encoded, view: &View, step: &[f64]) -> Warning {
     let mut effects = vec![0.0_f64; design.terms.len()];
     for (term, effect) in design.terms.iter().zip(&mut effects) {
         // A coded term's columns share one reach, which is costly to find.
@@ -29,5 +30,5 @@ pub(super) fn terms(design: &Encoded, view: &View, step: &[f64]) -> Vec<String> 
         .positions(|&effect| effect > 1e-4 * largest)
         .map(|term| design.term_label(term))
         .into_vec();
-    if terms.is_empty() { vec!["mean".into()] } else { terms }
+    Warning::Separation { terms: if terms.is_empty() { vec!["mean".into()] } else { terms } }
 }

@@ -94,24 +94,28 @@ impl Glm {
         Ok((point, solution.status))
     }
 
-    /// What this GLM's fit would say of estimates that are infinite.
-    pub(crate) fn separation(&self, design: &Encoded) -> Option<Warning> {
-        self.link.has_unreached(&design.response.values).then_some(())?;
-        let Status::Escaped(step) = self.optimise(design, Start::Cold).ok()?.status else {
-            return None;
+    pub(crate) fn estimates(&self, design: &Encoded) -> Result<FirstFit> {
+        self.check(design)?;
+        let (solution, view) = (self.optimise(design, Start::Cold)?, View::new(&design.matrix));
+        let separation = match &solution.status {
+            Status::Escaped(step) => Some(separation::warning(design, &view, step)),
+            _ => None,
         };
-        Some(Warning::Separation {
-            terms: separation::terms(design, &View::new(&design.matrix), &step),
+        Ok(FirstFit {
+            coefficients: view.uncentre(&solution.point),
+            deviance: solution.deviance,
+            separation,
         })
     }
+}
 
-    /// The coefficients, with zero for the aliased ones, and the deviance: a start for other
-    /// models.
-    pub(crate) fn estimates(&self, design: &Encoded) -> Result<(Vec<f64>, f64)> {
-        self.check(design)?;
-        let solution = self.optimise(design, Start::Cold)?;
-        Ok((View::new(&design.matrix).uncentre(&solution.point), solution.deviance))
-    }
+/// What another model takes from the GLM that starts it.
+#[derive(Clone)]
+pub(crate) struct FirstFit {
+    /// Zero for the aliased ones.
+    pub coefficients: Vec<f64>,
+    pub deviance: f64,
+    pub separation: Option<Warning>,
 }
 
 impl Problem<'_> {

@@ -1,5 +1,6 @@
 //! Joint steps for the mean and the correlation, whose information is block-diagonal.
 
+use std::cell::LazyCell;
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
@@ -15,7 +16,7 @@ use crate::engine::{
 };
 use crate::formula::Expr;
 use crate::linalg::Factor;
-use crate::model::glm::{Dispersion, Glm};
+use crate::model::glm::{Dispersion, FirstFit, Glm};
 use crate::model::kit::{Joint, Neighbour, Specification, Statistics};
 use crate::model::prediction::MeanRule;
 use crate::model::{Options, Predictors};
@@ -244,9 +245,10 @@ impl<'a> Problem<'a> {
         options: &Options,
         design: &Arc<Encoded>,
         predictors: &Predictors,
+        independent: &dyn Fn() -> Result<FirstFit>,
     ) -> Result<Vec<f64>> {
         let mut point = predictors.inward(match self.model.link.clone() {
-            None => self.model.glm.estimates(design)?.0,
+            None => independent()?.coefficients,
             Some(link) => <[_; 2]>::from(
                 Parametric { glm: self.model.glm.clone(), link }.climb_profile(options, design)?,
             )
@@ -310,9 +312,11 @@ impl Specification for ErrorStructure {
         izip!(&mut bounds[problem.size..], &problem.parameters)
             .filter(|(_, own)| !options.constrains(&own.name))
             .for_each(|(bounds, own)| *bounds = own.bounds());
+        let first = LazyCell::new(|| self.glm.estimates(design));
+        let independent = || first.clone();
         let start = near
             .and_then(|near| near.start_for(&predictors.unknowns))
-            .map_or_else(|| problem.start(options, design, &predictors), Ok)?;
+            .map_or_else(|| problem.start(options, design, &predictors, &independent), Ok)?;
         let failed = || {
             Error::Fit(
                 "the mean fits exactly, or the correlation matrix is not positive definite at the \
@@ -354,9 +358,9 @@ impl Specification for ErrorStructure {
         }
         statistics.warnings.extend(problem.rounded_correlation(&maximum.point));
         // Other rows' residuals can give the equations a finite root, which the data do not support.
-        statistics
-            .warnings
-            .extend(self.link.is_none().then(|| self.glm.separation(design)).flatten());
+        if self.link.is_none() && self.glm.link.has_unreached(&design.response.values) {
+            statistics.warnings.extend(independent().ok().and_then(|own| own.separation));
+        }
         // The correlation costs no residual degree of freedom.
         statistics.n_free += bounds[size..].iter().filter(|bounds| !bounds.is_fixed()).count();
         statistics.dispersion = self.glm.dispersion;

@@ -9,7 +9,7 @@ use itertools::izip;
 use crate::design::Encoded;
 use crate::engine::{Ladder, WhenSlow, maximise_over};
 use crate::link::{Mean, MeanTerms};
-use crate::model::glm::Glm;
+use crate::model::glm::{FirstFit, Glm};
 use crate::model::kit::{Independent, Joint, Neighbour, Specification, Statistics};
 use crate::model::prediction::MeanRule;
 use crate::model::working::{RowTerms, packed};
@@ -63,7 +63,7 @@ impl Specification for Double {
         let predictors =
             Predictors::new(design, &[Parameter::positive("dispersion", 1.0)], options)?;
         let bounds = predictors.unknowns.bounds(options)?;
-        let (coefficients, deviance) = self.0.plain()?.estimates(design)?;
+        let FirstFit { coefficients, deviance, .. } = self.0.plain()?.estimates(design)?;
         let start = predictors.start(
             predictors.inward(coefficients),
             &[(deviance / design.sample.n_obs as f64).ln()],

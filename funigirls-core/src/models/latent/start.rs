@@ -19,7 +19,7 @@ impl Hidden {
         let background = cases.background.iter().map(|row| row.1).sum::<f64>()
             / cases.background.len().max(1) as f64;
         let mut point = match &self.conditional {
-            Conditional::Added(glm) => predictors.inward(glm.estimates(design)?.0),
+            Conditional::Added(glm) => predictors.inward(glm.estimates(design)?.coefficients),
             Conditional::Multiplied(glm, _) => predictors
                 .approach(0, |row| glm.link.0.link((cases.responses[row] - background).max(0.5))),
             Conditional::Own { .. } => predictors.approach(0, |_| 0.0),

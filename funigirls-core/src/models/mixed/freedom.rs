@@ -16,11 +16,18 @@ pub(super) struct Freedom<'a> {
     pub unpenalised: Mat<f64>,
     /// Each one's effective degrees of freedom, and the more generous count that tests use.
     shares: Vec<[f64; 2]>,
+    /// How many columns were set aside because their estimates are infinite.
+    n_far: usize,
 }
 
 impl<'a> Freedom<'a> {
     /// From the information of the plain coefficients, and their penalty's diagonal.
-    pub fn new(system: &'a System, information: &Mat<f64>, precisions: &[f64]) -> Self {
+    pub fn new(
+        system: &'a System,
+        information: &Mat<f64>,
+        precisions: &[f64],
+        n_far: usize,
+    ) -> Self {
         let (width, is_redundant) = (information.ncols(), |j| system.is_redundant(j));
         let inverse = Factor::of_dense(information, is_redundant, 0.0).0.inverse();
         let mut unpenalised = information.clone();
@@ -30,7 +37,7 @@ impl<'a> Freedom<'a> {
         };
         let square = |j: usize| (0..width).map(|k| hat(j, k) * hat(k, j)).sum::<f64>();
         let shares = (0..width).map(|j| [hat(j, j), 2.0 * hat(j, j) - square(j)]).collected();
-        Self { system, inverse, unpenalised, shares }
+        Self { system, inverse, unpenalised, shares, n_far }
     }
 
     /// Both counts for some of the own columns.
@@ -44,11 +51,16 @@ impl<'a> Freedom<'a> {
         self.of(0..self.system.blocks.own_width)
     }
 
+    /// The plain coefficients, each counted whole.
+    pub fn n_coefficients(&self) -> usize {
+        self.system.blocks.matrix.width() + self.n_far
+    }
+
     /// Those of all the plain coefficients, and the rank of the absorbed factors.
     pub fn effective_df(&self) -> f64 {
         let system = self.system;
         let n_redundant = (0..self.shares.len()).filter(|&j| system.is_redundant(j)).count();
         let n_absorbed = system.n_unpenalised(true) + n_redundant - system.blocks.n_free;
-        self.of_all()[0] + (n_absorbed + system.blocks.infinite.n_levels()) as f64
+        self.of_all()[0] + (n_absorbed + system.blocks.infinite.n_levels() + self.n_far) as f64
     }
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use itertools::izip;
 use pulp::Arch;
 
-use crate::linalg::vectorised;
+use crate::linalg::{lane_dots, vectorised};
 use crate::runtime::items::Items;
 
 /// Runs of rows with one place that are this long on average are summed before they are added.
@@ -83,8 +83,12 @@ impl RowPlaces {
                     && let Some(end) = ends.next()
                 {
                     let run = start..(end - rows.start).min(places.len());
+                    let mut parts = columns;
+                    for part in &mut parts {
+                        *part = &part[run.clone()];
+                    }
                     for (k, sum) in
-                        dots(&values[run.clone()], &columns, start).into_iter().enumerate()
+                        lane_dots::<N, 4>(parts, &values[run.clone()]).into_iter().enumerate()
                     {
                         out[places[start] as usize + k * down] += sum;
                     }
@@ -100,29 +104,6 @@ impl RowPlaces {
         izip!(out, &self.places, by)
             .for_each(|(out, &place, by)| *out += entries[place as usize] * by);
     }
-}
-
-/// The products of `values` with each column from `start` on, in a fixed order that vectorises.
-#[inline(always)]
-fn dots<const N: usize>(values: &[f64], columns: &[&[f64]; N], start: usize) -> [f64; N] {
-    let ((fours, rest), mut sums) = (values.as_chunks::<4>(), [0.0; N]);
-    for (sum, column) in izip!(&mut sums, columns) {
-        let (others, left) = column[start..][..values.len()].as_chunks::<4>();
-        let mut lanes = [0.0; 4];
-        for (a, b) in izip!(fours, others) {
-            lanes = [
-                lanes[0] + a[0] * b[0],
-                lanes[1] + a[1] * b[1],
-                lanes[2] + a[2] * b[2],
-                lanes[3] + a[3] * b[3],
-            ];
-        }
-        *sum = (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
-        for (a, b) in izip!(rest, left) {
-            *sum += a * b;
-        }
-    }
-    sums
 }
 
 #[cfg(test)]

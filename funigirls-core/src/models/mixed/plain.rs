@@ -62,8 +62,7 @@ impl Plain {
     /// `None` if no row is left, or if those that are left determine every column.
     fn set_aside(&mut self, free: &Matrix, blocks: &mut Prepared) -> Option<Far> {
         let (information, width) = (&self.rows.information, blocks.matrix.width());
-        let faint = 1e-10
-            * (self.rows.deviance + blocks.response.summary().total_weight / free.rows as f64);
+        let faint = 1e-10 * (self.rows.deviance + blocks.response.summary().mean_weight);
         let left = free.take(&information.iter().positions(|&own| own > faint).into_vec());
         let far = (left.rows > 0).then(|| aliased(&left)).filter(|far| !far.is_empty())?;
         let others = (0..free.width()).filter(|j| !far.contains(j)).into_vec();

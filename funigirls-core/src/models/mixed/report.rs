@@ -74,9 +74,9 @@ impl<'a> Report<'a> {
             let lower = system.pattern.plain_block(&factor.ok_or_else(no_mode)?);
             product(lower.as_ref(), lower.transpose())
         };
-        let freedom = Freedom::new(system, &information, &precisions[first..]);
-        let df_residual =
-            design.sample.n_obs as f64 - freedom.effective_df() - end.far_columns().len() as f64;
+        let freedom =
+            Freedom::new(system, &information, &precisions[first..], end.far_columns().len());
+        let df_residual = design.sample.n_obs as f64 - freedom.effective_df();
         if glm.dispersion == Dispersion::Estimated && df_residual < 1e-6 {
             return Err(Error::Fit("the fit passes through every row, which leaves no degrees of freedom for the dispersion; use fewer terms, or a smaller k".into()));
         }
@@ -355,10 +355,9 @@ impl<'a> Report<'a> {
             &blocks.inputs,
             saved,
         )?;
-        let n_far = self.end.far_columns().len();
-        let effective_df = self.freedom.effective_df() + n_far as f64;
+        let effective_df = self.freedom.effective_df();
         let charged = if has_only_random {
-            (blocks.matrix.width() + n_far) as f64
+            self.freedom.n_coefficients() as f64
         } else {
             effective_df + self.allowance()
         };

@@ -47,7 +47,7 @@ impl Glm {
     pub(super) fn deviance_floor(&self, response: &Response) -> f64 {
         match self.dispersion {
             Dispersion::Estimated => 0.0,
-            Dispersion::Fixed(_) => response.summary().total_weight / response.values.len() as f64,
+            Dispersion::Fixed(_) => response.summary().mean_weight,
         }
     }
 

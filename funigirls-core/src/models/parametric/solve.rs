@@ -4,13 +4,15 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use itertools::izip;
+
 use crate::design::Encoded;
 use crate::engine::{
     Bounds, Control, Ladder, Maximum, Quadratic, WhenSlow, maximise, maximise_over,
 };
 use crate::linalg::{Factor, congruent, submatrix};
 use crate::link::ParametricLink;
-use crate::model::glm::Glm;
+use crate::model::glm::{FirstFit, Glm};
 use crate::model::kit::{
     Barrier, Edged, Independent, Joint, Neighbour, Specification, Statistics, Varies,
 };
@@ -22,6 +24,10 @@ use crate::{Error, Result};
 
 /// The first stage takes about this many rows of a larger sample.
 const ROUGH_ROWS: usize = 8192;
+/// How far from its start a parameter is tried. They must suit both a rate and an exponent.
+const DISTANCES: [f64; 8] = [0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0];
+/// A parameter whose standard error is above this, on its inner scale, is always tried at them.
+const VAGUE: f64 = 0.5;
 
 #[derive(Clone, Debug)]
 pub struct Parametric {
@@ -51,11 +57,23 @@ impl Parametric {
         })
     }
 
-    /// The coefficients of the GLM whose link has these parameters.
-    fn coefficients(&self, design: &Encoded, alpha: &[f64]) -> Result<Vec<f64>> {
+    /// The GLM whose link has these parameters.
+    fn held_at(&self, design: &Encoded, alpha: &[f64]) -> Result<FirstFit> {
         let mut glm = self.glm.clone();
         glm.control = glm.control.loose(1e-20);
-        glm.link(self.link.at(alpha)).estimates(design).map(|fit| fit.0)
+        glm.link(self.link.at(alpha)).estimates(design)
+    }
+
+    /// Whether the data leave some constant parameter so loose that the likelihood may well have a higher
+    /// maximum elsewhere, however many rows there are. Those parameters are the unknowns from `first` on.
+    fn is_vague(&self, design: &Encoded, top: &Maximum, bounds: &[Bounds], first: usize) -> bool {
+        let dispersion = self.glm.dispersion.estimate(top.quadratic.pearson, design.sample.n_obs).0;
+        let (covariance, unidentified) = top.covariance(bounds);
+        let is_loose = |j: usize| {
+            unidentified.contains(&j)
+                || covariance[(j, j)] * dispersion.unwrap_or(1.0) > VAGUE.powi(2)
+        };
+        bounds.len() == first + self.link.parameters.len() && (first..bounds.len()).any(is_loose)
     }
 
     /// Each parameter's start, within its bounds.
@@ -79,14 +97,17 @@ impl Parametric {
     ) -> Result<(Vec<f64>, Vec<f64>)> {
         let constants = Predictors::new(design, &self.link.parameters, &Options::default())?;
         let (start, bounds) = self.first_parameters(options, design)?;
-        let coefficients = |alpha: &[f64]| self.coefficients(design, alpha);
+        let coefficients = |alpha: &[f64]| self.held_at(design, alpha).map(|fit| fit.coefficients);
         if bounds.iter().all(|bounds| bounds.is_fixed()) {
             return Ok((coefficients(&start)?, start));
         }
         let width = design.matrix.width();
         let (own, others) = ((width..constants.width()).into_vec(), (0..width).into_vec());
+        let mut is_separated = false;
         let mut at = |alpha: &[f64]| {
-            let point = constants.inward([&coefficients(alpha).ok()?, alpha].concat());
+            let plain = self.held_at(design, alpha).ok()?;
+            is_separated |= alpha == start && plain.separation.is_some();
+            let point = constants.inward([&plain.coefficients, alpha].concat());
             let joint = self.quadratic(design, &constants, &point)?;
             let all = joint.symmetric();
             let inverse =
@@ -98,16 +119,51 @@ impl Parametric {
             own.iter().enumerate().for_each(|(k, &j)| information[(k, k)] += 1e-10 * all[(j, j)]);
             Some(Quadratic { score: joint.score[width..].to_vec(), information, ..joint })
         };
-        let control = Control { tolerance: 1e-7, max_iterations: 50, ..Control::default() };
-        let ladder = |(unknown, start): (usize, &f64)| {
-            let rungs = [-2.0, -1.0, -0.4, 0.4, 1.0, 2.0].map(|distance| start + distance);
-            Ladder::new(unknown, rungs.into(), design.matrix.rows)
+        let top =
+            maximise(&mut at, &bounds, start.clone(), WhenSlow::CarryOn, Control::rough(50, 1e-7));
+        let is_vague = top.as_ref().is_some_and(|top| self.is_vague(design, top, &bounds, 0));
+        let alpha = top.map_or(start, |top| top.point);
+        // No maximum is then finite, so there is no better one to find.
+        if is_separated {
+            return Ok((coefficients(&alpha)?, alpha));
+        }
+        let first = [coefficients(&alpha)?, alpha].concat();
+        let mut best = self.search_around(options, design, &constants, first, is_vague)?;
+        let alpha = best.split_off(width);
+        Ok((best, alpha))
+    }
+
+    /// The best of the maximum near `first` and any others that are found. These steps are joint,
+    /// since each then costs one pass and not a whole GLM.
+    fn search_around(
+        &self,
+        options: &Options,
+        design: &Encoded,
+        constants: &Predictors,
+        first: Vec<f64>,
+        is_vague: bool,
+    ) -> Result<Vec<f64>> {
+        let (start, own_bounds) = self.first_parameters(options, design)?;
+        let (mut bounds, width) =
+            (constants.unknowns.bounds(&Options::default())?, design.matrix.width());
+        bounds[width..].copy_from_slice(&own_bounds);
+        let ladder = |(unknown, start): (usize, f64)| {
+            let signed = DISTANCES.iter().rev().map(|own| -own).chain(DISTANCES);
+            let mut ladder =
+                Ladder::new(unknown, signed.map(|own| start + own).collected(), design.matrix.rows);
+            ladder.is_always_climbed |= is_vague;
+            ladder
         };
-        let ladders = start.iter().enumerate().map(ladder).collected();
-        let alpha =
-            maximise_over(&mut at, &bounds, start.clone(), WhenSlow::CarryOn, control, ladders)
-                .map_or(start, |top| top.point);
-        Ok((coefficients(&alpha)?, alpha))
+        let ladders = izip!(width.., start).map(ladder).chain(constants.ladders(0, &[10.0, 40.0]));
+        let best = maximise_over(
+            &mut |point| self.quadratic(design, constants, point),
+            &bounds,
+            constants.inward(first.clone()),
+            WhenSlow::CarryOn,
+            Control { tolerance: 1e-7, max_iterations: 50, ..Control::default() },
+            ladders.collected(),
+        );
+        Ok(best.map_or(first, |top| constants.unknowns.basis.outward(top.point)))
     }
 
     pub(crate) fn maximise(
@@ -147,7 +203,13 @@ impl Parametric {
                 let every = design.matrix.rows / ROUGH_ROWS.max(50 * predictors.width());
                 (every >= 4).then(|| cold(&design.thinned(every).ok()?).ok().filter(is_sound))?
             });
-        let maximum = quick.map_or_else(|| cold(design), Ok)?;
+        let maximum = match quick {
+            Some(quick) if self.is_vague(design, &quick, &bounds, design.matrix.width()) => {
+                cold(design).ok().filter(|own| own.is_better_than(&quick)).unwrap_or(quick)
+            }
+            Some(quick) => quick,
+            None => cold(design)?,
+        };
         Ok((predictors, bounds, maximum))
     }
 }
@@ -176,13 +238,14 @@ impl Specification for Parametric {
             quadratic: &|point, barrier| self.behind(barrier, design, &predictors, point),
             means: &|point| self.link.terms(&predictors.values(point)).means(),
         };
-        let plain_start = || {
-            let alpha = self.first_parameters(options, design).ok()?.0;
-            Some(
-                predictors
-                    .start(predictors.inward(self.coefficients(design, &alpha).ok()?), &alpha),
-            )
-        };
+        let plain_start =
+            || {
+                let alpha = self.first_parameters(options, design).ok()?.0;
+                Some(predictors.start(
+                    predictors.inward(self.held_at(design, &alpha).ok()?.coefficients),
+                    &alpha,
+                ))
+            };
         let jammed = maximum.point.clone();
         let (maximum, on_edge) = edged.settle(
             maximum,
