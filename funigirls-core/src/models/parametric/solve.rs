@@ -119,8 +119,9 @@ impl Parametric {
             own.iter().enumerate().for_each(|(k, &j)| information[(k, k)] += 1e-10 * all[(j, j)]);
             Some(Quadratic { score: joint.score[width..].to_vec(), information, ..joint })
         };
-        let top =
-            maximise(&mut at, &bounds, start.clone(), WhenSlow::CarryOn, Control::rough(50, 1e-7));
+        // Each trial is a whole GLM, so a step that keeps failing is soon given up.
+        let rough = Control { max_shortenings: 16, ..Control::rough(50, 1e-7) };
+        let top = maximise(&mut at, &bounds, start.clone(), WhenSlow::CarryOn, rough);
         let is_vague = top.as_ref().is_some_and(|top| self.is_vague(design, top, &bounds, 0));
         let alpha = top.map_or(start, |top| top.point);
         // No maximum is then finite, so there is no better one to find.
