@@ -76,7 +76,7 @@ impl Categories {
     /// With the `declared` levels first, in that order.
     #[cfg(any(feature = "arrow-60", feature = "polars-0-55"))]
     pub fn in_order<'a>(&self, declared: impl Iterator<Item = &'a str>) -> Self {
-        let ranks: IndexSet<&str> = declared.collected();
+        let ranks: IndexSet<&str> = declared.collect();
         self.keep_levels(
             &(0..self.levels.len())
                 .sorted_by_key(|&level| {
