@@ -34,10 +34,8 @@ pub(crate) fn interval_names(breaks: &[f64], options: &CutOptions) -> Vec<Name> 
         return labels.clone();
     }
     let written = |digits| breaks.iter().map(|&end| general(end, digits)).into_vec();
-    let ends = (3..17)
-        .map(written)
-        .find(|ends| ends.iter().repeats().next().is_none())
-        .unwrap_or_else(|| written(17));
+    let ends =
+        (3..17).map(written).find(|ends| ends.iter().all_distinct()).unwrap_or_else(|| written(17));
     let name = |(k, pair): (usize, &[String])| {
         let is_closed =
             |is_usual: bool, outermost: usize| is_usual || (options.closes_all && k == outermost);

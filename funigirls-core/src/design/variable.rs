@@ -279,7 +279,7 @@ impl Form {
                     Contrasts::Helmert => super::matrix::MOST_DENSE_COLUMNS as usize,
                     _ => usize::MAX,
                 };
-                (2..=most).contains(&levels.len()) && levels.iter().repeats().next().is_none()
+                (2..=most).contains(&levels.len()) && levels.iter().all_distinct()
             }
         }
     }

@@ -247,7 +247,7 @@ pub(crate) fn level_list(value: &Expr) -> Option<Vec<Name>> {
 }
 
 fn distinct_levels(value: &Expr) -> Option<Vec<Name>> {
-    level_list(value).filter(|levels| levels.iter().repeats().next().is_none())
+    level_list(value).filter(|levels| levels.iter().all_distinct())
 }
 
 /// One value, `c(…)` of any, or a run such as `1:4`.

@@ -1,7 +1,7 @@
 //! Finding equal items with a hash table that is compiled once, since each type of key adds a copy.
 
 use std::collections::HashMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{Hash, Hasher};
 
 use super::items::Items;
 
@@ -9,13 +9,13 @@ use super::items::Items;
 const FEW: usize = 12;
 
 trait Keys {
-    fn hash_one(&self, position: usize, hasher: &mut DefaultHasher);
+    fn hash_one(&self, position: usize, hasher: &mut dyn Hasher);
     fn are_equal(&self, a: usize, b: usize) -> bool;
 }
 
 impl<K: Hash + Eq> Keys for Vec<K> {
-    fn hash_one(&self, position: usize, hasher: &mut DefaultHasher) {
-        self[position].hash(hasher);
+    fn hash_one(&self, position: usize, mut hasher: &mut dyn Hasher) {
+        self[position].hash(&mut hasher);
     }
 
     fn are_equal(&self, a: usize, b: usize) -> bool {
@@ -27,9 +27,7 @@ struct Key<'a>(&'a dyn Keys, usize);
 
 impl Hash for Key<'_> {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        let mut own = DefaultHasher::new();
-        self.0.hash_one(self.1, &mut own);
-        state.write_u64(own.finish());
+        self.0.hash_one(self.1, state);
     }
 }
 
@@ -72,15 +70,19 @@ fn keep<T>(mut items: Vec<T>, numbers: &[usize], firsts: bool) -> std::vec::Into
     items.into_iter()
 }
 
+fn keep_by_value<T: Hash + Eq>(items: Vec<T>, firsts: bool) -> std::vec::IntoIter<T> {
+    let numbers = group_numbers(&items, items.len());
+    keep(items, &numbers, firsts)
+}
+
+/// These hold every item at once, so a walk over all the rows keeps itertools' lazy `unique`.
 pub(crate) trait Distinct: Iterator + Sized {
     /// Without the items that equal an earlier one.
     fn distinct(self) -> std::vec::IntoIter<Self::Item>
     where
         Self::Item: Hash + Eq,
     {
-        let items = self.into_vec();
-        let numbers = group_numbers(&items, items.len());
-        keep(items, &numbers, true)
+        keep_by_value(self.into_vec(), true)
     }
 
     fn distinct_by<K: Hash + Eq>(
@@ -97,9 +99,14 @@ pub(crate) trait Distinct: Iterator + Sized {
     where
         Self::Item: Hash + Eq,
     {
-        let items = self.into_vec();
-        let numbers = group_numbers(&items, items.len());
-        keep(items, &numbers, false)
+        keep_by_value(self.into_vec(), false)
+    }
+
+    fn all_distinct(self) -> bool
+    where
+        Self::Item: Hash + Eq,
+    {
+        self.repeats().next().is_none()
     }
 
     /// The items with each key, in the order in which the keys first come.
@@ -132,6 +139,7 @@ mod tests {
             assert!(items().distinct_by(|own| own % 5).eq(items().unique_by(|own| own % 5)));
             assert!(items().repeats().unique().eq(items().duplicates()));
             assert_eq!(items().repeats().len(), count - items().unique().count());
+            assert_eq!(items().all_distinct(), items().all_unique());
             let groups = items().into_group_map_by(|own| own % 5);
             let expected = items().map(|own| own % 5).unique().map(|key| groups[&key].clone());
             assert_eq!(items().grouped_by(|own| own % 5), expected.collect_vec());

@@ -140,7 +140,7 @@ pub(super) fn has_row_names(head: &[u8], delimiter: u8) -> bool {
     is_full(header)
         && rows.iter().any(is_full)
         && rows.iter().all(|row| row.len() == header.len() + 1)
-        && rows.iter().map(|row| &row[0]).repeats().next().is_none()
+        && rows.iter().map(|row| &row[0]).all_distinct()
         && rows.iter().enumerate().all(is_name)
         // Otherwise the first row is a title, and the second is the header.
         && (first.iter().any(is_value) || (header.len() > 1 && !rows.iter().flatten().any(is_value)))

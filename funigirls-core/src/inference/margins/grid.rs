@@ -1,10 +1,11 @@
 //! The values at which each column of the data is held.
 
+use itertools::Itertools;
+
 use super::surface::Surface;
 use crate::data::{Categories, Column, Frame, MISSING, Name, Storage};
 use crate::design::{Form, Learnt};
 use crate::formula::{Expr, Meaning};
-use crate::runtime::distinct::Distinct;
 use crate::runtime::items::Items;
 use crate::runtime::order::Order;
 use crate::{Error, Result};
@@ -47,7 +48,7 @@ impl Axis {
             (column.to_factor(), learnt.and_then(|own| own.form.levels()).unwrap_or_default());
         let order = indexmap::IndexSet::<_>::from_iter(order);
         let firsts = (0..column.len())
-            .distinct_by(|&row| factor.codes[row])
+            .unique_by(|&row| factor.codes[row])
             .filter(|&row| factor.codes[row] != MISSING);
         let firsts = firsts.ordered_by_key(|&row| {
             (factor.level(row).and_then(|own| order.get_index_of(own)), factor.codes[row])

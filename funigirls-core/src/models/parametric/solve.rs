@@ -123,32 +123,30 @@ impl Parametric {
         let rough = Control { max_shortenings: 16, ..Control::rough(50, 1e-7) };
         let top = maximise(&mut at, &bounds, start.clone(), WhenSlow::CarryOn, rough);
         let is_vague = top.as_ref().is_some_and(|top| self.is_vague(design, top, &bounds, 0));
-        let alpha = top.map_or(start, |top| top.point);
-        // No maximum is then finite, so there is no better one to find.
-        if is_separated {
-            return Ok((coefficients(&alpha)?, alpha));
+        let alpha = top.map_or(start.clone(), |top| top.point);
+        let mut point = [coefficients(&alpha)?, alpha].concat();
+        // Under separation no maximum is finite, so there is no better one to find.
+        if !is_separated {
+            point = self.search_around(design, &constants, (&start, &bounds), point, is_vague)?;
         }
-        let first = [coefficients(&alpha)?, alpha].concat();
-        let mut best = self.search_around(options, design, &constants, first, is_vague)?;
-        let alpha = best.split_off(width);
-        Ok((best, alpha))
+        let alpha = point.split_off(width);
+        Ok((point, alpha))
     }
 
     /// The best of the maximum near `first` and any others that are found. These steps are joint,
     /// since each then costs one pass and not a whole GLM.
     fn search_around(
         &self,
-        options: &Options,
         design: &Encoded,
         constants: &Predictors,
+        (start, own_bounds): (&[f64], &[Bounds]),
         first: Vec<f64>,
         is_vague: bool,
     ) -> Result<Vec<f64>> {
-        let (start, own_bounds) = self.first_parameters(options, design)?;
         let (mut bounds, width) =
             (constants.unknowns.bounds(&Options::default())?, design.matrix.width());
-        bounds[width..].copy_from_slice(&own_bounds);
-        let ladder = |(unknown, start): (usize, f64)| {
+        bounds[width..].copy_from_slice(own_bounds);
+        let ladder = |(unknown, start): (usize, &f64)| {
             let signed = DISTANCES.iter().rev().map(|own| -own).chain(DISTANCES);
             let mut ladder =
                 Ladder::new(unknown, signed.map(|own| start + own).collected(), design.matrix.rows);
